@@ -1,0 +1,1 @@
+"""Latent-variable Gaussian processes for tables of numbers and categories."""
