@@ -187,6 +187,16 @@ def _labels(column: _Column, missing: set[str], notes: list[str]) -> Any:
     if among(cells, ["+"]).any():
         found = found - {"-", "−", "–"}  # the low level of a two-level design
     blanks = found & missing
+    if column.role == "auto" and column.numbers.sum() > 20:
+        padded = matches(cells, "0[0-9]+")
+        if (
+            0 < padded.sum() < column.numbers.sum() / 20
+            and len(pc.unique(pc.utf8_length(cells.filter(column.numbers)))) > 1
+        ):
+            notes.append(
+                f"column {column.name!r} was read as labels because of {column.first(padded)}. "
+                "If it holds numbers, remove the leading zero."
+            )
     where = f"in column {column.name!r}"
     if column.role == "text":
         if blanks:

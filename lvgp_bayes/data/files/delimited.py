@@ -53,7 +53,9 @@ def read_delimited(content: bytes, delimiter: str | None, known: Collection[str]
 def _sniff(sample: str, known: Collection[str]) -> str:
     unquoted = _QUOTED.sub(lambda cell: "0" if is_number(cell[1]) else "q", sample)
     lines = [line.strip(" ") for line in unquoted.split("\n") if line.strip(_DELIMITERS)]
-    if not lines or (len(known) == 1 and fold(lines[0]) in known):
+    if not lines:
+        raise DataError("it is empty.")
+    if len(known) == 1 and fold(lines[0]) in known:
         return _ONE_COLUMN
     if len(lines) > 1 and not set(lines[0]) & set("\t;|,") and all(map(is_number, lines[1:])):
         return _ONE_COLUMN
@@ -100,7 +102,8 @@ def _split(content: bytes, delimiter: str, notes: list[str]) -> Grid:
         raise DataError(f'line {ends[-2] + 1} opens a quote (") that is never closed.')
     grid = from_records([*chunks, pa.array(records, RECORDS)], np.array(ends[:-2]) + 1)
     for index in np.flatnonzero(np.diff(ends[:-1]) > 1)[:100]:
-        if any(cell.count(delimiter) >= max(len(grid.columns) - 1, 1) and "\n" in cell for cell in grid.row(index)):
+        joined = [cell for cell in grid.row(index) if "\n" in cell or cell.startswith(delimiter)]
+        if any(cell.count(delimiter) >= max(len(grid.columns) - 1, 1) for cell in joined):
             notes.append(
                 f"quotes join lines {ends[index] + 1} to {ends[index + 1]} into one row. "
                 'If they are separate rows, remove the stray quote (").'

@@ -51,7 +51,8 @@ class Top:
         start = self.start()
         if row > start and self.numbers[start:row].any() and self._names_numbers(start):
             return None  # labels that happen to equal names, below the true header
-        enough = found[row] >= 2 or (found[row] == 1 and row == start)
+        leading = row == start or (row == start + 1 and self._names_numbers(row))
+        enough = found[row] >= 2 or (found[row] == 1 and leading)
         return row if enough and (not strangers or found[row] > len(strangers)) else None
 
     def start(self) -> int:
@@ -62,17 +63,21 @@ class Top:
             # A header with a nameless column, or a first record with a gap, is narrower than the table.
             wide = [i for i in range(row) if self._wide(i)]
             headers = [i for i in wide if self._names_numbers(i) or (not self.numeric.any() and self._indexed(i))]
+            if self._names_numbers(row):  # units lie under a full header, and anything less is a title
+                headers = [i for i in headers if self._indexed(i)]
+                wide = []
             if headers:
                 return max(headers, key=lambda i: (self.filled[i, self.core[1:]].sum(), cover[i], -i))
             while row - 1 in wide and not self._apart(row):
                 row -= 1
             if not self._is_comment(row):
                 return row
-        # A title can be as wide as the table. Then a blank line or its comment mark sets it apart.
+        # A title as wide as the table shows by a blank line, a comment mark, or names that span several columns.
         for below in range(row + 1, len(self.cells)):
             if self.numbers[below, self.numeric].any() and not self._is_comment(below):
                 break
-            if self._apart(below) and self._names_numbers(below) and cover[below] == cover.max():
+            grouped = self._repeats(row) and not self._repeats(below) and self.words[below, self.core].all()
+            if (self._apart(below) or grouped) and self._names_numbers(below) and cover[below] == cover.max():
                 row = row if self.is_units(below) or self._recurs(below) else below
         return row
 
@@ -89,8 +94,10 @@ class Top:
     def is_units(self, row: int, header: int | None = None) -> bool:
         """Tell whether a row holds units or types, as opposed to a record with a stray word."""
         own = self.words[row] if header is None else self.words[row] & (self.cells[row] != self.cells[header])
-        if self.numbers[row].any() or not own.any() or row + 1 == len(self.cells):
+        if self.numbers[row].any() or row + 1 == len(self.cells):
             return False
+        if not own.any():  # a dash stands for "no unit"
+            return bool(self.numeric.any() and not "".join(self.cells[row]).strip("-–—"))
         keys = np.array([fold(cell) for cell in self.cells[row]], object)
         types = np.array([_TYPE.fullmatch(key) is not None for key in keys])
         units = types | [_UNIT.fullmatch(key) is not None for key in keys]
@@ -102,8 +109,10 @@ class Top:
             return bool(types[own].all() or (units[own].all() and not (own & ~self.numeric).any()))
         if self._recurs(row):
             return False
+        # A failed run has one word, such as "failed", in its numeric cells. Descriptions differ in each.
         unlabelled = not (own & ~self.numeric & ~types).any()
-        return bool(2 * units[measured].sum() >= measured.sum() or (unlabelled and len(set(keys[measured])) > 1))
+        described = len(set(keys[measured])) > 1 and (unlabelled or own[self.numeric].all())
+        return bool(2 * units[measured].sum() >= measured.sum() or described)
 
     def _names_numbers(self, row: int) -> bool:
         return bool(self.words[row, self.numeric].sum() > self.numbers[row, self.numeric].sum())
@@ -115,6 +124,10 @@ class Top:
         labels = self.words[row] & ~self.numeric
         again = (below[:, labels] == self.cells[row, labels]).any(axis=0)
         return bool(again.any() and 2 * again.sum() >= again.size)
+
+    def _repeats(self, row: int) -> bool:
+        names = self.cells[row, self.filled[row]]
+        return len(set(names)) < len(names)
 
     def _wide(self, row: int) -> bool:
         cover = self.filled[row, self.core].sum()

@@ -1,5 +1,6 @@
 """Cutting the table out of a grid: its names and its records, without titles, notes and row numbers."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,10 +11,11 @@ import pyarrow.compute as pc
 from lvgp_bayes.data.errors import DataError, listing
 from lvgp_bayes.data.files.grid import Grid, among, cite, excerpt, mask, matches
 from lvgp_bayes.data.files.header import Top
-from lvgp_bayes.data.files.numerals import is_number
+from lvgp_bayes.data.files.numerals import PLAIN, is_number
 from lvgp_bayes.data.names import fold
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "stdev", "sd"}
+_NOT_A_LABEL = re.compile(r" |^\W+$")
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")  # the last two are what pandas and readr call a nameless column
 
 
@@ -130,8 +132,11 @@ def _without_notes(body: Grid, titles: list[str] | None, numeric: np.ndarray, no
         ):
             break
         footer.append(row)
-        prose = not summary and (len(cell.split()) > 2 or ": " in cell or (body.lengths[row] == 1 and " " in cell))
-        if apart[row] or prose or (summary and (numeric[j] or counts[row] < np.median(counts))):
+        if summary:
+            aside = numeric[j] or counts[row] < np.median(counts) or _adds_up(body, row)
+        else:
+            aside = len(cell.split()) > 2 or ": " in cell or (body.lengths[row] == 1 and _NOT_A_LABEL.search(cell))
+        if apart[row] or aside:
             drop[footer] = True
         elif summary:
             notes.append(f"line {body.lines[row]} ({cell!r}) was read as data. If it sums up the others, delete it.")
@@ -140,6 +145,16 @@ def _without_notes(body: Grid, titles: list[str] | None, numeric: np.ndarray, no
     example = _quote(body, int(drop.argmax()))
     notes.append(f"skipped {cite(body.lines[drop])} as notes, totals or repeats of the header ({example}).")
     return body.take(np.flatnonzero(~drop))
+
+
+def _adds_up(body: Grid, row: int) -> bool:
+    """Tell whether a row's last number is the sum or the mean of those above it."""
+    cells = pc.replace_substring(body.columns[np.flatnonzero(body.filled()[row])[-1]][: row + 1], ",", ".")
+    numbers = matches(cells, PLAIN)
+    if not numbers[-1] or numbers.sum() < 4:
+        return False
+    *above, last = map(float, cells.filter(numbers).to_pylist())
+    return any(math.isclose(last, sum(above) / count, rel_tol=1e-3) for count in (1, len(above)))
 
 
 def _has_row_names(body: Grid, width: int) -> bool:

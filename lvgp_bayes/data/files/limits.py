@@ -1,4 +1,4 @@
-"""The largest tables that are read. Each limit is checked before the memory that it guards is taken."""
+"""The largest tables that are read."""
 
 from lvgp_bayes.data.errors import DataError
 

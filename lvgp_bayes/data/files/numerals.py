@@ -13,6 +13,8 @@ _EXPONENT = "(?:[eE][+-]?[0-9]+)?"
 _SPACES = " \u00a0\u2009\u202f'’"
 _CURRENCY = "$€£¥"
 _DASHES = "[−–]"
+_PART = f"[0-9.,eE+−–%０-９．，－{_SPACES}{_CURRENCY}-]"
+_ASCII = str.maketrans("０１２３４５６７８９．，－−–", "0123456789.,---")
 PLAIN = rf"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}|inf|Inf|INF|[Ii]nfinity)"
 
 
@@ -29,7 +31,7 @@ _SIGN = f"^([+-]?)[{_CURRENCY}][{_SPACES}]?|[{_SPACES}]?[%{_CURRENCY}]$"
 
 def is_number(cell: str) -> bool:
     """Tell whether one cell is a number in any notation."""
-    return _EITHER.fullmatch(re.sub(_SIGN, r"\1", re.sub(_DASHES, "-", cell))) is not None
+    return _EITHER.fullmatch(re.sub(_SIGN, r"\1", cell.translate(_ASCII))) is not None
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,11 @@ class Numerals:
     @classmethod
     def scan(cls, cells: pa.Array, stored: np.ndarray) -> "Numerals":
         point = matches(cells, PLAIN)
-        rest = cells.filter(~point)
-        plain = not matches(rest, f"[0-9.,eE+−–%{_SPACES}{_CURRENCY}-]*[0-9][0-9.,eE+−–%{_SPACES}{_CURRENCY}-]*").any()
+        plain = not matches(cells.filter(~point), f"{_PART}*[0-9０-９]{_PART}*").any()
         percent = False
         if not plain:
+            if (wide := matches(cells, ".*[０-９].*")).any():
+                cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
             cells = pc.replace_substring_regex(cells, _DASHES, "-")
             bare = pc.replace_substring_regex(cells, _SIGN, r"\1")
             numbers = cells.filter(matches(bare, _EITHER.pattern))

@@ -33,7 +33,7 @@ def read_parquet(
         }
     except DataError:
         raise
-    except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
+    except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError, TypeError) as error:
         raise DataError(f"it is a damaged or unsupported Parquet file ({error}).") from None
     return pd.DataFrame(arrays, index=lines)
 
@@ -54,6 +54,12 @@ def _load(content: bytes) -> pa.Table:
         if field.name in texts:
             table = table.set_column(j, field.name, table.column(j).cast(TEXT))
     table = table.select([j for j, name in enumerate(table.column_names) if not name.startswith("__index_level_")])
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", []):
+        # pandas stores an evenly spaced index as a description, even when it is a named column of data.
+        if isinstance(index, dict) and index["name"] is not None:
+            values = range(index["start"], index["stop"], index["step"])
+            if len(values) == len(table):
+                table = table.add_column(0, str(index["name"]), pa.array(values, pa.int64()))
     if not len(table) or not table.num_columns:
         raise DataError("it is empty.")
     return table

@@ -1,8 +1,8 @@
 """A script that reads one sheet: a pickled request on standard input, pickled replies on standard output.
 
-Calamine allocates the whole rectangle that a sheet claims, and aborts the process if it cannot. One far cell
-or one damaged byte is enough, so it runs here and not in the user's session. Importing nothing from the package
-keeps the start to a few hundredths of a second.
+Calamine allocates the whole rectangle that a sheet claims, which one far cell can make gigabytes, and Rust aborts
+when an allocation fails. So it runs here, under a cap on memory, and not in the user's process. Importing nothing
+from the package keeps the start quick.
 """
 
 import contextlib

@@ -29,7 +29,7 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> 
         capture_output=True,
         check=False,
     )
-    if b"memory allocation" in process.stderr or b"MemoryError" in process.stderr:
+    if any(sign in process.stderr for sign in (b"memory allocation", b"MemoryError", b"Cell limit")):
         raise DataError(
             "a sheet is too large to read, or is damaged. Delete any stray cells far from the table, or save it as CSV."
         )
