@@ -1,0 +1,73 @@
+"""Every difference between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1.
+
+The branches for the old stack go when Python 3.11 does. Nothing heavy is imported until it is needed.
+"""
+
+import sys
+import warnings
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+# The dependency markers tie the stack to the Python version.
+OLD_STACK = sys.version_info < (3, 12)
+
+
+def arviz() -> ModuleType:
+    """Import ArviZ. PyMC 5 and nutpie import it too, so call this before importing them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+        import arviz
+    return arviz
+
+
+def pymc() -> ModuleType:
+    if OLD_STACK:
+        arviz()
+    import pymc
+
+    return pymc
+
+
+def differentiable_op() -> type:
+    """The base class of an Op that defines `pullback`, which PyTensor 2 calls `L_op`."""
+    from pytensor.graph.op import Op
+
+    return type("Op", (Op,), {"L_op": lambda self, *args: self.pullback(*args)}) if OLD_STACK else Op
+
+
+def find_map(model: Any, start: dict[str, np.ndarray], bounds: Any, options: dict[str, Any]) -> np.ndarray:
+    """The optimum of `pm.find_MAP`, flat in the order of the model's free variables."""
+    pm = pymc()
+    if OLD_STACK:
+        _, result = pm.find_MAP(
+            start,
+            model=model,
+            return_raw=True,
+            progressbar=False,
+            maxeval=sys.maxsize,
+            seed=0,
+            bounds=bounds,
+            options=options,
+        )
+        if result is None:  # It swallows Ctrl-C and returns its last point.
+            raise KeyboardInterrupt
+        return np.asarray(result.x)
+    with warnings.catch_warnings():
+        # At an optimum that is already found, the line search often ends on rounding error.
+        warnings.filterwarnings("ignore", "The optimizer did not converge")
+        found = pm.find_MAP(
+            "L-BFGS-B", initvals=start, model=model, jitter=False, return_inferencedata=True, progressbar=False,
+            random_seed=0, bounds=bounds, **options,
+        )  # fmt: skip
+    return np.asarray(found["fit"]["mean_vector"].values)
+
+
+def inference_data(groups: dict[str, Any]) -> Any:
+    """ArviZ's container for these xarray Datasets."""
+    if OLD_STACK:
+        return arviz().InferenceData(**groups)
+    import xarray as xr
+
+    return xr.DataTree.from_dict(groups)

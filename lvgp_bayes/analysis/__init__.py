@@ -1,0 +1,1 @@
+"""Comparison, model choice, decisions and sensitivity. Everything here takes any fit."""

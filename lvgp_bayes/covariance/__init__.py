@@ -1,0 +1,1 @@
+"""Kernels, embeddings, terms, priors, the likelihood and its PyTensor Op."""

@@ -1,0 +1,151 @@
+"""Priors as plain data, with their densities on the unconstrained scale that θ uses."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln, expit, logit
+
+from lvgp_bayes.covariance.layout import INTERVALS
+from lvgp_bayes.data.errors import DataError, listing
+from lvgp_bayes.data.limits import one_of
+
+_ARGUMENTS = {
+    "Normal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "Gamma": ("alpha", "beta"),
+    "InverseGamma": ("alpha", "beta"),
+    "HalfNormal": ("sigma",),
+    "Exponential": ("lam",),
+    "HalfCauchy": ("beta",),
+    "Beta": ("alpha", "beta"),
+}
+
+
+class Prior:
+    """A prior, by the name and arguments of its PyMC distribution.
+
+    Priors hold for inputs scaled to [0, 1] and a standardised response.
+
+    Parameters
+    ----------
+    family : str
+        "LogNormal", "Gamma", "InverseGamma", "HalfNormal", "Exponential" or "HalfCauchy" for a positive
+        parameter; "Beta" for one that lies in an interval, stretched over it; "Normal" for μ.
+    **arguments : float
+        As in PyMC: `mu` and `sigma`; `alpha` and `beta`; `sigma`; `lam`; or `beta`.
+
+    Examples
+    --------
+    >>> lv.Prior("LogNormal", mu=-3, sigma=1)
+    LogNormal(mu=-3, sigma=1)
+    """
+
+    def __init__(self, family: str, **arguments: float) -> None:
+        wanted = _ARGUMENTS[one_of("A prior's family", family, _ARGUMENTS)]
+        if set(arguments) != set(wanted):
+            raise DataError(f"A {family} prior takes {listing(wanted)}, not {listing(arguments) or 'nothing'}.")
+        for name, value in arguments.items():
+            if not isinstance(value, numbers.Real) or not math.isfinite(value) or (name != "mu" and value <= 0):
+                raise DataError(
+                    f"{name} of a {family} prior must be a {'finite' if name == 'mu' else 'positive'} number, not {value!r}."
+                )
+        self._family, self._values = family, tuple(float(arguments[name]) for name in wanted)
+
+    @property
+    def family(self) -> str:
+        """The name of the distribution."""
+        return self._family
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """Its arguments by name."""
+        return dict(zip(_ARGUMENTS[self._family], self._values, strict=True))
+
+    def __repr__(self) -> str:
+        return f"{self.family}({', '.join(f'{name}={value:g}' for name, value in self.arguments.items())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and (self._family, self._values) == (other._family, other._values)
+
+    def __hash__(self) -> int:
+        return hash((self._family, self._values))
+
+    def _as_gamma(self) -> tuple[float, float, float]:
+        """(shape, rate, power) such that the parameter to that power has a gamma distribution."""
+        first, last = self._values[0], self._values[-1]
+        return {
+            "Gamma": (first, last, 1.0),
+            "InverseGamma": (first, last, -1.0),
+            "HalfNormal": (0.5, 0.5 / first**2, 2.0),
+            "Exponential": (1.0, first, 1.0),
+        }[self._family]
+
+    def _density(self, raw: Any) -> tuple[Any, Any]:
+        """The log density of the parameter's log (or logit), and its derivative."""
+        first, last = self._values[0], self._values[-1]
+        if self._family == "LogNormal":
+            score = (raw - first) / last
+            return -0.5 * score**2 - math.log(last * math.sqrt(2 * math.pi)), -score / last
+        if self._family == "Beta":
+            value = first * raw - (first + last) * np.logaddexp(0, raw) - betaln(first, last)
+            return value, first - (first + last) * expit(raw)
+        if self._family == "HalfCauchy":
+            shifted = raw - math.log(first)
+            return math.log(2 / math.pi) - np.logaddexp(shifted, -shifted), -np.tanh(shifted)
+        shape, rate, power = self._as_gamma()
+        tail = rate * np.exp(power * raw)
+        return power * shape * raw - tail + shape * math.log(rate) + math.log(abs(power)) - math.lgamma(
+            shape
+        ), power * (shape - tail)
+
+    def _draw(self, rng: np.random.Generator, size: Any) -> np.ndarray:
+        """Draws of the parameter's log (or logit)."""
+        if self._family == "LogNormal":
+            return rng.normal(self._values[0], self._values[1], size)
+        if self._family == "Beta":
+            return logit(rng.beta(self._values[0], self._values[1], size))
+        if self._family == "HalfCauchy":
+            return np.log(self._values[0] * np.abs(rng.standard_cauchy(size)))
+        shape, rate, power = self._as_gamma()
+        # Gamma(a) is Gamma(a + 1) × U^(1/a), whose log cannot underflow at small a.
+        return (np.log(rng.gamma(shape + 1, 1 / rate, size)) - rng.exponential(1 / shape, size)) / power
+
+
+DEFAULTS = {
+    "mu": Prior("Normal", mu=0, sigma=2),
+    "sigma2": Prior("LogNormal", mu=1, sigma=1.5),
+    "phi": Prior("LogNormal", mu=-1, sigma=2.5),
+    "latent_scale": Prior("LogNormal", mu=-1.5, sigma=1),
+    # Most of its mass suits measured data, and its long left tail lets a simulator's noise vanish.
+    "noise_variance": Prior("Gamma", alpha=0.3, beta=2),
+    "shared_sigma2": Prior("LogNormal", mu=-1, sigma=2),
+    "shared_phi": Prior("LogNormal", mu=-1, sigma=2.5),
+    "effect_variance": Prior("LogNormal", mu=-3, sigma=2),
+    "trend_variance": Prior("LogNormal", mu=-1, sigma=2),
+    "pair_phi": Prior("LogNormal", mu=-4.5, sigma=1.5),
+    "level_theta": Prior("LogNormal", mu=-2.5, sigma=1.5),
+    "theta": Prior("LogNormal", mu=-2.5, sigma=2),
+    "angle": Prior("Beta", alpha=1.5, beta=4),
+    "power": Prior("Beta", alpha=1, beta=0.5),
+    "beta": Prior("Beta", alpha=1.5, beta=1.5),
+    "gamma": Prior("Beta", alpha=2, beta=0.5),
+}
+
+
+def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | None) -> dict[str, Prior]:
+    """A prior for each (role, factor name), under the key "role" or "role[factor]"."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise DataError("priors must be a dict such as {'phi': lv.Prior('LogNormal', mu=0, sigma=1)}.")
+    keys = {role: role for role, _ in needed} | {f"{role}[{name}]": role for role, name in needed if name is not None}
+    for key, prior in given.items():
+        role = keys[one_of("The name of a prior", key, keys)]
+        families = ["Normal"] if role == "mu" else ["Beta"] if role in INTERVALS else list(_ARGUMENTS)[1:-1]
+        if not isinstance(prior, Prior) or prior.family not in families:
+            raise DataError(
+                f"The prior of {key!r} must be an lv.Prior of the family {listing(families)}, not {prior!r}."
+            )
+    return {role: DEFAULTS[role] for role, _ in needed} | dict(given)

@@ -1,0 +1,83 @@
+"""A Gaussian process on a training table: all that defines a model, without PyMC."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.covariance import priors as prior_tools
+from lvgp_bayes.covariance.kernels import SMOOTH
+from lvgp_bayes.covariance.layout import Block
+from lvgp_bayes.covariance.likelihood import Likelihood
+from lvgp_bayes.covariance.naming import Naming
+from lvgp_bayes.covariance.priors import Prior
+from lvgp_bayes.covariance.structure import Covariance, Structure
+from lvgp_bayes.data.response import Response
+from lvgp_bayes.data.rows import Rows, snap
+from lvgp_bayes.data.table import Table
+
+
+class Process:
+    """`rows` and `y` are standardised and in the table's canonical order."""
+
+    def __init__(
+        self, table: Table, structure: Structure, response: Response, priors: Mapping[str, Any] | None = None
+    ) -> None:
+        self.table, self.schema, self.structure, self.response = table, table.schema, structure, response
+        self.covariance = Covariance(structure, len(self.schema.numeric), self.schema.level_counts)
+        self.maps = self.covariance.with_role("z")
+        needed = [(_prior_role(block), self._factor_name(block)) for block in self.covariance.blocks]
+        self.priors = prior_tools.resolve([("mu", None), *needed], priors)
+        self.rows = self.standardise(table.rows)
+        self.y = self.observed(table.y)
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self.schema, self.covariance, self.response)
+
+    def standardise(self, rows: Rows) -> Rows:
+        return replace(rows, sd=snap(rows.sd / self.response.scale))
+
+    def observed(self, y: np.ndarray) -> np.ndarray:
+        """Responses in the user's order and units, as the likelihood takes them."""
+        return snap(self.response.forward(y))[self.table.order]
+
+    @property
+    def log_jacobian(self) -> float:
+        """What turns a density of `y` into one of the user's response."""
+        return float(self.response.log_jacobian(self.table.y[self.table.order]).sum())
+
+    @property
+    def mu_prior(self) -> tuple[float, float]:
+        """The mean and precision."""
+        arguments = self.priors["mu"].arguments
+        return arguments["mu"], arguments["sigma"] ** -2
+
+    def prior(self, block: Block) -> Prior:
+        """A block's prior. For latent points it is that of their scale."""
+        role = _prior_role(block)
+        return self.priors.get(f"{role}[{self._factor_name(block)}]", self.priors[role])
+
+    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood:
+        return Likelihood(self.covariance, self.rows, self.y if y is None else y, self.mu_prior if priors else None)
+
+    @property
+    def n_parameters(self) -> int:
+        """The number that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map."""
+        return 1 + self.covariance.size - sum(b.shape[1] * (b.shape[1] + 1) // 2 for b in self.maps)
+
+    @property
+    def working_bytes(self) -> int:
+        """A generous estimate of the memory that one evaluation of the likelihood takes."""
+        rows = len(self.y)
+        matrices = 2 + len(self.covariance.terms) * (3 if self.structure.kernel in SMOOTH else 10)
+        return 8 * rows * (rows * matrices + 4 * (self.covariance.features.width + self.covariance.size))
+
+    def _factor_name(self, block: Block) -> str | None:
+        return None if block.factor is None else self.schema.factors[block.factor].name
+
+
+def _prior_role(block: Block) -> str:
+    return "latent_scale" if block.role == "z" else block.role

@@ -1,0 +1,144 @@
+"""A model's covariance: its structure as plain data, and the sum of terms built from that."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lvgp_bayes.covariance import terms
+from lvgp_bayes.covariance.embedding import Embedding, Features
+from lvgp_bayes.covariance.hypersphere import Hypersphere
+from lvgp_bayes.covariance.layout import SIGNAL_VARIANCES, VARIANCES, Block, Layout
+from lvgp_bayes.data.rows import Rows
+
+NUGGET = 1e-10
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`form` says how levels are embedded: latent, indicator, hypersphere, multiplicative or exchangeable.
+
+    `nugget` times the signal's variance is always on the diagonal. The order of θ follows from these fields, so
+    saved fits depend on it.
+    """
+
+    form: str = "latent"
+    kernel: str = "gaussian"
+    latent_dim: int = 2
+    additive: bool = False
+    shared: bool = False
+    main_effects: bool = False
+    trend: bool = False
+    estimate_noise: bool = True
+    nugget: float = NUGGET
+
+
+class Covariance:
+    """The covariance of standardised responses. `unseen` counts each factor's further levels that have no rows."""
+
+    def __init__(
+        self, structure: Structure, n_numeric: int, level_counts: Sequence[int], unseen: Sequence[int] = ()
+    ) -> None:
+        self.structure, self.known = structure, tuple(level_counts)
+        self.features = Features(n_numeric, np.add(level_counts, unseen).tolist() if unseen else level_counts)
+        layout, factors = Layout(), list(range(len(level_counts)))
+        self._by_factor = structure.additive and bool(factors)
+        groups = [[j] for j in factors] if self._by_factor else [factors]
+        self.terms = [self._main_term(layout, group) for group in groups]
+        if structure.shared and n_numeric and factors:
+            variance = layout.add("shared_sigma2")
+            embedding = Embedding(self.features, layout, layout.add("shared_phi", n_numeric))
+            self.terms.append(self._kernel_term(layout, embedding, variance))
+        linear = [
+            (layout.add("effect_variance", factor=j), self.features.levels(j))
+            for j in factors
+            if structure.main_effects
+        ]
+        if structure.trend and n_numeric:
+            linear.append((layout.add("trend_variance"), np.arange(n_numeric)))
+        if linear:
+            self.terms.append(terms.Linear(linear))
+        self.noise_at = layout.add("noise_variance").start if structure.estimate_noise else None
+        self.blocks, self.size = tuple(layout.blocks), layout.size
+        self.signal_at = [block.start for block in self.with_role(*SIGNAL_VARIANCES)]
+        self.variance_at = [block.start for block in self.with_role(*VARIANCES)]
+
+    def _main_term(self, layout: Layout, factors: list[int]) -> terms.Term:
+        owner = factors[0] if self._by_factor else None
+        variance = layout.add("sigma2", factor=owner)
+        phi = layout.add("phi", self.features.n_numeric, factor=owner)
+        form = self.structure.form
+        axes = {j: min(self.structure.latent_dim, self.known[j] - 1) for j in factors if form != "hypersphere"}
+        term = self._kernel_term(layout, Embedding(self.features, layout, phi, form, axes), variance)
+        if form != "hypersphere" or not factors:
+            return term
+        counts = self.features.level_counts
+        return Hypersphere(
+            term, [(layout.add("angle", math.comb(counts[j], 2), factor=j), self.features.levels(j)) for j in factors]
+        )
+
+    def _kernel_term(self, layout: Layout, embedding: Embedding, variance: Block) -> terms.Term:
+        def shape(role: str) -> Block:
+            # All terms share the kernel's shape.
+            return next((block for block in layout.blocks if block.role == role), None) or layout.add(role)
+
+        if self.structure.kernel == "power_exponential":
+            return terms.PowerExponential(embedding, variance, shape("power"))
+        if self.structure.kernel == "lifted_brownian":
+            origin = terms.centroid(self.features, self.known)
+            return terms.LiftedBrownian(embedding, variance, shape("beta"), shape("gamma"), origin)
+        return terms.Stationary(embedding, variance, self.structure.kernel)
+
+    def with_role(self, *roles: str) -> list[Block]:
+        return [block for block in self.blocks if block.role in roles]
+
+    def nugget(self, theta: np.ndarray, share: float | None = None) -> float:
+        return (self.structure.nugget if share is None else share) * sum([math.exp(theta[i]) for i in self.signal_at])
+
+    def noise(self, theta: np.ndarray, nugget: float | None = None) -> float:
+        """The variance that every row has on the diagonal: the nugget, and the noise if it is estimated."""
+        return self.nugget(theta, nugget) + (0 if self.noise_at is None else math.exp(theta[self.noise_at]))
+
+    def forward(
+        self, theta: np.ndarray, rows: np.ndarray, known: np.ndarray | None, nugget: float | None = None
+    ) -> tuple[np.ndarray, terms.Backward]:
+        """As a term's `forward`, with the noise and any `known` variances added. The caller may overwrite K."""
+        parts = [term.forward(theta, rows) for term in self.terms]
+        k = parts[0][0].copy(order="F") if len(parts) == 1 else parts[0][0] + parts[1][0]
+        for other, _ in parts[2:]:
+            k += other
+        added = self.noise(theta, nugget)
+        k.T.ravel()[:: len(k) + 1] += added if known is None else added + known
+
+        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
+            for _, term_backward in parts:
+                term_backward(w, gradient)
+            half_trace = 0.5 * float(w.trace())
+            for i in self.signal_at:
+                gradient[i] += half_trace * (self.structure.nugget if nugget is None else nugget) * math.exp(theta[i])
+            if self.noise_at is not None:
+                gradient[self.noise_at] += half_trace * math.exp(theta[self.noise_at])
+
+        return k, backward
+
+    def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The signal's covariance between two sets of rows."""
+        k = self.terms[0].cross(theta, a, b)
+        for term in self.terms[1:]:
+            k += term.cross(theta, a, b)
+        return k
+
+    def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.sum([term.diagonal(theta, rows) for term in self.terms], axis=0)
+
+    def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
+        """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""
+        m = self.known[factor]
+        codes = np.zeros((m, len(self.known)), int)
+        codes[:, factor] = np.arange(m)
+        rows = self.features(Rows(np.full((m, self.features.n_numeric), 0.5), codes, np.zeros(m)))
+        term = self.terms[factor if self._by_factor else 0]
+        tables = np.array([term.cross(theta, rows, rows) for theta in draws])
+        sd = np.sqrt(np.diagonal(tables, axis1=1, axis2=2))
+        return tables / sd[:, :, None] / sd[:, None, :]

@@ -1,0 +1,236 @@
+"""The training table: chosen, checked and coded."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.data import limits
+from lvgp_bayes.data.columns import Factor, Numeric, as_numbers, is_factor, kind_of
+from lvgp_bayes.data.errors import DataError, listing, warn
+from lvgp_bayes.data.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.data.schema import Schema, noise_sds
+from lvgp_bayes.data.suspects import warn_of_suspects
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Training rows in the user's order and units. `index` is what messages call each row."""
+
+    schema: Schema
+    x: np.ndarray
+    codes: np.ndarray
+    y: np.ndarray
+    sd: np.ndarray
+    index: pd.Index
+
+    def __post_init__(self) -> None:
+        for array in (self.x, self.codes, self.y, self.sd):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """A canonical order of the rows. All arithmetic uses it, so the user's order changes no result."""
+        return np.lexsort([self.sd, self.y, *self.schema.scale(self.x).T, *self.codes.T])
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows in canonical order."""
+        return Rows(self.schema.scale(self.x), self.codes, self.sd)[self.order]
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        """From canonical order to the user's, along the last axis."""
+        return values[..., np.argsort(self.order)]
+
+    @property
+    def row_labels(self) -> np.ndarray:
+        """The user's index if it is distinct whole numbers, and otherwise positions."""
+        plain = self.index.dtype.kind == "i" and self.index.is_unique
+        return self.index.to_numpy(dtype=np.int64) if plain else np.arange(len(self))
+
+    def frame(self) -> pd.DataFrame:
+        """The inputs, any noise column and the response, as a new DataFrame."""
+        frame = self.schema.decode(self.x.copy(), self.codes)
+        for constant in self.schema.constant:
+            if isinstance(constant, Factor):
+                frame[constant.name] = constant.decode(np.zeros(len(self), int))[constant.name]
+            else:
+                frame[constant.name] = constant.values(np.full(len(self), constant.low))
+        if self.schema.noise_column:
+            frame[self.schema.noise_column] = self.sd.copy()
+        frame[self.schema.response] = self.y.copy()
+        return frame.set_axis(self.index)
+
+
+def make_table(
+    data: Any,
+    response: Any,
+    *,
+    inputs: Any = None,
+    categorical: Any = None,
+    noise: Any = "estimate",
+    combine: Any = False,
+    missing: str = "error",
+    blank_as_level: bool = False,
+    use_factors: bool = True,
+) -> Table:
+    """Choose the columns of `data`, check them, and code them."""
+    frame, target = _with_response(as_frame(data), response)
+    limits.check_size("Training rows", len(frame), limits.MAX_ROWS, "Fit a random sample of them.")
+    noise = _noise(frame, noise)
+    reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
+    names, declared = _choose(frame, reserved, inputs, categorical)
+    labelled = [name for name in names if name in declared or is_factor(frame[name])]
+    if not use_factors:
+        names, labelled = [name for name in names if name not in labelled], []
+    frame = _complete(frame[names + reserved], labelled if blank_as_level else [], missing)
+
+    y = as_numbers(frame[target])
+    if np.ptp(y) <= 1e-14 * np.abs(y).max():
+        raise DataError(f"The response {target!r} is {y[0]:g} in every row, so there is nothing to fit.")
+    sd = noise_sds(frame[reserved[1]]) if reserved[1:] else np.full(len(y), 0.0 if noise == "estimate" else noise)
+    numeric = [_numeric(frame[name]) for name in names if name not in labelled]
+    factors = [Factor.learn(frame[name]) for name in labelled]
+    constant = [c for c, _ in numeric if _is_constant(c)] + [f for f, _ in factors if len(f.levels) == 1]
+    numeric = [pair for pair in numeric if pair[0] not in constant]
+    factors = [pair for pair in factors if pair[0] not in constant]
+    if not numeric and not factors:
+        kind = "input" if use_factors else "numeric input"
+        raise DataError(f"The table has no {kind} that varies, so there is nothing to explain {target!r} with.")
+    factors = _combine(frame, factors, combine, [column.name for column in constant])
+    for factor, _ in factors:
+        advice = "If it names the rows, leave it out of `inputs`."
+        limits.check_size(f"Levels of {factor.name!r}", len(factor.levels), limits.MAX_LEVELS, advice)
+
+    schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
+    x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
+    table = Table(schema, x, codes, y.copy(), sd.copy(), frame.index)
+    _refuse_contradictions(table)
+    if constant:
+        warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
+    warn_of_suspects(schema, x, codes, chose_inputs=inputs is not None, chose_factors=categorical is not None)
+    return table
+
+
+def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:
+    return np.array([values for _, values in pairs], dtype).reshape(len(pairs), rows).T.copy()
+
+
+def _with_response(frame: pd.DataFrame, response: Any) -> tuple[pd.DataFrame, str]:
+    if np.ndim(response) == 0:
+        return frame, find_column(frame, response)
+    values = np.asarray(response)
+    if values.shape not in ((len(frame),), (len(frame), 1)):
+        raise DataError(
+            f"The response must be a column name or one value for each of {len(frame)} rows, not {values.shape}."
+        )
+    if isinstance(response, pd.Series | pd.DataFrame) and not response.index.equals(frame.index):
+        positional = pd.RangeIndex(len(frame))
+        shuffled = response.index.isin(frame.index).all()
+        if shuffled or not (response.index.equals(positional) or frame.index.equals(positional)):
+            raise DataError("The response's index differs from the table's. Align them, or pass a plain array.")
+    column = pd.Series(values.ravel(), index=frame.index).infer_objects()
+    given = getattr(response, "name", None)
+    name = given if isinstance(given, str) and given else "y"
+    # A table that still holds the response must not get it as an input.
+    for other in dict.fromkeys([name, *frame.columns]):
+        if list(frame.columns).count(other) == 1 and frame[other].equals(column):
+            return frame, other
+    while name in frame.columns:
+        name += "_"
+    return frame.assign(**{name: column.to_numpy()}), name
+
+
+def _noise(frame: pd.DataFrame, noise: Any) -> Any:
+    if isinstance(noise, str):
+        return noise if noise == "estimate" else {"column": find_column(frame, noise)}
+    if isinstance(noise, bool) or not isinstance(noise, numbers.Real) or not 0 <= float(noise) < math.inf:
+        shown = noise if np.ndim(noise) == 0 else type(noise).__name__
+        raise DataError(f"noise must be 'estimate', 0, a known sd, or the name of a column of sds, not {shown!r}.")
+    return float(noise)
+
+
+def _choose(frame: pd.DataFrame, reserved: list[str], inputs: Any, categorical: Any) -> tuple[list[str], list[str]]:
+    if len(set(reserved)) < len(reserved):
+        raise DataError(f"Column {reserved[0]!r} cannot be both the response and its noise.")
+    chosen = [name for name in frame.columns if name not in reserved] if inputs is None else inputs
+    limits.check_size("Input columns", np.size(chosen), limits.MAX_INPUTS, "Choose some with `inputs`.")
+    names = find_columns(frame, chosen)
+    declared = [] if categorical is None else find_columns(frame, categorical)
+    if clash := [name for name in reserved if name in names + declared]:
+        raise DataError(f"Column {clash[0]!r} is the response or its noise, so it cannot be an input too.")
+    if stray := [name for name in declared if name not in names]:
+        raise DataError(f"`categorical` names {listing(stray)}, which `inputs` leaves out.")
+    return names, declared
+
+
+def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.DataFrame:
+    blanks = {name: is_blank(frame[name]) for name in frame.columns if name not in may_be_blank}
+    if limits.one_of("missing", missing, ("error", "drop")) == "error":
+        refuse_missing(
+            frame.index,
+            blanks,
+            "Pass missing='drop' (--missing drop) to leave those rows out, "
+            "or blank_as_level=True (--blank-as-level) if a blank in a factor marks a control run.",
+        )
+    gaps = np.any(list(blanks.values()), axis=0)
+    if (~gaps).sum() < 3:
+        empty = [name for name, blank in blanks.items() if blank.all() and len(blank)]
+        cause = f" No row has a value for {listing(empty)}." if empty else ""
+        raise DataError(f"A fit needs at least 3 complete rows, and the table has {(~gaps).sum()}.{cause}")
+    if gaps.any():
+        warn(f"Left out {gaps.sum()} of {len(frame)} rows for missing values: {name_rows(frame.index, gaps)}.")
+    return frame[~gaps]
+
+
+def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
+    kind = kind_of(column)
+    values = as_numbers(column, kind)
+    low, high = float(values.min()), float(values.max())
+    if high != low and not 1e-140 < high - low < 1e140:
+        raise DataError(f"The range of {column.name!r} is too extreme for its square to be stored. Change its units.")
+    return Numeric(str(column.name), low, high, kind), values
+
+
+def _is_constant(column: Numeric) -> bool:
+    # 0.1 + 0.2 beside 0.3 is rounding error, which scaling would blow up into an input.
+    return column.high - column.low <= 1e-15 * max(abs(column.low), abs(column.high))
+
+
+def _combine(
+    frame: pd.DataFrame, factors: list[tuple[Factor, np.ndarray]], combine: Any, constant: list[str]
+) -> list[tuple[Factor, np.ndarray]]:
+    if combine is None or combine is False:
+        return factors
+    names = [factor.name for factor, _ in factors]
+    chosen = names if combine is True else [name for name in find_columns(frame, combine) if name not in constant]
+    if stray := [name for name in chosen if name not in names]:
+        raise DataError(f"`combine` takes factors, and {listing(stray)} is none. Name it in `categorical` too.")
+    if len(chosen) < 2:
+        return factors
+    parts = [factors[names.index(name)] for name in chosen]
+    joined = Factor.join([factor for factor, _ in parts], np.column_stack([codes for _, codes in parts]))
+    return [joined, *(pair for pair in factors if pair[0].name not in chosen)]
+
+
+def _refuse_contradictions(table: Table) -> None:
+    rows, y = table.rows, table.y[table.order]
+    exact = np.flatnonzero(rows.sd == 0)
+    if table.schema.noise == "estimate" or not len(exact):
+        return
+    settings = np.hstack([rows.x, rows.codes])[exact]
+    clash = (settings[1:] == settings[:-1]).all(axis=1) & (np.abs(np.diff(y[exact])) > 1e-8 * y.std())
+    if clash.any():
+        pair = np.sort(table.order[exact[np.flatnonzero(clash)[0] + np.arange(2)]])
+        raise DataError(
+            f"The noise is given as 0, but {name_rows(table.index, pair)} have the same inputs and different "
+            f"responses ({listing(table.y[pair].tolist())}). Use noise='estimate', or add the input that differs."
+        )

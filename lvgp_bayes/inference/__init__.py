@@ -1,0 +1,1 @@
+"""Multistart search finished by `pm.find_MAP`, and NUTS."""

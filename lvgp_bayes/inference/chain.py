@@ -1,0 +1,113 @@
+"""One NUTS chain, by nutpie or by PyMC. This is the task that a worker gets."""
+
+import math
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes import _compat
+from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.inference.parallel import Gauge
+
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+# ArviZ's name for each of nutpie's statistics.
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    target_accept: float
+    max_treedepth: int
+
+
+def run_chain(
+    density: Density, start: np.ndarray, settings: Settings, seed: int, gauge: Gauge
+) -> dict[str, np.ndarray]:
+    """Run nutpie on a Python log density: the draws under "position", and its statistics."""
+    _compat.arviz()
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    failures: list[BaseException] = []
+    done = 0
+
+    def logp(position: np.ndarray) -> tuple[float, np.ndarray]:
+        # An exception would panic nutpie. A singular matrix gives −inf, which it counts as a divergence.
+        if not failures:
+            try:
+                with np.errstate(all="ignore"):
+                    return density(position)
+            except Exception as error:
+                failures.append(error)
+        return -math.inf, np.zeros(len(position))
+
+    def record(position: np.ndarray) -> dict[str, np.ndarray]:
+        nonlocal done
+        done += 1
+        gauge(done / (settings.tune + settings.draws))
+        return {"position": position.copy()}
+
+    size = len(start)
+    model = from_pyfunc(
+        size,
+        lambda: logp,
+        lambda *_: record,
+        [np.dtype(float)],
+        [(size,)],
+        ["position"],
+        make_initial_point_fn=lambda _: start.copy(),
+    )
+    # Blocking, nutpie would swallow Ctrl-C and return the draws so far as if they were all.
+    sampler: Any = nutpie.sample(
+        model, draws=settings.draws, tune=settings.tune, chains=1, cores=1, seed=seed, save_warmup=False,
+        progress_bar=False, blocking=False, target_accept=settings.target_accept, maxdepth=settings.max_treedepth,
+    )  # fmt: skip
+    try:
+        trace = None
+        while trace is None and not failures:
+            with suppress(TimeoutError):
+                trace = sampler.wait(timeout=0.2)
+        if trace is None or failures:
+            raise failures[0]
+    except BaseException as error:
+        failures.append(error)  # Ends the tree that is being built.
+        with suppress(Exception):
+            sampler.cancel()
+        raise
+    stats = {name: trace["sample_stats"][own].values[0] for own, name in _STATS.items()}
+    return {"position": trace["posterior"]["position"].values[0], **stats}
+
+
+def run_pymc_chain(
+    process: Process, start: np.ndarray, settings: Settings, seed: int, gauge: Gauge
+) -> dict[str, np.ndarray]:
+    """As `run_chain`, by PyMC's own NUTS on the model's graph."""
+    pm = _compat.pymc()
+    from lvgp_bayes.inference import graph
+
+    steps = iter(range(1, sys.maxsize))
+    with graph.interpreted(), graph.build(process, priors=True, derived=False) as model, np.errstate(all="ignore"):
+        trace = pm.sample(
+            settings.draws, tune=settings.tune, chains=1, cores=1, random_seed=seed, initvals=graph.as_point(model, start),
+            step=pm.NUTS(target_accept=settings.target_accept, max_treedepth=settings.max_treedepth),
+            progressbar=False, quiet=True, compute_convergence_checks=False,
+            callback=lambda **_: gauge(next(steps) / (settings.tune + settings.draws)),
+        )  # fmt: skip
+    if next(steps) <= settings.tune + settings.draws:  # It swallows Ctrl-C and returns the draws so far.
+        raise KeyboardInterrupt
+    position = np.hstack([trace["posterior"][rv.name].values[0].reshape(settings.draws, -1) for rv in model.free_RVs])
+    return {"position": position, **{name: trace["sample_stats"][name].values[0] for name in _STATS.values()}}

@@ -1,0 +1,170 @@
+"""The PyMC model of a process. This module imports PyMC, so it is loaded only when a model is built."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from lvgp_bayes import _compat
+from lvgp_bayes.covariance.anchors import anchor, anchored_mask
+from lvgp_bayes.covariance.layout import INTERVALS, Block
+from lvgp_bayes.covariance.op import LogLikelihood
+from lvgp_bayes.covariance.priors import Prior
+from lvgp_bayes.covariance.process import Process
+
+pm = _compat.pymc()
+_FLAGS = threading.RLock()
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run graphs in Python. The Op does the work, so compiling the little around it would cost more than it saves."""
+    with _FLAGS, pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", floatX="float64"):
+        yield
+
+
+def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
+    """The free variables are unconstrained and standardised. `derived` adds the parameters in the user's units."""
+    naming = process.naming
+    with pm.Model(coords=naming.coords() | {"row": process.table.row_labels}, model=None) as model:
+        blocks = process.covariance.blocks
+        if priors:
+            parts = [
+                _points(process, b) if b.role == "z" else _with_prior(process, b, b.role, naming.dims(b))
+                for b in blocks
+            ]
+            for block in process.maps:
+                scale = pt.exp(_with_prior(process, block, "latent_scale", ()))
+                parts[blocks.index(block)] *= scale
+                if derived:
+                    pm.Deterministic(naming.name(block, "latent_scale"), scale)
+        else:
+            parts = [*(_flat(process, block) for block in blocks), pm.Flat("raw_mu")]
+        theta = pt.concatenate([part.ravel() for part in parts])
+        if derived:
+            _derive(process, parts, priors)
+        op, draw = LogLikelihood(process, priors), _Simulator(process, priors)
+        pm.CustomDist(
+            naming.response,
+            theta,
+            np.zeros(len(process.y)),  # PyMC takes the length of a draw from this.
+            logp=lambda y, theta, _: op(theta, y)[0],
+            random=draw.__call__,
+            signature="(p),(n)->(n)",
+            observed=process.table.y.copy(),
+            dims="row",
+        )
+    return model
+
+
+def as_point(model: Any, vector: np.ndarray) -> dict[str, np.ndarray]:
+    """A flat vector, split among the model's free variables."""
+    dims = [model.named_vars_to_dims.get(rv.name, ()) for rv in model.free_RVs]
+    shapes = [
+        [len(model.coords[d]) for d in own] or rv.type.shape for rv, own in zip(model.free_RVs, dims, strict=True)
+    ]
+    parts = np.split(vector, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
+    return {rv.name: part.reshape(shape) for rv, part, shape in zip(model.free_RVs, parts, shapes, strict=True)}
+
+
+def _apart(block: Block) -> np.ndarray:
+    # Where all levels coincide the gradient is zero, so an optimiser must not start there.
+    return np.random.default_rng(0).uniform(-1, 1, block.shape)
+
+
+def _points(process: Process, block: Block) -> Any:
+    start = _apart(block)
+    return pm.CustomDist(
+        process.naming.name(block, "points"),
+        dist=lambda size: pm.Normal.dist(size=size),
+        support_point=lambda rv, size: pt.as_tensor(start),
+        dims=process.naming.dims(block),
+    )
+
+
+def _with_prior(process: Process, block: Block, role: str, dims: tuple[str, ...]) -> Any:
+    """The log (or logit) of a parameter. As the free variable, it gives MAP and NUTS the same density."""
+    prior, name = process.prior(block), process.naming.name(block, f"raw_{role}")
+    if prior.family == "LogNormal":
+        return pm.Normal(name, **prior.arguments, dims=dims or None)
+    middle = float(np.median(prior._draw(np.random.default_rng(0), 101)))
+    return pm.CustomDist(
+        name,
+        logp=lambda raw: _unconstrained_logp(prior, raw),
+        random=lambda rng, size: prior._draw(rng, size),
+        support_point=lambda rv, size: pt.zeros_like(rv) + middle,
+        dims=dims or None,
+    )
+
+
+def _unconstrained_logp(prior: Prior, raw: Any) -> Any:
+    if prior.family == "Beta":
+        # Written out, because the sigmoid of a large logit rounds to 1.
+        a, b = prior.arguments.values()
+        return -a * pt.softplus(-raw) - b * pt.softplus(raw) - pt.special.betaln(np.float64(a), np.float64(b))
+    arguments = {name: pt.constant(value, dtype="float64") for name, value in prior.arguments.items()}
+    return pm.logp(getattr(pm, prior.family).dist(**arguments), pt.exp(raw)) + raw
+
+
+def _flat(process: Process, block: Block) -> Any:
+    name = process.naming.name(block, f"raw_{block.role}")
+    if block.role != "z":
+        start = np.full(block.shape, -4.0 if block.role == "noise_variance" else -1.0)
+        return pm.Flat(name, dims=process.naming.dims(block) or None, initval=start)
+    free = anchored_mask(*block.shape)
+    coordinates = pm.Flat(name, shape=int(free.sum()), initval=0.3 * anchor(_apart(block))[free])
+    return pt.set_subtensor(pt.zeros(block.shape)[np.nonzero(free)], coordinates)
+
+
+def _derive(process: Process, parts: list[Any], priors: bool) -> None:
+    naming, covariance = process.naming, process.covariance
+    flat = pt.concatenate([part.ravel() for part in parts])
+    for block, raw in zip(covariance.blocks, parts, strict=False):
+        if block.role == "z":
+            value = anchored(raw, block.shape) if priors else raw * pt.where(pt.diagonal(raw, -1) < 0, -1.0, 1.0)
+        elif block.role in INTERVALS:
+            low, high = INTERVALS[block.role]
+            value = low + (high - low) * pt.sigmoid(raw)
+        else:
+            value = pt.exp(raw)
+            if block.role == "noise_variance":
+                value += covariance.structure.nugget * pt.exp(flat[covariance.signal_at]).sum()
+        pm.Deterministic(naming.name(block), value * naming.unit(block), dims=naming.dims(block) or None)
+    if not priors:
+        pm.Deterministic("mu", process.response.centre + process.response.scale * parts[-1])
+
+
+def anchored(points: Any, shape: tuple[int, ...]) -> Any:
+    """The anchored coordinates of symbolic points, by Gram–Schmidt on the first levels."""
+    shifted = points - points[0]
+    axes: list[Any] = []
+    for k in range(shape[1]):
+        direction = shifted[k + 1]
+        for axis in axes:
+            direction = direction - (direction * axis).sum() * axis
+        axes.append(direction / pt.sqrt((direction**2).sum() + 1e-300))
+    return pt.stack([(shifted * axis).sum(axis=1) for axis in axes], axis=1) * anchored_mask(*shape)
+
+
+class _Simulator:
+    """Draws responses in the user's order and units, given θ."""
+
+    def __init__(self, process: Process, priors: bool) -> None:
+        self.process, self.priors = process, priors
+
+    def __call__(self, theta: np.ndarray, _: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        process = self.process
+        batch = tuple(size) if size is not None and len(size) else theta.shape[:-1]
+        features = process.covariance.features(process.rows)
+        draws = np.empty((*batch, len(features)))
+        for at in np.ndindex(batch):
+            one = np.broadcast_to(theta, (*batch, theta.shape[-1]))[at]
+            mean, precision = process.mu_prior
+            mu = rng.normal(mean, precision**-0.5) if self.priors else one[-1]
+            k = process.covariance.forward(one, features, process.rows.sd**2)[0]
+            draws[at] = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k))
+        return process.response.inverse(process.table.restore(draws))

@@ -1,0 +1,81 @@
+"""Point estimates: race the starts, and let `pm.find_MAP` finish the best."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lvgp_bayes import _compat
+from lvgp_bayes.covariance.anchors import anchor
+from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.inference import parallel, search
+from lvgp_bayes.inference.densities import Posterior, Profile
+from lvgp_bayes.inference.space import Range, Space
+
+
+class Estimate(NamedTuple):
+    theta: np.ndarray
+    log_scales: np.ndarray | None
+    starts: dict[str, np.ndarray]
+    on_bound: tuple[int, ...]
+
+
+def estimate(
+    process: Process,
+    *,
+    priors: bool,
+    starts: int,
+    full: bool,
+    bounds: Mapping[str, Range],
+    seed: int,
+    cores: int | None,
+    progressbar: bool,
+    initial: Sequence[np.ndarray] = (),
+) -> Estimate:
+    """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start."""
+    density = Posterior(process) if priors else Profile(process)
+    space, rounds = Space(density, bounds), search.FULL if full else search.RACE
+    vectors = space.starts(np.random.default_rng(seed), starts, whole_box=full and not priors)
+    raced = search.race(
+        space, vectors, rounds, cores=cores, progressbar=progressbar, warm=[space.vector(theta) for theta in initial]
+    )
+    best = search.best_first(raced)[0].vector
+    with parallel.one_thread():
+        if isinstance(density, Profile):
+            theta, on_bound = _finish_mle(density, space, best)
+            log_scales = None
+        else:
+            best = _find_map(process, best, np.tile([-40.0, 40.0], (len(best), 1)), priors=True)
+            theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
+    record = {
+        "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
+        "finished": np.array([start.rounds == len(rounds) for start in raced]),
+        "rounds": np.array([start.rounds for start in raced]),
+        "evaluations": np.array([start.evaluations for start in raced]),
+    }
+    return Estimate(theta, log_scales, record, on_bound)
+
+
+def _finish_mle(density: Profile, space: Space, vector: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+    process = density.process
+    theta, evaluation = density.complete(vector)
+    box = space.limits.copy()
+    box[process.covariance.variance_at] += evaluation.log_scale
+    flat = np.append(theta[density.in_model], evaluation.mu)
+    theta[density.in_model] = _find_map(
+        process, flat, np.vstack([box[density.in_model], [-np.inf, np.inf]]), priors=False
+    )[:-1]
+    on_bound = np.flatnonzero(np.abs(box - theta[:, None]).min(axis=1) < 1e-3)
+    for block in process.maps:
+        # The search leaves the signs free: at a bound of zero an axis would have no gradient to leave it by.
+        theta[block.indices] = anchor(theta[block.indices])
+    return theta, tuple(on_bound.tolist())
+
+
+def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
+    from lvgp_bayes.inference import graph
+
+    with graph.interpreted():
+        model: Any = graph.build(process, priors=priors, derived=False)
+        found = _compat.find_map(model, graph.as_point(model, start), box.tolist(), {"maxiter": 50, "maxls": 10})
+    return found

@@ -1,0 +1,106 @@
+"""Racing many starts of L-BFGS-B down a ladder of nuggets."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.inference import parallel
+from lvgp_bayes.inference.space import Space
+
+# Each round's floor under the diagonal, its iterations, and the share of all starts that run in it.
+Round = tuple[float, int, float]
+RACE: tuple[Round, ...] = ((1e-2, 25, 1), (1e-4, 40, 1 / 2), (1e-6, 80, 1 / 4), (1e-8, 100, 1 / 8), (0, 500, 1 / 16))
+FULL: tuple[Round, ...] = tuple((floor, 500, 1) for floor, _, _ in RACE)
+DEFAULT_STARTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where one start stands. `value` is the log density under the floor of its last round."""
+
+    vector: np.ndarray
+    value: float = -math.inf
+    rounds: int = 0
+    evaluations: int = 0
+
+
+def advance(space: Space, start: Start, rounds: tuple[Round, ...]) -> Start:
+    """Run one start through some rounds. With its arguments bound, this is the task that a worker gets."""
+    for floor, iterations, _ in rounds:
+        box, nugget = space.stage(floor)
+        loss = _Loss(space, nugget, np.clip(start.vector, *box.T))
+        if len(box):
+            options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-9}
+            minimize(loss, loss.best, jac=True, method="L-BFGS-B", bounds=Bounds(*box.T), options=options)
+        else:
+            loss(loss.best)
+        start = Start(loss.best, loss.value, start.rounds + 1, start.evaluations + loss.calls)
+    return start
+
+
+class _Loss:
+    """The negative log density. It remembers the best point, which a failed line search would not return."""
+
+    def __init__(self, space: Space, nugget: float | None, start: np.ndarray) -> None:
+        self.density, self.nugget, self.best, self.value, self.calls = space.density, nugget, start, -math.inf, 0
+
+    def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        with np.errstate(all="ignore"):
+            value, gradient = self.density(vector, self.nugget)
+        self.calls += 1
+        if value > self.value:
+            self.best, self.value = vector.copy(), value
+        # L-BFGS-B stops at an infinite loss, and backs away from a large one.
+        return (-value if value > -math.inf else 1e3 + min(-self.value, 1e10)), -gradient
+
+
+def race(
+    space: Space,
+    vectors: np.ndarray,
+    rounds: tuple[Round, ...],
+    *,
+    cores: int | None,
+    progressbar: bool,
+    warm: Sequence[np.ndarray] = (),
+) -> list[Start]:
+    """Every start, in the order given, as it stood when it finished or was dropped.
+
+    The `warm` vectors are near an optimum already, so they come last and run only the last round.
+    """
+    starts = [Start(vector) for vector in vectors]
+    fields = [min(len(starts), max(2, math.ceil(share * len(starts)))) for _, _, share in rounds]
+    work = [min(iterations, 150) for _, iterations, _ in rounds]
+    total = int(np.dot(fields, work))
+    n_jobs = parallel.workers(cores, total * seconds_per_call(space, vectors[0]))
+    running = list(range(len(starts)))
+    with parallel.progress(total, "Searching", progressbar) as bar:
+        for this, field, weight in zip(rounds, fields, work, strict=True):
+            running = sorted(running, key=lambda i: -starts[i].value)[:field]
+            if this is rounds[-1]:
+                running += range(len(starts), len(starts) + len(warm))
+                starts += [Start(vector, rounds=len(rounds) - 1) for vector in warm]
+            tasks = [partial(advance, space, starts[i], (this,)) for i in running]
+            for i, result in zip(running, parallel.run(tasks, n_jobs, lambda _, w=weight: bar.update(w)), strict=True):  # type: ignore[misc]
+                starts[i] = result
+    if all(starts[i].value == -math.inf for i in running):
+        raise DataError("The covariance matrix is singular from every start. Raise `nugget`, or use noise='estimate'.")
+    return starts
+
+
+def best_first(starts: list[Start]) -> list[Start]:
+    return sorted(starts, key=lambda start: (-start.rounds, -start.value))
+
+
+def seconds_per_call(space: Space, vector: np.ndarray) -> float:
+    """A rough cost, which only decides whether workers are worth starting."""
+    with parallel.one_thread(), np.errstate(all="ignore"):
+        space.density(vector, 1e-2)
+        before = time.perf_counter()
+        space.density(vector, 1e-2)
+    return time.perf_counter() - before

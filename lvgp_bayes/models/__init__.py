@@ -1,0 +1,1 @@
+"""LVGP and the baselines."""

@@ -1,0 +1,78 @@
+"""The latent-variable Gaussian process."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lvgp_bayes.covariance.priors import Prior
+from lvgp_bayes.covariance.structure import NUGGET, Structure
+from lvgp_bayes.data.limits import whole_number
+from lvgp_bayes.models.base import Model
+
+
+class LVGP(Model):
+    """A Gaussian process in which each level of a factor is a learned point (eq. 3, 5 and 6).
+
+    Parameters
+    ----------
+    data : DataFrame, or anything that converts to one
+    response : str or array
+        A column's name, or one value a row.
+    inputs : list of str, optional
+        By default, every other column.
+    categorical : list of str, optional
+        Number-coded factors. Text, category and bool columns are factors anyway.
+    latent_dim : int
+        The axes of each map. A factor with m levels uses at most m − 1.
+    kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian"}
+    noise : "estimate", float or str
+        0 for a deterministic simulator, a known sd, or the name of a column of sds.
+    transform : {None, "log"}
+        With "log" the process models log y, and a known noise sd is that of log y. Predictions are of y.
+    shared, main_effects, trend : bool
+        Further terms: a GP in the numeric inputs that all levels share; an offset for each level; a linear trend.
+    combine : bool or list of str
+        Join these factors (with True, all) into one, whose levels are the combinations in the table.
+    priors : dict of str to lv.Prior, optional
+        Replaces priors, under the names that ``print(model)`` shows. "latent_scale[alloy]" is one factor's.
+    missing : {"error", "drop"}
+        What to do with rows that have missing values.
+    blank_as_level : bool
+        Take a blank in a factor as the level "(blank)", as for control runs.
+    nugget : float
+        This share of σ² is always added to the diagonal, to keep the matrix invertible.
+
+    Examples
+    --------
+    >>> model = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0)
+    >>> model.fit().latent("section").shape
+    (6, 2)
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        response: Any,
+        *,
+        inputs: Any = None,
+        categorical: Any = None,
+        latent_dim: int = 2,
+        kernel: str = "gaussian",
+        noise: float | str = "estimate",
+        transform: str | None = None,
+        shared: bool = False,
+        main_effects: bool = False,
+        trend: bool = False,
+        combine: bool | Sequence[str] = False,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "error",
+        blank_as_level: bool = False,
+        nugget: float = NUGGET,
+    ) -> None:
+        axes = whole_number("latent_dim", latent_dim)
+        self._wanted = Structure(
+            latent_dim=axes, shared=bool(shared), main_effects=bool(main_effects), trend=bool(trend)
+        )
+        super().__init__(
+            data, response, inputs=inputs, categorical=categorical, kernel=kernel, noise=noise, transform=transform,
+            combine=combine, priors=priors, missing=missing, blank_as_level=blank_as_level, nugget=nugget,
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""Fit: prediction, latent alignment, diagnostics and storage. Nothing here needs PyMC."""

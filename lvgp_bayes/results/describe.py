@@ -1,0 +1,74 @@
+"""Models and fits as text."""
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.data.errors import listing
+from lvgp_bayes.results import tables
+from lvgp_bayes.results.member import Member
+
+_FORMS = {
+    "indicator": "unrestricted correlations (eq. 11)",
+    "hypersphere": "unrestricted correlations (hypersphere form)",
+    "multiplicative": "multiplicative correlations",
+    "exchangeable": "one correlation for all pairs",
+}
+
+
+class Summary(str):
+    """Text that a notebook shows as it is. `table` has its numbers."""
+
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def structure(process: Process) -> str:
+    """The kernel and any further terms, in a few words."""
+    options = process.structure
+    roles = {block.role for block in process.covariance.blocks}
+    extras = {"shared_sigma2": "shared term", "effect_variance": "main effects", "trend_variance": "linear trend"}
+    words = [options.kernel, *(["a term for each factor"] if options.additive else [])]
+    return ", ".join(words + [text for role, text in extras.items() if role in roles])
+
+
+def model(process: Process, *, priors: bool) -> list[str]:
+    """Each column's role, the levels, the kernel, the noise and the priors."""
+    schema, table = process.schema, process.table
+    lines = [("response", schema.response + (", logged" if process.response.transform else ""))]
+    for column in schema.numeric:
+        ends = column.values(np.array([column.low, column.high]))
+        low, high = (f"{end:.6g}" if column.kind == "number" else str(pd.Index([end])[0]) for end in ends)
+        lines.append(("numeric", f"{column.name}, {low} to {high}"))
+    axes = {block.factor: block.shape[1] for block in process.maps}
+    for j, factor in enumerate(schema.factors):
+        form = f"a {axes[j]}-D map" if j in axes else _FORMS[process.structure.form]
+        lines.append(("factor", f"{factor.name}, {len(factor.levels)} levels, {form}: {listing(factor.levels, 24)}"))
+    if schema.constant:
+        lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
+    noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
+    noise = f"known, the sds in {schema.noise_column!r}" if schema.noise_column else noise
+    logged = " on the log scale" if process.response.transform and table.sd.any() else ""
+    lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
+    if priors:
+        lines.append(("priors", "for MAP and NUTS, with inputs in [0, 1] and the response standardised:"))
+        lines += [("", f"  {key} ~ {prior}") for key, prior in process.priors.items()]
+        if axes:
+            lines.append(("", "  each level's point ~ Normal(0, latent_scale) on each axis"))
+    return [f"  {role:9} {text}" for role, text in lines]
+
+
+def estimates(member: Member) -> pd.DataFrame:
+    """A row a parameter: an estimate with the anchored map, or a posterior's quantiles with the distances."""
+    labels, draws = tables.flat(member)
+    draws = np.column_stack([member.by_draw["mu"], draws.reshape(-1, len(labels))])
+    labels = ["mu", *labels]
+    if len(draws) == 1:
+        return pd.DataFrame({"estimate": draws[0]}, labels)
+    return pd.DataFrame(np.quantile(draws, [0.5, 0.025, 0.975], axis=0).T, labels, ["median", "2.5%", "97.5%"])
+
+
+def render(table: pd.DataFrame) -> str:
+    return table.to_string(float_format="{:.4g}".format, na_rep="", max_rows=100)

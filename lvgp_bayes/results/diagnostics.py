@@ -1,0 +1,116 @@
+"""Whether a fit can be trusted, in numbers and in plain words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lvgp_bayes import _compat
+from lvgp_bayes.data.errors import listing
+from lvgp_bayes.results import tables
+from lvgp_bayes.results.member import Member
+
+MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
+ROWS_A_PARAMETER = 4
+SAME_OPTIMUM = 0.1
+
+
+class Convergence(NamedTuple):
+    """`table` has `r_hat` and `ess` (bulk) of each identified quantity; `divergent` is a share of the draws."""
+
+    table: pd.DataFrame
+    divergent: float
+
+    @property
+    def r_hat(self) -> float:
+        return float(self.table["r_hat"].max(skipna=False))
+
+    @property
+    def ess(self) -> float:
+        return float(self.table["ess"].min(skipna=False))
+
+    @property
+    def ok(self) -> bool:
+        return self.r_hat <= MAX_RHAT and self.ess >= MIN_ESS and self.divergent < MAX_DIVERGENT
+
+
+def convergence(member: Member) -> Convergence:
+    labels, draws = tables.flat(member)
+    table = pd.DataFrame(np.nan, labels, ["r_hat", "ess"])
+    half = draws.shape[1] // 2
+    if len(draws) == 1:  # ArviZ wants two chains, and a lone chain's halves serve.
+        draws = draws[0, : 2 * half].reshape(2, half, len(labels))
+    if draws.shape[1] >= 4:
+        az, data = _compat.arviz(), xr.Dataset({"q": (("chain", "draw", "k"), draws)})
+        with np.errstate(all="ignore"):
+            table["r_hat"], table["ess"] = az.rhat(data)["q"].values, az.ess(data)["q"].values
+    return Convergence(table, float(member.stats["diverging"].mean()))
+
+
+def pool(members: Sequence[Member], found: Sequence[Convergence]) -> Convergence:
+    """The worst figures of an average. A member with a small weight needs few draws, so its size counts for more."""
+    rows = [one.table.assign(ess=one.table["ess"] / member.weight) for member, one in zip(members, found, strict=True)]
+    return Convergence(
+        pd.concat(rows).groupby(level=0, sort=False).agg({"r_hat": "max", "ess": "min"}),
+        max(one.divergent for one in found),
+    )
+
+
+def sampling_problems(found: Convergence) -> list[str]:
+    causes, remedies = [], []
+    if np.isnan(found.r_hat + found.ess):
+        causes.append("there are too few distinct draws to judge")
+    if found.r_hat > MAX_RHAT:
+        causes.append(
+            f"the chains disagree about {found.table['r_hat'].idxmax()} (R-hat {found.r_hat:.2f}, above {MAX_RHAT})"
+        )
+    if found.ess < MIN_ESS:
+        causes.append(
+            f"the draws of {found.table['ess'].idxmin()} are worth only {found.ess:.0f} independent ones (under {MIN_ESS})"
+        )
+    if causes:
+        remedies.append("more `draws` and `tune`")
+    if found.divergent >= MAX_DIVERGENT:
+        causes.append(f"{found.divergent:.1%} of the draws diverged")
+        remedies.append("a higher `target_accept`")
+    if not causes:
+        return []
+    return [
+        f"The sampler has not converged: {'; '.join(causes)}. Intervals and ellipses may be wrong. "
+        f"Try {' and '.join(remedies)}, or a simpler model, such as latent_dim=1 or fewer inputs."
+    ]
+
+
+def estimate_problems(member: Member) -> list[str]:
+    process, problems = member.process, []
+    rows, count = len(process.y), process.n_parameters
+    if rows < ROWS_A_PARAMETER * count:
+        problems.append(
+            f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are too "
+            "narrow. Use sample() (--method nuts) for intervals that count that doubt."
+        )
+    if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.response.scale) ** 2:
+        problems.append(
+            "The noise is given as 0, but the fit uses the nugget as noise and does not pass through the data. "
+            "Use noise='estimate', or a rougher kernel such as 'matern52'."
+        )
+    return problems
+
+
+def search_report(member: Member) -> list[str]:
+    """How many starts found the best optimum, and which estimates lie on a bound."""
+    values, finished = member.starts["log_density"], member.starts["finished"].astype(bool)
+    agree = int((finished & (values >= values[finished].max() - SAME_OPTIMUM)).sum())
+    lines = [
+        f"Search: {agree} of {len(values)} starts reached the best optimum (within {SAME_OPTIMUM}); "
+        f"{finished.sum()} ran to the end.{' More `starts` may find a better one.' * (agree == 1)}"
+    ]
+    naming, known = member.process.naming, member.process.naming.coords()
+    labels = []
+    for block in member.process.covariance.blocks:
+        for at in np.argwhere(np.isin(block.indices, member.on_bound)):
+            place = ", ".join(str(known[dim][i]) for dim, i in zip(naming.dims(block), at, strict=True))
+            labels.append(naming.name(block) + (f"[{place}]" if place else ""))
+    return [*lines, f"On a bound: {listing(labels, 20) or 'none'}."]

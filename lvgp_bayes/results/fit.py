@@ -1,0 +1,243 @@
+"""The result of every model and method."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.data import limits
+from lvgp_bayes.data.columns import Label
+from lvgp_bayes.data.errors import DataError, warn
+from lvgp_bayes.data.frames import as_frame, name_rows
+from lvgp_bayes.data.output import PathLike
+from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.data.schema import Schema
+from lvgp_bayes.results import describe, diagnostics, tables
+from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
+
+_METHODS = {"mle": "maximum likelihood", "map": "the posterior's mode", "nuts": "NUTS", "auto": "lv.auto"}
+
+
+class Fit:
+    """A fitted model: an MLE, a MAP estimate or a posterior. It never changes, and predicts without PyMC.
+
+    Get one from a model's `fit` or `sample`, from `lv.auto` or from `lv.load`. Where a fit averages several models,
+    predictions use them all, and the parameters, maps and `idata` are those of the one with the most weight.
+
+    Examples
+    --------
+    >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit()
+    >>> new = {"length": [12.0], "height": [1.5], "section": ["square"]}
+    >>> list(fit.predict(new))
+    ['mean', 'sd', 'lower', 'upper']
+    """
+
+    _members: tuple[Member, ...]
+    _record: dict[str, Any]
+
+    def __init__(self, members: Sequence[Member], record: Mapping[str, Any]) -> None:
+        """`record` is plain data: the "model" and "method", the call's "settings", and any "notes" for the summary."""
+        self.__dict__.update(
+            _members=tuple(sorted(members, key=lambda m: -m.weight)), _record=copy.deepcopy(dict(record))
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A fit cannot be changed.")
+
+    def __repr__(self) -> str:
+        rows = len(self._lead.process.y)
+        return f"{self._record['model']} of {self._schema.response!r} on {rows} rows, fitted by {_METHODS[self.method]}"
+
+    @property
+    def _lead(self) -> Member:
+        return self._members[0]
+
+    @property
+    def _schema(self) -> Schema:
+        return self._lead.process.schema
+
+    @property
+    def _is_posterior(self) -> bool:
+        return bool(self._lead.stats)
+
+    @property
+    def method(self) -> str:
+        """One of "mle", "map", "nuts" and "auto"."""
+        return str(self._record["method"])
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the training rows, in the columns that the model uses."""
+        return self._lead.process.table.frame()
+
+    @property
+    def log_likelihood(self) -> float:
+        """Eq. 4 at the estimate, for the response in the user's units. For a posterior, its mean over the draws."""
+        return float(self._lead.by_draw["log_likelihood"].mean())
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The parameters in the user's units; with a logged response, on the log scale.
+
+        "mu", "sigma2", "noise_variance" (all that is added to the diagonal; a Series if the noise is a column), "phi"
+        (a Series by column) and "z" (for each factor, a DataFrame of anchored points), and those of further terms.
+        A posterior gives medians, and the mean of μ and of each aligned map.
+        """
+        return tables.params(self._lead)
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """A row for each start of the search: its log density when it stopped, and how far it ran."""
+        return pd.DataFrame(self._lead.starts, copy=True).rename_axis("start")
+
+    @property
+    def idata(self) -> Any:
+        """A new copy of the draws for ArviZ, labelled with the user's columns and levels.
+
+        The pointwise log-likelihood is that of each row given all the others.
+        """
+        from lvgp_bayes.results.idata import inference_data
+
+        return inference_data(self._lead)
+
+    @cached_property
+    def _convergence(self) -> list[diagnostics.Convergence]:
+        return [diagnostics.convergence(member) for member in self._members] if self._is_posterior else []
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """ "warnings" in plain words; for a posterior also "converged", the worst "r_hat" and "ess", and "divergent".
+
+        R-hat and the bulk effective sample size cover what is identified: distances between levels, φ and variances.
+        """
+        if not self._is_posterior:
+            return {"warnings": diagnostics.estimate_problems(self._lead)}
+        found = diagnostics.pool(self._members, self._convergence)
+        numbers = {"converged": found.ok, "r_hat": found.r_hat, "ess": found.ess, "divergent": found.divergent}
+        return numbers | {"warnings": diagnostics.sampling_problems(found)}
+
+    def latent(self, factor: str | None = None) -> pd.DataFrame:
+        """The map of a factor: a row a level, and a column an axis (z1, z2, …).
+
+        An estimate is anchored. A posterior gives the mean of its Procrustes-aligned draws, their sd on each axis,
+        and the correlation of the first two axes. `factor` may be left out if the model has only one.
+        """
+        return tables.latent(self._lead, self._schema.factor_index(factor))
+
+    def correlations(self, factor: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """The correlation of each pair of levels, all other inputs being equal.
+
+        A posterior gives the median, and an equal-tailed interval of probability `prob` in `lower` and `upper`.
+        """
+        return tables.correlations(self._lead, self._schema.factor_index(factor), limits.probability("prob", prob))
+
+    def summary(self) -> describe.Summary:
+        """The model, its estimates and how far to trust them, as text. Its `table` attribute has the numbers."""
+        member, health = self._lead, self.diagnostics
+        table = describe.estimates(member)
+        lines = [
+            repr(self),
+            *describe.model(member.process, priors=member.has_priors),
+            *self._record.get("notes", []),
+            "",
+        ]
+        if self._is_posterior:
+            table = table.join(self._convergence[0].table.round({"ess": 0}))
+            chains, draws = member.theta.shape[:2]
+            lines.append(
+                f"Sampling: {chains} chains of {draws} draws; largest R-hat {health['r_hat']:.3f}, least effective "
+                f"sample size {health['ess']:.0f}, {health['divergent']:.1%} divergent."
+            )
+        else:
+            lines += [f"Log-likelihood: {self.log_likelihood:.3f}", *diagnostics.search_report(member)]
+        lines += ["", describe.render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])]
+        for block in member.process.maps:
+            assert block.factor is not None
+            lines += ["", describe.render(tables.latent(member, block.factor))]
+        summary = describe.Summary("\n".join([*lines, *(f"\nWarning: {text}" for text in health["warnings"])]))
+        summary.table = table
+        return summary
+
+    def predict(
+        self, new: Any, *, prob: float = 0.95, include_noise: bool = True, unseen: str = "error", missing: str = "error"
+    ) -> pd.DataFrame:
+        """Predict the response of new rows.
+
+        Parameters
+        ----------
+        new : DataFrame, or anything that converts to one
+            Columns and levels are matched by name; other columns are ignored.
+        prob : float
+            The probability of the equal-tailed interval.
+        include_noise : bool
+            True describes a new measurement, and False the response without noise.
+        unseen : {"error", "prior"}
+            What to do with a level that had no rows. "prior" needs a posterior.
+        missing : {"error", "drop"}
+            With "drop", a row with a missing input gets NaN.
+
+        Returns
+        -------
+        DataFrame
+            `mean`, `sd`, `lower` and `upper`, on the index of `new`. A posterior's are those of the mixture over
+            up to 500 of its draws.
+        """
+        tail = (1 - limits.probability("prob", prob)) / 2
+        frame = as_frame(new)
+        complete = np.ones(len(frame), bool)
+        if limits.one_of("missing", missing, ("error", "drop")) == "drop":
+            for gaps in self._schema.gaps(frame, include_noise).values():
+                complete &= ~gaps
+            if not complete.all():
+                warn(f"No prediction for {name_rows(frame.index, ~complete)}: inputs are missing.")
+        rows, labels = self._encode(frame if complete.all() else frame[complete], include_noise, unseen)
+        result, at = np.full((len(frame), 4), np.nan), np.flatnonzero(complete)
+        for chosen, mixture in Predictor(self._members, labels).batches(rows, include_noise):
+            result[at[chosen]] = np.column_stack(
+                [*mixture.moments(), mixture.quantile(tail), mixture.quantile(1 - tail)]
+            )
+        return pd.DataFrame(result, frame.index, ["mean", "sd", "lower", "upper"])
+
+    def sample_predictions(
+        self, new: Any, *, draws: int = 1000, random_seed: Any = 0, include_noise: bool = True, unseen: str = "error"
+    ) -> np.ndarray:
+        """Joint draws of the response at new rows, as an array (draws, rows). The options are those of `predict`."""
+        draws, rng = limits.whole_number("draws", draws), np.random.default_rng(limits.seed_of(random_seed))
+        rows, labels = self._encode(as_frame(new), include_noise, unseen)
+        # Each parameter draw costs a Cholesky factor of rows × rows.
+        most = int(np.clip(1e11 / max(len(rows), 1) ** 3, 50, MOST_DRAWS))
+        return Predictor(self._members, labels, most).sample(rows, draws, rng, include_noise)
+
+    def _encode(self, frame: pd.DataFrame, include_noise: bool, unseen: str) -> tuple[Rows, list[list[Label]]]:
+        """Coded rows, and the unseen labels that a `Predictor` must make room for."""
+        allow = limits.one_of("unseen", unseen, ("error", "prior")) == "prior"
+        advice = "Pass unseen='prior' (--unseen prior) to predict a new level from the prior."
+        if not self._is_posterior:
+            advice = "Only a posterior can predict a new level: use sample() (--method nuts), then unseen='prior'."
+            if allow:
+                raise DataError(f"unseen='prior' does not work with a point estimate. {advice}")
+        return self._schema.encode(frame, with_noise=include_noise, allow_unseen=allow, advice=advice)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file for `lv.load`. An old file of that name stays whole until the new one is."""
+        from lvgp_bayes.results import storage
+
+        storage.write(path, self._members, self._record)
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` wrote. No code in the file is run.
+
+    Examples
+    --------
+    >>> lv.LVGP(lv.problems["beam"].sample(60), "y").fit().save("beam.nc")
+    >>> lv.load("beam.nc")
+    LVGP of 'y' on 60 rows, fitted by maximum likelihood
+    """
+    from lvgp_bayes.results import storage
+
+    return Fit(*storage.read(path))

@@ -1,0 +1,86 @@
+"""One model's estimate or draws. A fit is a weighted list of these."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lvgp_bayes.covariance import anchors
+from lvgp_bayes.covariance.layout import Block
+from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.results.conditional import Conditional, condition
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """`theta` is (chains, draws, parameters), and `log_scales` (chains, draws, maps) exists where priors were used.
+
+    `stats` has the sampler's statistics by draw, and `starts` the search's record by start.
+    """
+
+    process: Process
+    theta: np.ndarray
+    log_scales: np.ndarray | None = None
+    weight: float = 1.0
+    stats: dict[str, np.ndarray] = field(default_factory=dict)
+    starts: dict[str, np.ndarray] = field(default_factory=dict)
+    on_bound: tuple[int, ...] = ()
+
+    @property
+    def has_priors(self) -> bool:
+        return self.log_scales is not None
+
+    @property
+    def draws(self) -> np.ndarray:
+        """θ as (draws of all chains, parameters)."""
+        return self.theta.reshape(-1, self.theta.shape[-1])
+
+    def thinned(self, most: int) -> np.ndarray:
+        """The positions of at most `most` evenly spread draws."""
+        return np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).round().astype(int)
+
+    def conditional(self, draw: int) -> Conditional:
+        return condition(self.process, self.process.covariance, self.draws[draw], self.has_priors)
+
+    def values(self, block: Block) -> np.ndarray:
+        """A block's draws (chains, draws, ...) in the user's units. Maps are anchored."""
+        if block.role == "z":
+            return anchors.anchor(block.natural(self.theta))
+        if block.role == "noise_variance":
+            return self.noise_variance()
+        return block.natural(self.theta) * self.process.naming.unit(block)
+
+    def noise_variance(self) -> np.ndarray:
+        """What is added to the whole diagonal, by draw, in the user's units. Known sds come on top."""
+        added = [self.process.covariance.noise(theta) for theta in self.draws]
+        return np.reshape(added, self.theta.shape[:2]) * self.process.response.scale**2
+
+    def map_block(self, factor: int) -> Block | None:
+        return next((block for block in self.process.maps if block.factor == factor), None)
+
+    @cached_property
+    def aligned(self) -> dict[int, np.ndarray]:
+        """By factor, the draws (draws, levels, axes) aligned to their Procrustes mean."""
+        maps = {block.factor: block.natural(self.draws) for block in self.process.maps if block.factor is not None}
+        return {j: anchors.align(points, anchors.consensus(points)) for j, points in maps.items()}
+
+    @cached_property
+    def by_draw(self) -> dict[str, np.ndarray]:
+        """By draw: "mu" in the user's units, eq. 4 there, and each row's log density given all the other rows.
+
+        A posterior integrates μ out, so μ is drawn here from its conditional distribution.
+        """
+        process, count = self.process, len(self.draws)
+        shocks = np.random.default_rng(0).standard_normal(count) * (count > 1)
+        mu, value, pointwise = np.empty(count), np.empty(count), np.empty((count, len(process.y)))
+        for i in range(count):
+            conditional = self.conditional(i)
+            mu[i] = conditional.mu + shocks[i] * conditional.precision**-0.5
+            value[i] = conditional.log_likelihood(mu[i])
+            mean, sd = conditional.leave_one_out()
+            pointwise[i] = -0.5 * ((process.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+        return {
+            "mu": process.response.centre + process.response.scale * mu,
+            "log_likelihood": value + process.log_jacobian,
+            "pointwise": process.table.restore(pointwise) + process.response.log_jacobian(process.table.y),
+        }

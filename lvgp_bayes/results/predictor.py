@@ -1,0 +1,96 @@
+"""Predicting coded rows from all the members of a fit, in bounded memory."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lvgp_bayes.data.columns import Label
+from lvgp_bayes.data.limits import check_memory
+from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.results.conditional import Conditional, condition
+from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.mixture import Mixture, Part
+from lvgp_bayes.results.unseen import extend
+
+# Neighbouring NUTS draws are alike, so more than this many add time and little else.
+MOST_DRAWS = 500
+_BATCH_CELLS = 2_000_000
+_CACHE_CELLS = 30_000_000
+
+
+class Source:
+    """Some of a member's draws, each conditioned on the training rows when it is first needed."""
+
+    def __init__(self, member: Member, unseen: Sequence[Sequence[Label]], most: int) -> None:
+        self.member, self.process, self.response = member, member.process, member.process.response
+        self.covariance, draws = extend(member, unseen)
+        self.draws = draws[member.thinned(max(1, round(most * member.weight)))]
+        self.weights = np.full(len(self.draws), member.weight / len(self.draws))
+        self._kept: dict[int, Conditional] = {}
+        self._room = max(
+            1,
+            int(member.weight * _CACHE_CELLS)
+            // (len(self.process.y) * (len(self.process.y) + self.covariance.features.width)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __getitem__(self, i: int) -> Conditional:
+        conditional = self._kept.get(i) or condition(
+            self.process, self.covariance, self.draws[i], self.member.has_priors
+        )
+        if len(self._kept) < self._room:
+            self._kept[i] = conditional
+        return conditional
+
+    def part(self, rows: Rows, include_noise: bool) -> Part:
+        rows = self.process.standardise(rows)
+        mean, variance = np.empty((2, len(self), len(rows)))
+        for i in range(len(self)):
+            conditional = self[i]
+            mean[i], variance[i] = conditional.moments(rows)
+            if include_noise:
+                variance[i] += conditional.noise + rows.sd**2
+        return Part(self.response, self.weights, mean, np.sqrt(variance))
+
+
+class Predictor:
+    """Takes rows as `Schema.encode` gives them, with the same `unseen` labels. `most` limits the draws used."""
+
+    def __init__(
+        self, members: Sequence[Member], unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS
+    ) -> None:
+        self.sources = [Source(member, unseen, most) for member in members]
+
+    def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
+        """For rows few enough to hold draws × rows numbers; otherwise use `batches`."""
+        return Mixture([source.part(rows, include_noise) for source in self.sources])
+
+    def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
+        first = self.sources[0]
+        widest = max(sum(map(len, self.sources)), first.covariance.features.width, min(len(first.process.y), 2000))
+        step = max(1, _BATCH_CELLS // widest)
+        for start in range(0, len(rows), step):
+            chosen = slice(start, start + step)
+            yield chosen, self.mixture(rows[chosen], include_noise)
+
+    def sample(self, rows: Rows, draws: int, rng: np.random.Generator, include_noise: bool) -> np.ndarray:
+        """Joint draws (draws, rows) in the user's units."""
+        needed = 8 * len(rows) * (4 * len(rows) + 3 * draws)
+        check_memory(f"Drawing {draws:,} joint draws of {len(rows):,} rows", needed, "Ask for fewer, or use predict().")
+        result = np.empty((draws, len(rows)))
+        if not len(rows):
+            return result
+        components = [(source, i) for source in self.sources for i in range(len(source))]
+        # Systematic sampling gives each component its share of the draws with the least noise.
+        edges = np.cumsum(np.concatenate([source.weights for source in self.sources]))
+        chosen = rng.permutation(np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws))
+        for component in np.unique(chosen):
+            source, i = components[component]
+            conditional, scaled, at = source[i], source.process.standardise(rows), chosen == component
+            signal = conditional.sample(scaled, int(at.sum()), rng)
+            if include_noise:
+                signal += np.sqrt(conditional.noise + scaled.sd**2) * rng.standard_normal(signal.shape)
+            result[at] = source.response.inverse(signal)
+        return result

@@ -1,0 +1,46 @@
+"""Levels that have no rows: their parameters come from the prior, given each draw."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from lvgp_bayes.covariance.structure import Covariance
+from lvgp_bayes.data.columns import Label
+from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.results.member import Member
+
+
+def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covariance, np.ndarray]:
+    """A covariance with room for each factor's `unseen` labels, and the member's draws of θ laid out for it."""
+    process, draws = member.process, member.draws
+    if not any(unseen):
+        return process.covariance, draws
+    if process.structure.form in ("indicator", "hypersphere"):
+        raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
+    schema = process.schema
+    wider = Covariance(process.structure, len(schema.numeric), schema.level_counts, [len(new) for new in unseen])
+    theta = np.empty((len(draws), wider.size))
+    for old, new in zip(process.covariance.blocks, wider.blocks, strict=True):
+        known = draws[:, old.indices]
+        if new.size > old.size:
+            assert old.factor is not None
+            assert member.log_scales is not None
+            # Each label has its own random stream, so that a row's prediction ignores the other rows.
+            streams = [
+                np.random.default_rng([old.factor, 1, zlib.crc32(repr(label).encode())]) for label in unseen[old.factor]
+            ]
+            if old.role == "z":
+                shape = (len(draws), old.shape[1])
+                scale = np.exp(member.log_scales.reshape(len(draws), -1)[:, [process.maps.index(old)]])
+                # The data say nothing of where the known levels' centroid lies under the prior.
+                middle = (
+                    known.mean(axis=1)
+                    + scale * np.random.default_rng([old.factor, 0]).standard_normal(shape) / len(old.indices) ** 0.5
+                )
+                extra = [middle + scale * rng.standard_normal(shape) for rng in streams]
+            else:
+                extra = [process.prior(old)._draw(rng, len(draws)) for rng in streams]
+            known = np.concatenate([known, np.stack(extra, axis=1)], axis=1)
+        theta[:, new.indices] = known
+    return wider, theta
