@@ -1,0 +1,90 @@
+"""Space-filling designs on the unit cube, and levels to go with them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from lvgp_bayes.data import limits
+
+_PARTNERS = 32
+_SWEEPS = 8
+# Distances computed in all, which keeps a large design to a few seconds.
+_MOST_WORK = 3e8
+
+
+def maximin_hypercube(rows: int, columns: int, *, random_seed: Any = 0) -> np.ndarray:
+    """A Latin hypercube whose points lie far apart, as an array (rows, columns) in the unit cube.
+
+    Each column holds the centres of `rows` equal cells. Crowded rows exchange values with others while that lowers
+    the sum of distance⁻¹⁶ over all pairs, a smooth stand-in for the least distance. The effort is capped, so a
+    design of thousands of rows is only partly optimised.
+
+    Examples
+    --------
+    >>> sorted(lv.maximin_hypercube(4, 2)[:, 0].tolist())
+    [0.125, 0.375, 0.625, 0.875]
+    """
+    rows, columns = limits.whole_number("rows", rows), limits.whole_number("columns", columns, 0)
+    limits.check_size("Rows of a maximin design", rows, limits.MAX_ROWS, "Ask for fewer.")
+    limits.check_size("Columns of a maximin design", columns, limits.MAX_INPUTS, "Ask for fewer.")
+    rng = np.random.default_rng(limits.seed_of(random_seed))
+    cells = _cells(rng, rows, columns)
+    if rows > 2 and columns > 1:
+        _spread(cells, rng)
+    return (cells + 0.5) / rows
+
+
+def hypercube(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    """A plain Latin hypercube, with each point anywhere in its cell."""
+    return (_cells(rng, rows, columns) + rng.random((rows, columns))) / rows
+
+
+def random_levels(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
+    """Random codes below `count`, among which each occurs if there are rows enough."""
+    once = rng.permutation(count)[:rows]
+    return rng.permutation(np.concatenate([once, rng.integers(count, size=rows - len(once))]))
+
+
+def _cells(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    return rng.permuted(np.tile(np.arange(rows, dtype=float), (columns, 1)), axis=1).T.copy()
+
+
+def _repulsion(squares: np.ndarray) -> np.ndarray:
+    """Each row's sum of distance⁻¹⁶. Squaring three times is much quicker than a power."""
+    force = 1 / squares
+    for _ in range(3):
+        force *= force
+    return force.sum(axis=-1)
+
+
+def _spread(cells: np.ndarray, rng: np.random.Generator) -> None:
+    """Exchange values within columns, in place. Cells are whole numbers, so squared distances are exact."""
+    rows, columns = cells.shape
+    count = min(_PARTNERS, rows - 1)
+    steps = int(min(_SWEEPS * rows, _MOST_WORK / (count * rows * max(1, columns / 4))))
+    # What each row felt when it was last looked at. Unvisited rows come first.
+    crowding = np.full(rows, np.inf)
+    each = np.arange(count)
+    for step in range(steps):
+        row = int(np.argmax(crowding)) if step % 2 else int(rng.integers(rows))
+        partners = (row + 1 + rng.choice(rows - 1, count, replace=False)) % rows
+        axes = rng.integers(columns, size=count)
+        own = np.tile(cdist(cells[[row]], cells, "sqeuclidean"), (count, 1))
+        theirs = cdist(cells[partners], cells, "sqeuclidean")
+        values = cells.T[axes]
+        shift = (values - cells[partners, axes, None]) ** 2 - (values - cells[row, axes, None]) ** 2
+        # An exchange leaves the distance between its own two rows as it is.
+        for squares in (own, theirs):
+            squares[:, row] = squares[each, partners] = np.inf
+        before, after = _repulsion(own), _repulsion(own + shift)
+        moved = _repulsion(theirs - shift)
+        gain = before + _repulsion(theirs) - after - moved
+        best = int(np.argmax(gain))
+        if gain[best] > 0:
+            pair = [row, partners[best]]
+            cells[pair, axes[best]] = cells[pair[::-1], axes[best]]
+            crowding[pair] = after[best], moved[best]
+        else:
+            # Let other rows have their turn before this one is tried again.
+            crowding[row] = min(crowding[row], before.max()) / 2
