@@ -80,6 +80,11 @@ class Embedding:
         feature, axis, source = np.hstack([np.empty((3, 0), int), *entries])
         return feature * self.shape[1] + axis, source
 
+    def entries(self) -> np.ndarray:
+        """A row for each entry of E: its feature, its axis, its position in θ, and whether it is a square root."""
+        at, source = np.r_[self._plain_at, self._root_at], np.r_[self._plain_from, self._root_from]
+        return np.column_stack([*np.divmod(at, self.shape[1]), source, np.arange(len(at)) >= len(self._plain_at)])
+
     def __call__(self, theta: np.ndarray) -> np.ndarray:
         matrix = self._template.copy()
         flat = matrix.ravel()

@@ -58,7 +58,8 @@ class Likelihood:
     ) -> Evaluation:
         """With `profile`, K is multiplied by the scale that maximises the likelihood. A singular K gives −inf."""
         try:
-            result = self._evaluate(theta, mu, profile, nugget)
+            with np.errstate(all="ignore"):
+                result = self._evaluate(theta, mu, profile, nugget)
             if math.isfinite(result.value + result.gradient.sum()):
                 return result
         except (ArithmeticError, np.linalg.LinAlgError):

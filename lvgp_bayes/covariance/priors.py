@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, expit, logit
+from scipy.special import betaln
 
 from lvgp_bayes.covariance.layout import INTERVALS
 from lvgp_bayes.data.errors import DataError, listing
 from lvgp_bayes.data.limits import one_of
 
+NORMAL, GAMMA, BETA = range(3)
 _ARGUMENTS = {
     "Normal": ("mu", "sigma"),
     "LogNormal": ("mu", "sigma"),
@@ -73,45 +74,36 @@ class Prior:
     def __hash__(self) -> int:
         return hash((self._family, self._values))
 
-    def _as_gamma(self) -> tuple[float, float, float]:
-        """(shape, rate, power) such that the parameter to that power has a gamma distribution."""
-        first, last = self._values[0], self._values[-1]
-        return {
-            "Gamma": (first, last, 1.0),
-            "InverseGamma": (first, last, -1.0),
-            "HalfNormal": (0.5, 0.5 / first**2, 2.0),
-            "Exponential": (1.0, first, 1.0),
-        }[self._family]
+    def _coefficients(self) -> tuple[int, float, float, float, float, float]:
+        """(form, a, b, shift, power, log of the density's constant), for the parameter's log (or logit) t.
 
-    def _density(self, raw: Any) -> tuple[Any, Any]:
-        """The log density of the parameter's log (or logit), and its derivative."""
+        power × (t − shift) is standard normal, the log of a Gamma(a, 1), or the logit of a Beta(a, b).
+        """
         first, last = self._values[0], self._values[-1]
-        if self._family == "LogNormal":
-            score = (raw - first) / last
-            return -0.5 * score**2 - math.log(last * math.sqrt(2 * math.pi)), -score / last
-        if self._family == "Beta":
-            value = first * raw - (first + last) * np.logaddexp(0, raw) - betaln(first, last)
-            return value, first - (first + last) * expit(raw)
-        if self._family == "HalfCauchy":
-            shifted = raw - math.log(first)
-            return math.log(2 / math.pi) - np.logaddexp(shifted, -shifted), -np.tanh(shifted)
-        shape, rate, power = self._as_gamma()
-        tail = rate * np.exp(power * raw)
-        return power * shape * raw - tail + shape * math.log(rate) + math.log(abs(power)) - math.lgamma(
-            shape
-        ), power * (shape - tail)
+        log_last = math.log(last)
+        form, a, b, shift, power = {
+            "LogNormal": (NORMAL, 0, 0, first, 1 / last),
+            "Gamma": (GAMMA, first, 0, -log_last, 1),
+            "InverseGamma": (GAMMA, first, 0, log_last, -1),
+            "HalfNormal": (GAMMA, 0.5, 0, log_last + math.log(2) / 2, 2),
+            "Exponential": (GAMMA, 1, 0, -log_last, 1),
+            "HalfCauchy": (BETA, 0.5, 0.5, log_last, 2),
+            "Beta": (BETA, first, last, 0, 1),
+        }[self._family]
+        total = math.log(2 * math.pi) / 2 if form == NORMAL else math.lgamma(a) if form == GAMMA else betaln(a, b)
+        return form, a, b, shift, power, math.log(abs(power)) - total
 
     def _draw(self, rng: np.random.Generator, size: Any) -> np.ndarray:
         """Draws of the parameter's log (or logit)."""
-        if self._family == "LogNormal":
-            return rng.normal(self._values[0], self._values[1], size)
-        if self._family == "Beta":
-            return logit(rng.beta(self._values[0], self._values[1], size))
-        if self._family == "HalfCauchy":
-            return np.log(self._values[0] * np.abs(rng.standard_cauchy(size)))
-        shape, rate, power = self._as_gamma()
-        # Gamma(a) is Gamma(a + 1) × U^(1/a), whose log cannot underflow at small a.
-        return (np.log(rng.gamma(shape + 1, 1 / rate, size)) - rng.exponential(1 / shape, size)) / power
+
+        def log_gamma(shape: float) -> np.ndarray:
+            # Gamma(a) is Gamma(a + 1) × U^(1/a), whose log cannot underflow at small a.
+            return np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(1 / shape, size)
+
+        form, a, b, shift, power, _ = self._coefficients()
+        if form == NORMAL:
+            return shift + rng.standard_normal(size) / power
+        return shift + (log_gamma(a) - (log_gamma(b) if form == BETA else 0)) / power
 
 
 DEFAULTS = {

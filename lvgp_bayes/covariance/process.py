@@ -18,6 +18,9 @@ from lvgp_bayes.data.response import Response
 from lvgp_bayes.data.rows import Rows, snap
 from lvgp_bayes.data.table import Table
 
+# An MLE of this few rows is over sooner than a first compilation. Past the larger size, LAPACK is the faster.
+_MOST_UNCOMPILED, _MOST_FUSED = 64, 400
+
 
 class Process:
     """`rows` and `y` are standardised and in the table's canonical order."""
@@ -61,7 +64,14 @@ class Process:
         return self.priors.get(f"{role}[{self._factor_name(block)}]", self.priors[role])
 
     def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood:
-        return Likelihood(self.covariance, self.rows, self.y if y is None else y, self.mu_prior if priors else None)
+        """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
+        kind = Likelihood
+        common = self.structure.kernel in SMOOTH and self.structure.form != "hypersphere"
+        if common and len(self.y) <= _MOST_FUSED and (priors or len(self.y) > _MOST_UNCOMPILED):
+            from lvgp_bayes.covariance.fused import FusedLikelihood
+
+            kind = FusedLikelihood
+        return kind(self.covariance, self.rows, self.y if y is None else y, self.mu_prior if priors else None)
 
     @property
     def n_parameters(self) -> int:

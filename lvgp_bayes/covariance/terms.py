@@ -169,6 +169,10 @@ class Linear:
         self.columns = np.concatenate([columns for _, columns in groups])
         self.source = np.concatenate([np.full(len(columns), block.start) for block, columns in groups])
 
+    def entries(self) -> np.ndarray:
+        """As `Embedding.entries`."""
+        return np.column_stack([self.columns, np.arange(len(self.columns)), self.source, np.ones_like(self.source)])
+
     def _scaled(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return rows[:, self.columns] * np.exp(0.5 * theta[self.source])
 

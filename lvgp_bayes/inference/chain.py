@@ -49,8 +49,7 @@ def run_chain(
         # An exception would panic nutpie. A singular matrix gives −inf, which it counts as a divergence.
         if not failures:
             try:
-                with np.errstate(all="ignore"):
-                    return density(position)
+                return density(position)
             except Exception as error:
                 failures.append(error)
         return -math.inf, np.zeros(len(position))

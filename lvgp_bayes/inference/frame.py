@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import helmert
 
-from lvgp_bayes.inference.densities import Posterior
+from lvgp_bayes.covariance.simd import compiled
+from lvgp_bayes.inference.posterior import Posterior
 
 
 class Framed:
@@ -39,17 +40,15 @@ class Framed:
                 if k < d - 1:
                     self._pivots.append((position, d - 1 - k))
                 position += m - 1 - k
-        joined = sparse.hstack(columns, format="csr")
-        # A small dense product costs less than a call into scipy.sparse.
-        self._basis = joined.toarray() if position < 300 else joined
-        self.size = position
+        self.size, basis = position, sparse.hstack(columns, format="csc")
+        powers = np.zeros(position)
+        for at, power in self._pivots:
+            powers[at] = power
+        self._arrays = (basis.indptr.astype(np.int64), basis.indices.astype(np.int64), basis.data, powers)
 
     def vector(self, position: np.ndarray) -> np.ndarray:
         """The posterior's own vectors, from positions (..., size)."""
-        linear = position.copy()
-        for at, _ in self._pivots:
-            linear[..., at] = np.logaddexp(0, position[..., at])
-        return (linear.reshape(-1, self.size) @ self._basis.T).reshape(*position.shape[:-1], -1)
+        return np.apply_along_axis(lambda one: _unfold(one.copy(), self.posterior.size, *self._arrays), -1, position)
 
     def position(self, vector: np.ndarray) -> np.ndarray:
         """The position whose maps have the same distances as those of `vector`."""
@@ -63,14 +62,43 @@ class Framed:
         return position
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        linear, parts = position.copy(), []
-        for at, power in self._pivots:
-            raw = min(max(position.item(at), -500.0), 500.0)
-            linear[at] = radius = math.log1p(math.exp(raw))
-            parts.append((at, power, radius, 1 / (1 + math.exp(-raw))))
-        value, gradient = self.posterior(self._basis @ linear)
-        gradient = gradient @ self._basis
-        for at, power, radius, slope in parts:
-            value += power * math.log(radius) + math.log(slope)
-            gradient[at] = (gradient.item(at) + power / radius) * slope + 1 - slope
-        return value, gradient
+        value, gradient = self.posterior(_unfold(position, self.posterior.size, *self._arrays))
+        return _fold(position, value, gradient, *self._arrays)
+
+
+@compiled
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@compiled
+def _unfold(
+    position: np.ndarray, size: int, ends: np.ndarray, at: np.ndarray, basis: np.ndarray, powers: np.ndarray
+) -> np.ndarray:
+    vector = np.zeros(size)
+    for j in range(len(position)):
+        linear = _softplus(position[j]) if powers[j] else position[j]
+        for k in range(ends[j], ends[j + 1]):
+            vector[at[k]] += basis[k] * linear
+    return vector
+
+
+@compiled
+def _fold(
+    position: np.ndarray,
+    value: float,
+    by_vector: np.ndarray,
+    ends: np.ndarray,
+    at: np.ndarray,
+    basis: np.ndarray,
+    powers: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    gradient = np.zeros(len(position))
+    for j in range(len(position)):
+        for k in range(ends[j], ends[j + 1]):
+            gradient[j] += basis[k] * by_vector[at[k]]
+        if powers[j]:
+            radius, log_slope = max(_softplus(position[j]), 1e-300), -_softplus(-position[j])
+            value += powers[j] * math.log(radius) + log_slope
+            gradient[j] = (gradient[j] + powers[j] / radius - 1) * math.exp(log_slope) + 1
+    return value, gradient

@@ -8,7 +8,7 @@ import numpy as np
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.inference import parallel, search
 from lvgp_bayes.inference.chain import Settings, run_chain, run_pymc_chain
-from lvgp_bayes.inference.densities import Posterior
+from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
 
@@ -78,8 +78,7 @@ class Chains:
         stats = {name: np.concatenate([run[name] for run in self._runs], axis=1) for name in self._runs[0]}
         vectors = stats.pop("position")
         if self.sampler == "nutpie":
-            with parallel.one_thread():
-                vectors = self._framed.vector(vectors)
+            vectors = self._framed.vector(vectors)
         stats = {
             name: values.astype(np.int64) if values.dtype.kind == "u" else values for name, values in stats.items()
         }

@@ -9,7 +9,7 @@ from lvgp_bayes import _compat
 from lvgp_bayes.covariance.anchors import anchor
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.inference import parallel, search
-from lvgp_bayes.inference.densities import Posterior, Profile
+from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.space import Range, Space
 
 
@@ -33,7 +33,13 @@ def estimate(
     initial: Sequence[np.ndarray] = (),
 ) -> Estimate:
     """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start."""
-    density = Posterior(process) if priors else Profile(process)
+    density: Profile | Posterior
+    if priors:
+        from lvgp_bayes.inference.posterior import Posterior
+
+        density = Posterior(process)
+    else:
+        density = Profile(process)
     space, rounds = Space(density, bounds), search.FULL if full else search.RACE
     vectors = space.starts(np.random.default_rng(seed), starts, whole_box=full and not priors)
     raced = search.race(

@@ -51,8 +51,7 @@ class _Loss:
         self.density, self.nugget, self.best, self.value, self.calls = space.density, nugget, start, -math.inf, 0
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        with np.errstate(all="ignore"):
-            value, gradient = self.density(vector, self.nugget)
+        value, gradient = self.density(vector, self.nugget)
         self.calls += 1
         if value > self.value:
             self.best, self.value = vector.copy(), value
@@ -99,7 +98,7 @@ def best_first(starts: list[Start]) -> list[Start]:
 
 def seconds_per_call(space: Space, vector: np.ndarray) -> float:
     """A rough cost, which only decides whether workers are worth starting."""
-    with parallel.one_thread(), np.errstate(all="ignore"):
+    with parallel.one_thread():
         space.density(vector, 1e-2)
         before = time.perf_counter()
         space.density(vector, 1e-2)

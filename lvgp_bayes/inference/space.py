@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from lvgp_bayes.covariance.layout import INTERVALS, VARIANCES, Block
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.data.errors import DataError
 from lvgp_bayes.data.limits import one_of
-from lvgp_bayes.inference.densities import Posterior, Profile
+from lvgp_bayes.inference.profile import Profile
+
+if TYPE_CHECKING:
+    from lvgp_bayes.inference.posterior import Posterior
 
 Range = tuple[float, float]
 LN10 = math.log(10)
@@ -76,7 +79,7 @@ def _level_effects(process: Process) -> list[np.ndarray]:
 class Space:
     """A density, with the box that it is searched in."""
 
-    def __init__(self, density: Profile | Posterior, bounds: Mapping[str, Range]) -> None:
+    def __init__(self, density: "Profile | Posterior", bounds: Mapping[str, Range]) -> None:
         self.density, self.process = density, density.process
         covariance = self.process.covariance
         ranges = np.repeat([_ranges(b, bounds) for b in covariance.blocks], [b.size for b in covariance.blocks], axis=0)
