@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes.data import limits
 
 _PARTNERS = 32
-_SWEEPS = 8
-# Distances computed in all, which keeps a large design to a few seconds.
-_MOST_WORK = 3e8
+_SWEEPS = 5
+# Distances computed in all, which keeps a large design to about a second.
+_MOST_WORK = 5e7
 
 
 def maximin_hypercube(rows: int, columns: int, *, random_seed: Any = 0) -> np.ndarray:
