@@ -13,11 +13,14 @@ import pandas as pd
 
 from lvgp_bayes.data.errors import DataError, listing, warn
 from lvgp_bayes.data.frames import factorize, is_blank, name_rows
-from lvgp_bayes.data.names import fold
+from lvgp_bayes.data.names import fold, is_missing_word, mostly_numbers, natural_order
 
 Label = str | int | float | bool
 BLANK = "(blank)"
 _NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
+# Numbers that only the file reader converts: with decimal commas, thousands marks, per cent or currency signs.
+_WRITTEN_NUMBER = re.compile(r"\s*[-+−]?[$€£¥]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?\s?[%$€£¥]?\s*")
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9:.+Z-]+)?")
 _KINDS = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
     **dict.fromkeys(["datetime64", "datetime", "date"], "date"),
@@ -42,34 +45,34 @@ def is_factor(column: pd.Series) -> bool:
     """Whether an undeclared column is a factor. A numeric column spoilt by a stray word is refused."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    kind = kind_of(column)
-    if kind == "text":
-        _refuse_numbers_as_text(column)
-    return kind in ("text", "bool")
+    filled = column[~is_blank(column)]
+    kind = kind_of(filled)
+    return kind == "bool" or (kind == "text" and _holds_labels(filled))
 
 
-def _refuse_numbers_as_text(column: pd.Series) -> None:
-    codes, values = factorize(column[~is_blank(column)])
+def _holds_labels(column: pd.Series) -> bool:
+    codes, values = factorize(column)
     texts = [str(value) for value in values]
-    numeric = np.array([_NUMBER.fullmatch(text) is not None for text in texts], dtype=bool)
-    if any(re.fullmatch(r"0[0-9]+", text) for text in texts):
-        return  # Leading zeros mark codes.
-    words, distinct = int((~numeric[codes]).sum()), int(numeric.sum())
-    varied = distinct > max(len(codes) // 2, 8)
-    rare_words = words <= len(codes) // 10 and distinct > 1
+    many = max(len(codes) // 2, 8)
+    if len(texts) > many and all(map(_ISO_DATE.fullmatch, texts)):
+        return False  # A text file has no other way to hold dates.
+    numeric = np.array([_WRITTEN_NUMBER.fullmatch(text) is not None for text in texts], dtype=bool)
+    numbers = [text.strip() for text, number in zip(texts, numeric, strict=True) if number]
+    if any(re.fullmatch(r"0[0-9]+", text) for text in numbers) and not re.search("[.,]", "".join(numbers)):
+        return True  # Leading zeros mark codes.
+    words = ~numeric[codes]
     way_out = "or name the column in `categorical` if its values are labels"
-    # A word that recurs as often as the numbers do, such as "control" among doses, is a level.
-    lone_words = words < len(codes) / 2 and distinct > max(2 * words, 20 * (words > len(texts) - distinct))
-    if words and (varied or rare_words or lone_words):
+    if words.any() and mostly_numbers(int((~words).sum()), len(numbers), int(words.sum()), len(texts) - len(numbers)):
         stray = [text for text, number in zip(texts, numeric, strict=True) if not number]
-        rows = name_rows(column.index[~is_blank(column)], ~numeric[codes])
         raise DataError(
-            f"Column {column.name!r} holds numbers, but also {listing(stray)} in {rows}. Correct that, {way_out}."
+            f"Column {column.name!r} holds numbers, but also {listing(stray)} in {name_rows(column.index, words)}. "
+            f"Correct that, {way_out}."
         )
-    if varied:
+    if len(numbers) > many:
         raise DataError(
-            f"Column {column.name!r} holds {distinct} different numbers as text. Convert it to numbers, {way_out}."
+            f"Column {column.name!r} holds {len(numbers)} different numbers as text. Convert it to numbers, {way_out}."
         )
+    return True
 
 
 def as_numbers(column: pd.Series, kind: str = "number") -> np.ndarray:
@@ -135,19 +138,16 @@ def label_of(value: Any, kind: str) -> Label:
         else:
             return value
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
-        whole = abs(value) < 1e30 and value == int(value)
-        value = int(value) if whole else float(value)
+        if not (-1e30 < value < 1e30 and value == int(value)):
+            value = float(f"{float(value):.15g}")  # 0.1 + 0.2 is the level 0.3, as it is in a spreadsheet.
+        value = int(value) if abs(value) < 1e30 and value == int(value) else value
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     return value if kind != "text" and isinstance(value, int | float) else str(value)
 
 
 def _order(label: Label) -> tuple[Any, ...]:
-    if not isinstance(label, str):
-        return (0, label)
-    # Digits compare as numbers, so that L2 comes before L10.
-    parts = re.split(r"([0-9]{1,30})", label)
-    return (1, [int(part) if i % 2 else part for i, part in enumerate(parts)], label)
+    return (label == BLANK, *natural_order(label))
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ class Factor:
             labels: list[Label] = [_joined([name[c] for name, c in zip(names, row, strict=True)]) for row in seen]
         else:
             codes, labels = _labels(columns[0], self.kind)
-            labels = [self._match(label) for label in labels]
+            labels = self._match(labels)
         position = {level: i for i, level in enumerate(self.levels)}
         for label in labels:
             position.setdefault(label, len(position))
@@ -214,15 +214,26 @@ class Factor:
             columns[part.name] = column.set_categories([level for level in part.levels if level != BLANK])
         return columns
 
-    def _match(self, label: Label) -> Label:
-        if label in self.levels or not isinstance(label, str):
-            return label
-        alike = [level for level in self.levels if isinstance(level, str) and fold(level) == fold(label)]
-        if len(alike) > 1:
-            raise DataError(f"The label {label!r} in column {self.name!r} could be any of {listing(alike)}.")
-        if alike:
-            warn(f"Took the label {label!r} in column {self.name!r} for the level {alike[0]!r}.")
-        return alike[0] if alike else label
+    def _match(self, labels: list[Label]) -> list[Label]:
+        """The labels, with the level in place of each that differs from one only in case or spaces."""
+        known, by_key = set(self.levels), dict[tuple[str, bool], list[str]]()
+        for level in self.levels:
+            if isinstance(level, str):
+                by_key.setdefault(_key(level), []).append(level)
+        matched = []
+        for label in labels:
+            alike = by_key.get(_key(label), []) if isinstance(label, str) and label not in known else []
+            if len(alike) > 1:
+                raise DataError(f"The label {label!r} in column {self.name!r} could be any of {listing(alike)}.")
+            if alike:
+                warn(f"Took the label {label!r} in column {self.name!r} for the level {alike[0]!r}.")
+            matched.append(alike[0] if alike else label)
+        return matched
+
+
+def _key(label: str) -> tuple[str, bool]:
+    # NA is never taken for sodium.
+    return fold(label), is_missing_word(label.strip())
 
 
 def _joined(labels: Sequence[Label]) -> str:

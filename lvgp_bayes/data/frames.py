@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lvgp_bayes.data.errors import DataError, listing, warn
-from lvgp_bayes.data.names import fold
+from lvgp_bayes.data.names import fold, natural_order
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -21,14 +22,27 @@ def as_frame(data: Any) -> pd.DataFrame:
         elif isinstance(data, pd.Series):
             frame = data.to_frame().T.infer_objects()
         elif hasattr(data, "to_pandas"):
-            frame = pd.DataFrame(data.to_pandas())
+            frame = _without_accidental_order(pd.DataFrame(data.to_pandas()))
         elif isinstance(data, Mapping) and data and all(np.ndim(value) == 0 for value in data.values()):
             frame = pd.DataFrame([dict(data)])
         else:
             frame = pd.DataFrame(data).infer_objects()
     except (TypeError, ValueError) as error:
         raise DataError(f"Cannot make a table from this {type(data).__name__}: {error}") from None
-    return frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.ArrowDtype) and pa.types.is_dictionary(dtype.pyarrow_dtype):
+            column = pa.array(frame.iloc[:, j]).to_pandas()
+            frame.isetitem(j, _without_accidental_order(column.to_frame()).iloc[:, 0].array)
+    return frame
+
+
+def _without_accidental_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Polars and Arrow list unordered categories as they first occur, which would tie a fit to the order of rows."""
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
+            frame.isetitem(j, frame.iloc[:, j].cat.reorder_categories(sorted(dtype.categories, key=natural_order)))
+    return frame
 
 
 def find_column(frame: pd.DataFrame, name: object) -> str:
@@ -47,13 +61,16 @@ def find_column(frame: pd.DataFrame, name: object) -> str:
 def find_columns(frame: pd.DataFrame, names: object) -> list[str]:
     """As `find_column`, for one name or several."""
     several = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    return list(dict.fromkeys(find_column(frame, name) for name in several))
+    found = list(dict.fromkeys(find_column(frame, name) for name in several))
+    # A set's order changes from run to run.
+    return [name for name in frame.columns if name in found] if isinstance(names, set | frozenset) else found
 
 
 def name_rows(index: pd.Index, chosen: np.ndarray) -> str:
     """Such as "rows 3, 8", or "line 17" for a table that came from a file."""
-    labels = index[chosen].tolist()
-    return f"{'line' if index.name == 'line' else 'row'}{'s' * (len(labels) != 1)} {listing(labels)}"
+    labels = index[chosen]
+    more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
+    return f"{'line' if index.name == 'line' else 'row'}{'s' * (len(labels) != 1)} {listing(labels[:8].tolist())}{more}"
 
 
 def is_blank(column: pd.Series) -> np.ndarray:
@@ -73,7 +90,8 @@ def factorize(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise DataError(f"Column {column.name!r} holds lists or other containers, not numbers or labels.") from None
-    if getattr(values.dtype, "numpy_dtype", values.dtype) == np.float32:
+    dtype = values.dtype.categories.dtype if isinstance(values.dtype, pd.CategoricalDtype) else values.dtype
+    if getattr(dtype, "numpy_dtype", dtype) == np.float32:
         # Through text, so that a single-precision 0.1 is the level 0.1.
         return codes, [float(str(np.float32(value))) for value in values]
     return codes, list(values)

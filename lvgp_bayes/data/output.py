@@ -16,9 +16,10 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse an output that cannot be written or that is one of `inputs`, before any long work."""
     target = Path(path).expanduser()
     try:
-        if target.is_dir():
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise DataError(f"Cannot write {path}: it is a folder. Give a file name.")
-        if target.exists() and any(os.path.exists(other) and target.samefile(other) for other in inputs):
+        others = [Path(other).expanduser() for other in inputs]
+        if target.is_file() and any(os.path.exists(other) and target.samefile(other) for other in others):
             raise DataError(f"Cannot write {path}: it is an input of this command. Choose another name.")
         if target.exists() and not os.access(target, os.W_OK):
             raise DataError(f"Cannot write {path}: it is read-only.")
@@ -32,6 +33,18 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise DataError(f"Cannot write {path}: {error.strerror}.") from None
 
 
+def make_folder(path: PathLike) -> Path:
+    """Make a folder for outputs, and any above it."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise DataError(f"Cannot write to the folder {path}: it is a file.") from None
+    except OSError as error:
+        raise DataError(f"Cannot make the folder {path}: {error.strerror}.") from None
+    return folder
+
+
 def write_bytes(path: PathLike, content: bytes) -> None:
     """Replace `path` with `content` in one step."""
     with replacing(path) as temporary:
@@ -42,7 +55,15 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path, and move it over `path` once it is whole and on disk."""
     check_writable(path)
-    target = Path(path).expanduser()
+    try:
+        yield from _replace(Path(path).expanduser())
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise DataError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _replace(target: Path) -> Iterator[Path]:
     if _is_stream(target):
         yield target
         return

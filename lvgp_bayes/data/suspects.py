@@ -9,6 +9,7 @@ from lvgp_bayes.data.errors import listing, warn
 from lvgp_bayes.data.schema import Schema
 
 _COUNTER = re.compile(r"(unnamed:? ?\d*|index|id|entry|row|run|no\.?|#|.*[ _.](id|no|number))", re.IGNORECASE)
+_CHOOSE = "Choose the inputs with `inputs`."
 
 
 def warn_of_suspects(
@@ -20,21 +21,19 @@ def warn_of_suspects(
         distinct = np.unique(values)
         if column.kind != "number" or (distinct != np.round(distinct)).any():
             continue
-        counts_up = distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
-        if not chose_inputs and len(distinct) == rows >= 8 and (counts_up or _COUNTER.fullmatch(column.name)):
+        consecutive = (np.diff(distinct) == 1).all()
+        counter = (consecutive and distinct[0] in (0, 1)) or _COUNTER.fullmatch(column.name)
+        if not chose_inputs and len(distinct) == rows >= 8 and counter:
+            warn(f"Column {column.name!r} looks like a row number, and is used as an input. {_CHOOSE}")
+        elif not chose_factors and consecutive and 3 <= len(distinct) <= min(20, rows // 3):
             warn(
-                f"Column {column.name!r} looks like a row number, and is used as an input. Choose the inputs with `inputs`."
-            )
-        elif not chose_factors and counts_up and 3 <= len(distinct) <= min(20, rows // 3):
-            warn(
-                f"Column {column.name!r} holds only the whole numbers {distinct[0]:g} to {distinct[-1]:g}, and is used as "
-                "a number. If they are labels, name it in `categorical`; categorical=[] keeps it a number without this warning."
+                f"Column {column.name!r} holds only the whole numbers {distinct[0]:.0f} to {distinct[-1]:.0f}, and is "
+                "used as a number. If they are labels, name it in `categorical`; categorical=[] keeps it a number "
+                "without this warning."
             )
     for factor in schema.factors:
         if not chose_inputs and len(factor.levels) == rows >= 8:
-            warn(
-                f"Column {factor.name!r} has a different label in every row, and is used as a factor. Choose the inputs with `inputs`."
-            )
+            warn(f"Column {factor.name!r} has a different label in every row, and is used as a factor. {_CHOOSE}")
     if rows >= 8:
         _warn_of_twins(schema, x, codes)
 

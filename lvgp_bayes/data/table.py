@@ -53,7 +53,7 @@ class Table:
     @property
     def row_labels(self) -> np.ndarray:
         """The user's index if it is distinct whole numbers, and otherwise positions."""
-        plain = self.index.dtype.kind == "i" and self.index.is_unique
+        plain = self.index.dtype.kind == "i" and self.index.is_unique and not self.index.hasnans
         return self.index.to_numpy(dtype=np.int64) if plain else np.arange(len(self))
 
     def frame(self) -> pd.DataFrame:
@@ -88,13 +88,20 @@ def make_table(
     noise = _noise(frame, noise)
     reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
     names, declared = _choose(frame, reserved, inputs, categorical)
+    if inputs is None and len(frame) and (empty := [name for name in names if is_blank(frame[name]).all()]):
+        warn(f"Left out {listing(empty)}: empty in every row.")
+        names = [name for name in names if name not in empty]
+    if inputs is None and (source := getattr(response, "name", None)) in names:
+        warn(
+            f"The response is named after column {source!r}, which is used as an input. Choose the inputs with `inputs`."
+        )
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
         names, labelled = [name for name in names if name not in labelled], []
     frame = _complete(frame[names + reserved], labelled if blank_as_level else [], missing)
 
     y = as_numbers(frame[target])
-    if np.ptp(y) <= 1e-14 * np.abs(y).max():
+    if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max():
         raise DataError(f"The response {target!r} is {y[0]:g} in every row, so there is nothing to fit.")
     sd = noise_sds(frame[reserved[1]]) if reserved[1:] else np.full(len(y), 0.0 if noise == "estimate" else noise)
     numeric = [_numeric(frame[name]) for name in names if name not in labelled]
@@ -125,9 +132,9 @@ def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:
 
 
 def _with_response(frame: pd.DataFrame, response: Any) -> tuple[pd.DataFrame, str]:
-    if np.ndim(response) == 0:
+    if np.ndim(response) == 0 or (isinstance(response, tuple) and str(response) in frame.columns):
         return frame, find_column(frame, response)
-    values = np.asarray(response)
+    values = response.astype(float).filled(np.nan) if np.ma.isMaskedArray(response) else np.asarray(response)
     if values.shape not in ((len(frame),), (len(frame), 1)):
         raise DataError(
             f"The response must be a column name or one value for each of {len(frame)} rows, not {values.shape}."
@@ -142,11 +149,22 @@ def _with_response(frame: pd.DataFrame, response: Any) -> tuple[pd.DataFrame, st
     name = given if isinstance(given, str) and given else "y"
     # A table that still holds the response must not get it as an input.
     for other in dict.fromkeys([name, *frame.columns]):
-        if list(frame.columns).count(other) == 1 and frame[other].equals(column):
+        if list(frame.columns).count(other) == 1 and _same_numbers(frame[other], column):
             return frame, other
     while name in frame.columns:
         name += "_"
     return frame.assign(**{name: column.to_numpy()}), name
+
+
+def _same_numbers(one: pd.Series, other: pd.Series) -> bool:
+    """Whether two columns are equal whatever their dtypes, single precision among them."""
+    try:
+        first, second = (column.to_numpy(dtype=float, na_value=np.nan) for column in (one, other))
+    except (TypeError, ValueError):
+        return False
+    with np.errstate(over="ignore"):
+        single = any(str(column.dtype).lower() == "float32" for column in (one, other))
+        return np.array_equal(*(v.astype(np.float32) if single else v for v in (first, second)), equal_nan=True)
 
 
 def _noise(frame: pd.DataFrame, noise: Any) -> Any:
@@ -178,7 +196,7 @@ def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.
         refuse_missing(
             frame.index,
             blanks,
-            "Pass missing='drop' (--missing drop) to leave those rows out, "
+            "Leave those columns out of `inputs`, or pass missing='drop' (--missing drop) to leave those rows out, "
             "or blank_as_level=True (--blank-as-level) if a blank in a factor marks a control run.",
         )
     gaps = np.any(list(blanks.values()), axis=0)
@@ -193,6 +211,9 @@ def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.
 
 def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
     kind = kind_of(column)
+    if kind == "text":
+        kind = "date"  # is_factor lets no other text through.
+        warn(f"Column {column.name!r} holds dates, and is used as a time. To get labels, name it in `categorical`.")
     values = as_numbers(column, kind)
     low, high = float(values.min()), float(values.max())
     if high != low and not 1e-140 < high - low < 1e140:

@@ -115,7 +115,6 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, rows, message):
         write_table(pd.DataFrame({"x": np.zeros(rows)}), tmp_path / name)
 
 
-def test_the_docstring_example_runs(monkeypatch):
-    monkeypatch.setattr("lvgp_bayes.read_table", read_table, raising=False)
+def test_the_docstring_example_runs():
     (example,) = doctest.DocTestFinder().find(read_table, globs={})
     assert doctest.DocTestRunner().run(example) == (0, 3)

@@ -1,8 +1,8 @@
 """Columns of text to numbers, labels and truth values."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,22 +11,17 @@ import pyarrow.compute as pc
 from lvgp_bayes.data.errors import DataError, listing
 from lvgp_bayes.data.files.grid import TEXT, Grid, among, cite, excerpt, mask, matches
 from lvgp_bayes.data.files.numerals import Numerals
-from lvgp_bayes.data.names import MISSING_WORDS, fold
-
-# An "echo" column is one that the caller only passes on: it is never refused, warned of or shortened.
-Role = Literal["auto", "text", "numeric", "echo"]
+from lvgp_bayes.data.files.roles import Role, Wanted
+from lvgp_bayes.data.names import fold, is_missing_word, mostly_numbers
 
 _GIVE_DECIMAL = "decimal='.' or decimal=',' (--decimal)"
-
-
-def is_missing_word(cell: str) -> bool:
-    return cell != "Na" and fold(cell) in MISSING_WORDS  # Na is sodium
 
 
 @dataclass
 class _Column:
     name: str
     role: Role
+    levels: Collection[str] | None
     cells: pa.Array
     lines: np.ndarray
     numerals: Numerals
@@ -42,16 +37,21 @@ class _Column:
         short = others.filter(matches(others, r"[^0-9]{1,9}")).to_pylist()
         self.missing_words = set(filter(is_missing_word, short))
         self.words = ~self.numbers & ~among(self.cells, {"", *self.missing_words})
-        self.quantity = self.role == "numeric" or (self.role != "text" and self._mostly_numbers() and not self._codes())
+        if self.role == "categorical":
+            # 1E3 is a well of a plate, not a thousand.
+            coded = self.numbers.any() and not self.words.any() and not matches(self.cells, "[0-9]+[eE][0-9]+").any()
+            self.quantity = bool(coded) and not self._codes()
+        else:
+            self.quantity = self.role == "numeric" or (
+                self.role != "text" and self._mostly_numbers() and not self._codes()
+            )
 
     def _mostly_numbers(self) -> bool:
         numbers, words = int(self.numbers.sum()), int(self.words.sum())
         if not numbers or not words:
             return numbers > 0
         values, labels = (len(pc.unique(self.cells.filter(where))) for where in (self.numbers, self.words))
-        if values <= 5 and words >= max(numbers / 4, 2 * labels):
-            return False  # a few levels that all recur, such as the steels 304, 316 and 316L
-        return numbers > words or values > max(5, 2 * labels)
+        return mostly_numbers(numbers, values, words, labels)
 
     def _codes(self) -> bool:
         """Tell whether whole numbers have leading zeros, or more digits than a float keeps."""
@@ -65,11 +65,15 @@ class _Column:
 
 
 def convert(
-    grid: Grid, names: list[str], roles: Mapping[str, Role], decimal: str | None, notes: list[str]
-) -> dict[str, Any]:
-    """Return an array for each column. The file's decimal mark and missing words are settled across all of them."""
+    grid: Grid, names: list[str], wanted: Wanted, decimal: str | None, notes: list[str], *, echo: bool = False
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return an array for each column, and with `echo` another of its cells as written.
+
+    The file's decimal mark and missing words are settled across all the columns.
+    """
+    roles = wanted.match(names)
     columns = [
-        _Column(name, roles[name], cells, grid.lines, Numerals.scan(cells, grid.stored[:, j]))
+        _Column(name, *roles[name], cells, grid.lines, Numerals.scan(cells, grid.stored[:, j]))
         for j, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
     ]
     for column in columns:
@@ -77,16 +81,26 @@ def convert(
     quantities = [column for column in columns if column.quantity]
     marks = {mark for column in quantities for mark in column.numerals.marks()}
     missing = {word for column in quantities for word in column.missing_words}
-    arrays = {}
+    arrays, written = {}, {}
     for column in columns:
+        possible = {decimal} if decimal else column.numerals.marks() or marks
         if not column.quantity:
             arrays[column.name] = _labels(column, missing, notes)
         elif column.role == "echo":
-            arrays[column.name] = _echo(column, {decimal} if decimal else column.numerals.marks() or marks)
+            arrays[column.name] = _echo(column, possible)
         else:
             mark = decimal or _decimal_mark(column, marks, grid.delimiter, notes)
-            arrays[column.name] = _quantity(column, mark, notes)
-    return arrays
+            arrays[column.name], possible = _quantity(column, mark, wanted.strict, notes), {mark}
+        if echo:
+            written[column.name] = _as_written(column, possible)
+    return arrays, written
+
+
+def _as_written(column: _Column, marks: set[str]) -> Any:
+    """The cells as text. Decimal commas become points, as the numbers that will stand beside them have points."""
+    if column.quantity and marks == {","} and not column.numerals.percent:
+        return _as_text(pc.if_else(column.numbers, column.numerals.rewritten(","), column.cells))
+    return _as_text(column.cells)
 
 
 def _decimal_mark(column: _Column, in_file: set[str], delimiter: str | None, notes: list[str]) -> str:
@@ -102,7 +116,7 @@ def _decimal_mark(column: _Column, in_file: set[str], delimiter: str | None, not
     if own == {","} and len(in_file) == 2:
         notes.append(
             f"column {column.name!r} was read with decimal commas ({column.first(~numerals.point & numerals.comma)}), "
-            "though other columns have points. If it holds labels, name it in text= (--categorical)."
+            "though other columns have points. If it holds labels, name it in text= (--text)."
         )
     if own or not (unsure := numerals.ambiguous()).any():
         return min(own, default=".")
@@ -123,7 +137,7 @@ def _decimal_mark(column: _Column, in_file: set[str], delimiter: str | None, not
     return mark
 
 
-def _quantity(column: _Column, decimal: str, notes: list[str]) -> Any:
+def _quantity(column: _Column, decimal: str, strict: bool, notes: list[str]) -> Any:
     numbers = _plain(column, decimal)
     if column.numerals.percent:
         notes.append(f"column {column.name!r} holds percentages, which were read as fractions: 50% is 0.5.")
@@ -133,17 +147,24 @@ def _quantity(column: _Column, decimal: str, notes: list[str]) -> Any:
             found += f" (and other text on {cite(column.lines[column.words][1:])})"
         if column.role == "numeric":
             raise DataError(f"column {column.name!r} must hold numbers, but has {found}. Correct or empty the cell.")
-        notes.append(
-            f"column {column.name!r} is mostly numbers, but has {found}, so it was read as text. "
-            "Correct or empty the cell, or name the column in text= (--categorical) if it holds labels."
-        )
+        mostly = f"column {column.name!r} is mostly numbers, but has {found}"
+        advice = "Correct or empty the cell, or name the column in text= (--categorical) if it holds labels."
+        if strict:
+            raise DataError(f"{mostly}. {advice}")
+        notes.append(f"{mostly}, so it was read as text. {advice}")
         return _as_text(pc.if_else(column.words, column.cells, numbers))
     if nones := [word for word in column.missing_words if fold(word) == "none"]:
         notes.append(
             f"{column.first(among(column.cells, nones))} in column {column.name!r} was read as a missing number. "
             "If it means zero, write 0."
         )
-    return _as_numbers(numbers)
+    values = _as_numbers(numbers)
+    if column.role == "categorical" and len(pc.unique(numbers.drop_null())) > len(np.unique(values[column.numbers])):
+        notes.append(
+            f"column {column.name!r} spells a number in two ways, such as 1.1 and 1.10, which were read as one level. "
+            "To keep them apart, name the column in text= (--text)."
+        )
+    return values
 
 
 def _echo(column: _Column, marks: set[str]) -> Any:
@@ -184,6 +205,8 @@ def _labels(column: _Column, missing: set[str], notes: list[str]) -> Any:
     cells, found = column.cells, column.missing_words
     if column.role == "echo":
         return _as_text(cells)
+    if column.levels is not None:
+        return _known_labels(column, column.levels, notes)
     if among(cells, ["+"]).any():
         found = found - {"-", "−", "–"}  # the low level of a two-level design
     blanks = found & missing
@@ -206,10 +229,10 @@ def _labels(column: _Column, missing: set[str], notes: list[str]) -> Any:
         gaps = among(cells, blanks)
         notes.append(
             f"{listing(sorted(blanks))} {where} was read as missing ({cite(column.lines[gaps])}), as it is in the "
-            "numeric columns. To keep it as a label, name the column in text= (--categorical)."
+            "numeric columns. To keep it as a label, name the column in text= (--text)."
         )
         cells = pc.if_else(gaps, None, cells)
-    if kept := found - blanks - {"none"}:
+    if (kept := found - blanks - {"none"}) and column.role == "auto":
         notes.append(f"{listing(sorted(kept))} {where} was read as a label. Empty those cells if it means missing.")
     spellings = pc.unique(cells)
     if len(spellings) <= 2 and not cells.null_count:
@@ -219,6 +242,19 @@ def _labels(column: _Column, missing: set[str], notes: list[str]) -> Any:
     if among(column.cells, {"", *blanks}).all():
         return np.full(len(cells), np.nan)
     return _as_text(cells)
+
+
+def _known_labels(column: _Column, levels: Collection[str], notes: list[str]) -> Any:
+    """A word such as NA is a label if it was one in training, whatever else this file holds."""
+    labels = {fold(level) for level in levels if is_missing_word(level)}
+    blanks = {word for word in column.missing_words if word and fold(word) not in labels}
+    gaps = among(column.cells, blanks)
+    if blanks:
+        notes.append(
+            f"{listing(sorted(blanks))} in column {column.name!r} was read as missing ({cite(column.lines[gaps])}), "
+            "as the fit has no such level."
+        )
+    return _as_text(pc.if_else(gaps, None, column.cells))
 
 
 def _as_text(cells: pa.Array) -> Any:

@@ -35,7 +35,8 @@ def find_table(
     named = top.named(known) if header is not False else None
     start = top.start() if named is None else named
     if header == "auto":
-        header = named is not None or _guess_header(top, start, names is not None, notes)
+        positional = bool(known) and all(re.fullmatch("column_[0-9]+", name) for name in known)
+        header = named is not None or _guess_header(top, start, names is not None or positional, notes)
     if start:
         notes.append(f"skipped {cite(grid.lines[:start])} above the table ({_quote(grid, 0)}).")
     first = start + bool(header)

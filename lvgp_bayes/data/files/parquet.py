@@ -1,6 +1,6 @@
 """Parquet, whose columns have names and types already."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,32 +10,35 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.files.columns import Role, convert
+from lvgp_bayes.data.files.columns import convert
 from lvgp_bayes.data.files.grid import TEXT, Grid, strip
 from lvgp_bayes.data.files.layout import distinct
 from lvgp_bayes.data.files.limits import check_shape, check_size
+from lvgp_bayes.data.files.roles import Role, Wanted
 
 SIGNATURE = b"PAR1"
 
 
 def read_parquet(
-    content: bytes, roles_of: Callable[[list[str]], dict[str, Role]], decimal: str | None, notes: list[str]
-) -> pd.DataFrame:
-    """Read a Parquet file, with its rows numbered from 1."""
+    content: bytes, wanted: Wanted, decimal: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read a Parquet file, with its rows numbered from 1: in the wanted types, and in its own."""
     try:
         table = _load(content)
         names = distinct([name.strip() for name in table.column_names], notes)
-        roles = roles_of(names)
+        roles = wanted.match(names)
         lines = np.arange(1, len(table) + 1)
-        arrays = {
-            name: _column(name, column.combine_chunks(), roles[name], lines, decimal, notes)
-            for name, column in zip(names, table.columns, strict=True)
-        }
+        arrays, own = {}, {}
+        for name, column in zip(names, table.columns, strict=True):
+            values, (role, levels) = column.combine_chunks(), roles[name]
+            arrays[name] = own[name] = _column(name, values, role, levels, lines, decimal, notes)
+            if role in ("text", "numeric"):
+                own[name] = _column(name, values, "echo", None, lines, decimal, [])
     except DataError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError, TypeError) as error:
         raise DataError(f"it is a damaged or unsupported Parquet file ({error}).") from None
-    return pd.DataFrame(arrays, index=lines)
+    return pd.DataFrame(arrays, index=lines), pd.DataFrame(own, index=lines)
 
 
 def _load(content: bytes) -> pa.Table:
@@ -69,7 +72,15 @@ def _named(table: pa.Table, name: str) -> list[pa.ChunkedArray]:
     return [table.column(j) for j in table.schema.get_all_field_indices(name)]
 
 
-def _column(name: str, values: pa.Array, role: Role, lines: np.ndarray, decimal: str | None, notes: list[str]) -> Any:
+def _column(
+    name: str,
+    values: pa.Array,
+    role: Role,
+    levels: Collection[str] | None,
+    lines: np.ndarray,
+    decimal: str | None,
+    notes: list[str],
+) -> Any:
     kind = values.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         if role != "text":
@@ -81,4 +92,5 @@ def _column(name: str, values: pa.Array, role: Role, lines: np.ndarray, decimal:
         return values.to_pandas().array  # categories keep their order, and dates their type
     cells = strip(values.cast(TEXT).fill_null(""))
     grid = Grid([cells], lines, np.ones_like(lines), np.zeros((len(lines), 1), bool))
-    return convert(grid, [name], {name: "numeric" if role == "numeric" else "text"}, decimal, notes)[name]
+    wanted = Wanted(numeric=[name]) if role == "numeric" else Wanted(text=[name])
+    return convert(grid, [name], wanted if levels is None else Wanted(levels={name: levels}), decimal, notes)[0][name]

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -10,10 +9,11 @@ import pandas as pd
 
 from lvgp_bayes.data.errors import DataError, listing, warn
 from lvgp_bayes.data.files import limits, parquet, workbook
-from lvgp_bayes.data.files.columns import Role, convert
+from lvgp_bayes.data.files.columns import convert
 from lvgp_bayes.data.files.decoding import to_utf8
 from lvgp_bayes.data.files.delimited import read_delimited
 from lvgp_bayes.data.files.layout import find_table
+from lvgp_bayes.data.files.roles import Wanted
 from lvgp_bayes.data.names import fold
 from lvgp_bayes.data.output import PathLike
 
@@ -117,33 +117,51 @@ def read_lines(
     then in none of `expected`, `text` and `numeric` are only carried along: they raise no error or warning, and
     stay text unless they can be numbers without loss.
     """
+    wanted = Wanted(text=_listed(text), numeric=_listed(numeric), expected=_listed(expected))
+    return read_wanted(
+        path, wanted, sheet=sheet, header=header, names=names, delimiter=delimiter, decimal=decimal, encoding=encoding
+    )[0]
+
+
+def read_wanted(
+    path: PathLike,
+    wanted: Wanted,
+    *,
+    echo: bool = False,
+    sheet: str | int | None = None,
+    header: bool | Literal["auto"] = "auto",
+    names: Sequence[str] | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table, indexed by line, and with `echo` also its cells as they were written, but for decimal commas."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Give the path of a table file, not a {type(path).__name__}.")
-    text, numeric, expected = _listed(text), _listed(numeric), _listed(expected)
     names = None if names is None else _listed(names)
-    roles_of = partial(_roles, text=text, numeric=numeric, expected=expected)
-    known = {fold(name) for name in (*text, *numeric, *expected, *(names or ()))} - {""}
+    known = wanted.known | {fold(name) for name in names or ()} - {""}
     notes: list[str] = []
     try:
-        _check_options(header, names, decimal, set(text) & set(numeric))
+        _check_options(header, names, decimal, set(wanted.text) & set(wanted.numeric))
         content = _content(path)
         is_workbook = content.startswith(workbook.SIGNATURES)
         if sheet is not None and not is_workbook:
             raise DataError(f"it is not a workbook, so it has no sheet {sheet!r}.")
         if content.startswith(parquet.SIGNATURE) and b"\0" in content:
-            table = parquet.read_parquet(content, roles_of, decimal, notes)
+            table, written = parquet.read_parquet(content, wanted, decimal, notes)
         else:
             if is_workbook:
                 grid = workbook.read_workbook(content, sheet, notes)
             else:
                 grid = read_delimited(to_utf8(content, encoding, notes), delimiter, known, notes)
-            titles, grid = find_table(grid, header, names, known, bool(expected), notes)
-            table = pd.DataFrame(convert(grid, titles, roles_of(titles), decimal, notes), index=grid.lines)
+            titles, grid = find_table(grid, header, names, known, bool(wanted.expected), notes)
+            arrays = convert(grid, titles, wanted, decimal, notes, echo=echo)
+            table, written = (pd.DataFrame(columns, index=grid.lines, copy=False) for columns in arrays)
     except DataError as error:
         raise DataError(f"Cannot read {path}: {error}") from None
     for note in notes:
         warn(f"{Path(path).name}: {note}")
-    return table.rename_axis("line")
+    return table.rename_axis("line"), written.rename_axis("line")
 
 
 def _listed(names: Iterable[object]) -> list[str]:
@@ -178,18 +196,3 @@ def _content(path: PathLike) -> bytes:
     if content.startswith(_COMPRESSED):
         raise DataError("it is compressed. Unpack it first.")
     return bytes(content)
-
-
-def _roles(columns: list[str], text: list[str], numeric: list[str], expected: list[str]) -> dict[str, Role]:
-    alike: dict[str, list[str]] = {}
-    for column in columns:
-        alike.setdefault(fold(column), []).append(column)
-    roles: dict[str, Role] = dict.fromkeys(columns, "echo" if expected else "auto")
-    requests: dict[Role, list[str]] = {"auto": expected, "text": text, "numeric": numeric}
-    exact = {*expected, *text, *numeric}
-    for role, names in requests.items():
-        for name in names:
-            found = [name] if name in roles else [other for other in alike.get(fold(name), []) if other not in exact]
-            if len(found) == 1:
-                roles[found[0]] = role
-    return roles

@@ -43,12 +43,14 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> 
     names, visible = sheets
     if replies.tell() == len(process.stdout):
         raise DataError(f"it has no sheet {sheet!r}. Give one of {listing(names, 20)}, or its position from 1.")
-    name, height, width = pickle.load(replies)
+    name, height, width, errors = pickle.load(replies)
     limits.check_shape(height, width)
     if not height:
         raise DataError(f"sheet {name!r} is empty.")
     if sheet is None and len(visible) > 1:
         notes.append(f"sheet {name!r} was read, out of {listing(visible)}. Choose another with sheet= (--sheet).")
+    if errors:
+        notes.append(f"cells that show an error, such as #DIV/0!, were read as missing: {listing(errors)}.")
     chunks, flags = [], bytearray()
     while replies.tell() < len(process.stdout):
         texts, numbers = pickle.load(replies)

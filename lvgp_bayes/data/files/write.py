@@ -29,22 +29,23 @@ def write_table(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
     if not isinstance(target, str | os.PathLike):
         target.writelines(_delimited(frame, ","))
         return
+    suffix = check_format(target)
+    with replacing(target) as temporary, temporary.open("wb") as file:
+        if suffix == ".xlsx":
+            file.write(_workbook(frame, target))
+        elif suffix == ".parquet":
+            arrays = [_typed(column) for _, column in frame.items()]
+            pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), file)
+        else:
+            file.writelines(part.encode() for part in _delimited(frame, "\t" if suffix == ".tsv" else ","))
+
+
+def check_format(target: PathLike) -> str:
+    """Return the extension of a table's name, unless it promises a format that is not written."""
     suffix = Path(target).suffix.lower()
     if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".gz", ".zip"):
         raise DataError(f"Cannot write {target}: choose a name that ends in .csv, .tsv, .xlsx or .parquet.")
-    try:
-        with replacing(target) as temporary, temporary.open("wb") as file:
-            if suffix == ".xlsx":
-                file.write(_workbook(frame, target))
-            elif suffix == ".parquet":
-                arrays = [_typed(column) for _, column in frame.items()]
-                pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), file)
-            else:
-                file.writelines(part.encode() for part in _delimited(frame, "\t" if suffix == ".tsv" else ","))
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise DataError(f"Cannot write {target}: {error.strerror or error}.") from None
+    return suffix
 
 
 def _delimited(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:

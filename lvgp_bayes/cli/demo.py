@@ -1,0 +1,47 @@
+"""lvgp demo."""
+
+import click
+
+from lvgp_bayes.cli import options as shared
+
+_FILES = ("beam.csv", "beam.nc", "predictions.csv", "latent.png")
+_TEST_ROWS = 1000
+
+
+@click.command()
+@click.option("--out", default="lvgp-demo", metavar="DIR", help="The folder for the results. [default: lvgp-demo]")
+@shared.seed
+@shared.quiet
+def demo(out: str, random_seed: int, quiet: bool) -> None:
+    """Fit the paper's beam, score the fit, and draw its latent map."""
+    from lvgp_bayes.cli import figures
+    from lvgp_bayes.data.output import check_writable, make_folder
+
+    folder = make_folder(out)
+    table, saved, predicted, picture = (folder / name for name in _FILES)
+    for path in (table, saved, predicted, picture):
+        check_writable(path)
+
+    import lvgp_bayes as lv
+
+    beam = lv.problems["beam"]
+    train = beam.sample(random_seed=random_seed)
+    test = beam.sample(_TEST_ROWS, random_seed=random_seed, design="uniform")
+    fit = lv.LVGP(train, "y", noise=0).fit(random_seed=random_seed, progressbar=not quiet)
+    predictions = fit.predict(test)
+    rrmse = ((predictions["mean"] - test["y"]) ** 2).mean() ** 0.5 / test["y"].std(ddof=0)
+
+    lv.write_table(train, table)
+    fit.save(saved)
+    lv.write_table(test.join(predictions), predicted)
+    figures.save(lv.plot_latent(fit), picture)
+    click.echo(
+        f"The deflection y of a cantilever beam, from its length, its height and one of six cross-sections.\n"
+        f"{fit!r}.\n\n"
+        f"RRMSE on {len(test):,} held-out rows: {rrmse:.3f} (0 is perfect, and 1 is no better than their mean)\n\n"
+        f"The latent map, on which sections that bend alike lie close together:\n"
+        f"{fit.latent().to_string(float_format='{:.3f}'.format)}\n\n"
+        f"The map:          {picture}\nThe predictions:  {predicted}\nThe fit:          {saved}\n"
+        f"The table:        {table}\n\n"
+        "For a table of your own: lvgp fit TABLE --response COLUMN -o fit.nc"
+    )

@@ -1,0 +1,101 @@
+"""lvgp fit."""
+
+from typing import Any
+
+import click
+
+from lvgp_bayes.cli import names
+from lvgp_bayes.cli import options as shared
+from lvgp_bayes.cli.cluster import cluster
+from lvgp_bayes.cli.console import in_flags, note
+from lvgp_bayes.cli.options import Options, option, refuse, take
+
+_COMMON = ("kernel", "transform", "combine", "nugget", "approximate")
+_OWN = {"lvgp": ("latent_dim", "shared", "main_effects", "trend"), "uc": ("form",), "add-uc": ("form",)}
+STRUCTURE = (*_COMMON, *_OWN["lvgp"], "form")
+structure = shared.group(
+    option("--kernel", type=click.Choice(shared.KERNELS), help="The kernel. [default: gaussian]"),
+    option(
+        "--log",
+        "transform",
+        is_flag=True,
+        callback=lambda *given: "log" if given[2] else None,
+        help="Model the response's logarithm.",
+    ),
+    shared.columns_option("--combine", "Join these factors into one, whose levels are their combinations."),
+    option("--nugget", type=float, metavar="SHARE", help="The share of the variance always on the diagonal."),
+    option("--approximate/--exact", help="The likelihood. [default: approximate for a large table]"),
+    option("--latent-dim", type=shared.COUNT, metavar="N", help="lvgp: the axes of each map. [default: 2]"),
+    option("--shared", is_flag=True, help="lvgp: add a GP in the numeric inputs that all levels share."),
+    option("--main-effects", is_flag=True, help="lvgp: add an offset for each level."),
+    option("--trend", is_flag=True, help="lvgp: add a linear trend."),
+    option("--form", type=click.Choice(["indicator", "hypersphere"]), help="uc, add-uc: the correlations' form."),
+)
+
+
+def structure_for(model: str, given: Options) -> Options:
+    """Those of the given options that this model takes."""
+    allowed = {*_COMMON, *_OWN.get(model, ())} - ({"combine"} if model == "numeric" else set())
+    return {name: value for name, value in given.items() if name in allowed}
+
+
+def settings_for(method: str, given: Options) -> Options:
+    """Those of the given options that this method takes."""
+    allowed = {"nuts": shared.SAMPLER, "auto": ()}.get(method, shared.SEARCH)
+    return {name: value for name, value in given.items() if name in allowed}
+
+
+@click.command()
+@click.argument("table")
+@shared.roles
+@click.option("-o", "--output", required=True, metavar="FIT.nc", help="Where to save the fit.")
+@click.option(
+    "--method",
+    type=click.Choice(shared.METHODS),
+    default="mle",
+    help="Maximum likelihood; the posterior's mode; the posterior, whose intervals hold on small tables; "
+    "or the most accurate fit, which chooses its own model. [default: mle]",
+)
+@option("--model", type=click.Choice(shared.MODELS), help="LVGP, or one of the paper's baselines. [default: lvgp]")
+@structure
+@shared.search
+@shared.sampler
+@shared.layout
+@shared.running
+def fit(table: str, output: str, method: str, model: str | None, scheduler: str | None, **options: Any) -> None:
+    """Fit a model to a table, save it, and print its summary.
+
+    TABLE is delimited text, a workbook or Parquet.
+    """
+    shape, settings = take(options, *STRUCTURE), take(options, *shared.SEARCH, *shared.SAMPLER)
+    refuse(settings | dict.fromkeys(settings_for(method, settings)), f"does not apply to --method {method}")
+    if method == "auto":
+        refuse(shape | {"model": model}, "does not apply to --method auto, which chooses the model")
+    model = model or "lvgp"
+    refuse(shape | dict.fromkeys(structure_for(model, shape)), f"does not apply to --model {model}")
+    if output == "-":
+        raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
+
+    from lvgp_bayes.cli import tables
+    from lvgp_bayes.data.output import check_writable
+    from lvgp_bayes.models.registry import MODELS
+
+    check_writable(output, [table])
+    data, response, arguments = tables.read_training(table, options, tables.take_layout(options))
+    if "combine" in shape:
+        shape["combine"] = names.split(shape["combine"], data.columns)
+    run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
+    with cluster(scheduler, options["cores"]):
+        if method == "auto":
+            from lvgp_bayes.analysis.auto import auto
+
+            result = auto(data, response, **arguments, **run)
+        else:
+            built = MODELS[model](data, response, **arguments, **shape)
+            result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
+    # The warnings have gone to standard error already.
+    summary = str(result.summary()).partition("\n\nWarning: ")[0]
+    result.save(output)
+    click.echo("\n".join(map(in_flags, summary.splitlines())))
+    if not options["quiet"]:
+        note(f"Saved the fit as {output}.")

@@ -1,0 +1,97 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+# Spelled out, so that --help need not import the models. A test holds them equal to the library's.
+MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric")
+KERNELS = ("gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian")
+METHODS = ("mle", "map", "nuts", "auto")
+
+Decorator = Callable[[Any], Any]
+Options = dict[str, Any]
+COUNT = click.IntRange(min=1)
+
+
+def group(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def option(*names: str, **settings: Any) -> Decorator:
+    """An option that is None unless it is given, which leaves its default to the library."""
+    return click.option(*names, default=None, **settings)
+
+
+def columns_option(name: str, text: str) -> Decorator:
+    return click.option(name, multiple=True, metavar="A,B", help=text, callback=lambda _, __, given: given or None)
+
+
+def take(options: Options, *names: str) -> Options:
+    """Remove these options, and return those that were given."""
+    return {name: value for name in names if (value := options.pop(name, None)) is not None}
+
+
+def refuse(options: Mapping[str, Any], reason: str) -> None:
+    """Raise an error for the first of these options that was given."""
+    for parameter in click.get_current_context().command.params:
+        if options.get(parameter.name or "") is not None:
+            raise click.UsageError(f"{'/'.join([parameter.opts[-1], *parameter.secondary_opts])} {reason}.")
+
+
+LAYOUT = ("sheet", "header", "names", "delimiter", "decimal", "encoding")
+layout = group(
+    option("--sheet", metavar="NAME|N", help="A workbook's sheet. [default: the first with a table]"),
+    option("--header/--no-header", help="Whether the first row names the columns. [default: found]"),
+    columns_option("--names", "The columns of a file with no header. [default: column_1, ...]"),
+    option("--delimiter", metavar="CHAR", help="The character between cells, or 'tab'. [default: found]"),
+    option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: found]"),
+    option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251. [default: found]"),
+)
+roles = group(
+    click.option("--response", required=True, metavar="COL", help="The column to predict."),
+    columns_option("--inputs", "The input columns. [default: all the others]"),
+    columns_option("--exclude", "Columns to leave out, in place of --inputs."),
+    columns_option("--categorical", "Factors that are coded as numbers. Text columns are factors anyway."),
+    columns_option("--text", "Factors whose every cell is a label as written, NA and 1.10 too."),
+    option("--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"),
+    option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
+    option("--blank-as-level", is_flag=True, help="Take a blank in a factor as a level, as for control runs."),
+)
+SEARCH = ("starts", "search")
+starts = option("--starts", type=COUNT, metavar="N", help="mle, map: starts of the search.")
+search = group(
+    starts,
+    option("--search", type=click.Choice(["race", "paper"]), help="mle, map: 'paper' runs 200 starts to the end."),
+)
+SAMPLER = ("draws", "tune", "chains", "target_accept", "max_treedepth", "nuts_sampler")
+chains = group(
+    option("--draws", type=click.IntRange(min=2), metavar="N", help="nuts: draws a chain. [default: until converged]"),
+    option("--tune", type=click.IntRange(min=10), metavar="N", help="nuts: tuning steps a chain."),
+    option("--chains", type=COUNT, metavar="N", help="nuts: chains."),
+)
+sampler = group(
+    chains,
+    option("--target-accept", type=float, metavar="P", help="nuts: raise it against divergences."),
+    option("--max-treedepth", type=COUNT, metavar="N", help="nuts: the greatest depth of a trajectory."),
+    option("--nuts-sampler", type=click.Choice(["nutpie", "pymc"]), help="nuts: the sampler. [default: nutpie]"),
+)
+seed = click.option(
+    "--seed", "random_seed", type=click.IntRange(min=0), default=0, metavar="N", help="The random seed. [default: 0]"
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
+running = group(
+    seed,
+    option("--cores", type=COUNT, metavar="N", help="Worker processes. [default: all, for a long job]"),
+    option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
+    quiet,
+)
+table_output = click.option(
+    "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .xlsx or .parquet. [default: standard output]"
+)
