@@ -177,8 +177,8 @@ def _run(tasks: Sequence[Callable[[], Outcome]], seconds: float, cores: int | No
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """The whole table has had its warnings, and those about a part of it are no news."""
+def quiet() -> Iterator[None]:
+    """Hold back the warnings about a table that has had them already, as a fold's has."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         yield
@@ -186,14 +186,14 @@ def _quiet() -> Iterator[None]:
 
 def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, seed: int) -> Outcome:
     try:
-        with _quiet():
+        with quiet():
             return _timed(partial(recipe.run, ~held, 1, seed, False), recipe.table.frame()[held], prob)
     except DataError as error:
         raise DataError(f"Without the rows of fold {fold + 1}, the model cannot be fitted. {error}") from None
 
 
 def _tested(recipe: Recipe, test: pd.DataFrame, prob: float, cores: int | None, seed: int, show: bool) -> Outcome:
-    with _quiet():
+    with quiet():
         if recipe.fit is not None:
             return Outcome(assess(recipe.fit, test, prob), np.nan, recipe.fit.diagnostics.get("converged", True))
         return _timed(partial(recipe.run, None, cores, seed, show), test, prob)
