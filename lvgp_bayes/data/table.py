@@ -92,9 +92,7 @@ def make_table(
         warn(f"Left out {listing(empty)}: empty in every row.")
         names = [name for name in names if name not in empty]
     if inputs is None and (source := getattr(response, "name", None)) in names:
-        warn(
-            f"The response is named after column {source!r}, which is used as an input. Choose the inputs with `inputs`."
-        )
+        warn(f"The response is named after {source!r}, which is used as an input. Choose the inputs with `inputs`.")
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
         names, labelled = [name for name in names if name not in labelled], []
@@ -213,7 +211,7 @@ def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
     kind = kind_of(column)
     if kind == "text":
         kind = "date"  # is_factor lets no other text through.
-        warn(f"Column {column.name!r} holds dates, and is used as a time. To get labels, name it in `categorical`.")
+        warn(f"Column {column.name!r} holds dates, used as a time. To get labels, name it in `categorical`.")
     values = as_numbers(column, kind)
     low, high = float(values.min()), float(values.max())
     if high != low and not 1e-140 < high - low < 1e140:
