@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lvgp_bayes.covariance import anchors
+from lvgp_bayes.data.columns import label_of
 from lvgp_bayes.data.errors import DataError, listing
 from lvgp_bayes.results.fit import Fit
 
@@ -51,11 +52,40 @@ def choose_factors(fits: Mapping[str, Fit], wanted: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def known_levels(wanted: Any, known: list[str]) -> list[str]:
+    """The levels that the user named. A number matches by value."""
+    given = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    names = [str(level) if str(level) in known else str(label_of(level, "number")) for level in given]
+    unknown = [level for level, name in zip(given, names, strict=True) if name not in known]
+    if unknown or not names:
+        raise DataError(f"There is no level {listing(unknown) or 'given'}. The levels are {listing(known, 40)}.")
+    return list(dict.fromkeys(names))
+
+
+def paired_levels(fits: Mapping[str, Fit], factors: list[str], wanted: Any) -> dict[str, list[str]]:
+    """By factor, the levels that any fit has, or those that the user named if they make a pair."""
+    known = {
+        f: list(dict.fromkeys(name for fit in fits.values() if f in factor_names(fit) for name in level_names(fit, f)))
+        for f in factors
+    }
+    if wanted is None:
+        return known
+    names = known_levels(wanted, [level for levels in known.values() for level in levels])
+    kept = {factor: [level for level in levels if level in names] for factor, levels in known.items()}
+    if all(len(levels) < 2 for levels in kept.values()):
+        raise DataError(f"levels must name at least two levels of one factor, not {listing(names)}.")
+    return {factor: levels for factor, levels in kept.items() if len(levels) > 1}
+
+
+def affordable_draws(fit: Fit, factor: str) -> np.ndarray:
+    """As many draws of θ as leave room for a table of all pairs of levels for each."""
+    return fit._lead.draws[fit._lead.thinned(max(50, 20_000_000 // len(level_names(fit, factor)) ** 2))]
+
+
 def correlation_draws(fit: Fit, factor: str) -> np.ndarray:
-    """τ (draws, levels, levels), from as many draws as take little memory."""
-    member, j = fit._lead, fit._schema.factor_index(factor)
-    chosen = member.thinned(max(50, 20_000_000 // fit._schema.level_counts[j] ** 2))
-    return member.process.covariance.level_correlations(member.draws[chosen], j)
+    """τ (draws, levels, levels)."""
+    covariance = fit._lead.process.covariance
+    return covariance.level_correlations(affordable_draws(fit, factor), fit._schema.factor_index(factor))
 
 
 def classical_scaling(squared: np.ndarray, axes: int) -> tuple[np.ndarray, float]:

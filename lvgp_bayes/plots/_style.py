@@ -29,7 +29,7 @@ _PALETTE = (
     "#8a9a1b",
     "#555555",
 )
-_METHODS = {"mle": "MLE", "map": "MAP", "nuts": "posterior", "auto": "auto"}
+METHODS = {"mle": "MLE", "map": "MAP", "nuts": "posterior", "auto": "auto"}
 
 
 class _ShownOnce(Figure):
@@ -73,18 +73,35 @@ def tidy(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> None:
     ax.set_title(title, fontsize=FONT + 1, color=INK)
 
 
-def legend(figure: Figure, axes: Sequence[Axes], handles: Sequence[Any], *, own: bool = True) -> None:
+def legend(
+    figure: Figure, axes: Sequence[Axes], handles: Sequence[Any], *, own: bool = True, title: str | None = None
+) -> None:
     """One legend above a figure of our `own`, or inside the first of the user's axes."""
     # Given apart from the handles, labels that begin with "_" are kept.
     labels = [handle.get_label() for handle in handles]
     style: dict[str, Any] = {"frameon": False, "fontsize": FONT - 0.5, "handletextpad": 0.5, "columnspacing": 1.4}
+    style |= {"title": title, "title_fontsize": FONT}
     if not own:
         axes[0].legend(handles, labels, **style)
         return
-    entry = 0.55 + 0.068 * max(map(len, labels))
+    entry = 0.55 + 0.068 * max(len(line) for label in labels for line in label.split("\n"))
     columns = int(np.clip(figure.get_figwidth() // entry, 1, len(labels)))
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+    rows = -(-len(labels) // columns)
+    columns, lines = -(-len(labels) // rows), max(1 + label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (rows * lines + bool(title)))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, **style)
+
+
+def label_rows(ax: Axes, labels: Sequence[str]) -> None:
+    """Name the rows 0, 1, … from the top down, and shade every other one."""
+    for row in range(0, len(labels), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", lw=0, zorder=0)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+    ax.grid(axis="x", color=FAINT, lw=0.6)
 
 
 def footnote(ax: Axes, lines: Sequence[str]) -> None:
@@ -101,8 +118,12 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def lines_of(text: object, width: int) -> list[str]:
+    return textwrap.wrap(str(text), width, break_on_hyphens=False) or [""]
+
+
 def wrapped(text: object, width: int) -> str:
-    return plain("\n".join(textwrap.wrap(str(text), width, break_on_hyphens=False)) or text)
+    return plain("\n".join(lines_of(text, width)))
 
 
 def percent(prob: float) -> str:
@@ -135,7 +156,7 @@ def named_fits(fits: Sequence[Any]) -> dict[str, Fit]:
         names = [str(name) for name in given]
     else:
         several = len({fit._record["model"] for fit in found}) > 1 or found[0]._record["model"] != "LVGP"
-        names = [f"{fit._record['model']} " * several + _METHODS[fit.method] for fit in found]
+        names = [f"{fit._record['model']} " * several + METHODS[fit.method] for fit in found]
     return {
         name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
         for i, (name, fit) in enumerate(zip(names, found, strict=True))

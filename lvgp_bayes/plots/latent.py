@@ -1,6 +1,5 @@
 """The latent map: where each fit puts the levels, and how sure it is."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -104,20 +103,25 @@ def plot_latent(
 
     side = max(_side(maps) for maps, _ in gathered)
     keys = [_key(maps, notes, side) for maps, notes in gathered]
-    height = max(_height(maps, side) + 0.12 * len(key[1]) for (maps, _), key in zip(gathered, keys, strict=True))
-    figure, axes = _style.panels(len(chosen), side + 0.3, height, ax)
+    shape = max(_shape(maps, side) for maps, _ in gathered)
+    height = shape * (side - 0.4) + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
+    figure, axes = _style.panels(len(chosen), side + 0.4, height, ax)
+    boxes = {}
     for panel, factor, (maps, _), (labels, lines) in zip(axes, chosen, gathered, keys, strict=True):
         if maps[0].points.shape[-1] == 1:
             _draw_line(panel, maps, labels, look)
             _style.tidy(panel, "$z_1$", title=_style.wrapped(factor, 45))
         else:
             pair = shown if max(shown) < maps[0].points.shape[-1] else [0, 1]
-            _draw_plane(panel, [replace(one, points=one.points[..., pair]) for one in maps], labels, look)
+            boxes[panel] = _draw_plane(
+                panel, [replace(one, points=one.points[..., pair]) for one in maps], labels, look
+            )
             _style.tidy(panel, _axis_label(maps[0], pair[0]), _axis_label(maps[0], pair[1]), _style.wrapped(factor, 45))
         _style.footnote(panel, lines)
     if len(named) > 1 or posteriors:
         lines_only = all(one.points.shape[-1] == 1 for one in every)
         _style.legend(figure, axes, [_handle(name, look, lines_only) for name in names], own=ax is None)
+    _equalise(figure, boxes, own=ax is None)
     return figure
 
 
@@ -135,30 +139,30 @@ def _levels(maps: Sequence[Map]) -> list[str]:
 def _side(maps: Sequence[Map]) -> float:
     """A panel's width in inches, which grows with the text that it must hold."""
     letters = sum(2 + (len(level) if len(level) <= _LONGEST_LABEL else 2) for level in _levels(maps))
-    return float(np.clip(0.3 * np.sqrt(letters), _SIDE, 12.0))
+    return float(np.clip(0.26 * np.sqrt(letters), _SIDE, 12.0))
 
 
-def _height(maps: Sequence[Map], side: float) -> float:
-    if (axes := maps[0].points.shape[-1]) > 1:
-        # A map that is nearly a line needs less height.
-        ends = np.vstack([np.quantile(one.points, [0.01, 0.99], axis=0).reshape(-1, axes) for one in maps])
-        spans = np.ptp(ends, axis=0) + 1e-9
-        return side * float(np.clip(spans[1] / spans[0] + 0.1, 0.62 if side == _SIDE else 0.8, 1)) + 0.3
-    return min(1.2 + len(_levels(maps)) * (0.1 + 0.08 * len(maps)), 200)
+def _shape(maps: Sequence[Map], side: float) -> float:
+    """A panel's height over its width. A map that is nearly a line needs less height."""
+    if (axes := maps[0].points.shape[-1]) == 1:
+        return (0.6 + len(_levels(maps)) * (0.1 + 0.08 * len(maps))) / (side - 0.4)
+    ends = np.vstack([np.quantile(one.points, [0.01, 0.99], axis=0).reshape(-1, axes) for one in maps])
+    spans = np.ptp(ends, axis=0) + 1e-9
+    return float(np.clip(spans[1] / spans[0] + 0.05, 0.6 if side == _SIDE else 0.75, 1))
 
 
 def _key(maps: Sequence[Map], notes: Sequence[str], side: float) -> tuple[dict[str, str], list[str]]:
     """Each level's label, and the small print. A long name would hide the map, so it gets a number and a line there."""
     labels, lines, number = {level: level for level in _levels(maps)}, [], 0
+    width = int(14 * (side - 0.7))
     for level in list(labels):
         if len(level) > _LONGEST_LABEL:
             number += 1
             while f"[{number}]" in labels:
                 number += 1
-            labels[level] = f"[{number}]"
-            lines.append(f"[{number}] {level}")
-    width = int(16 * (side - 0.5))
-    return labels, [part for line in [*lines, *notes] for part in textwrap.wrap(line, width, subsequent_indent="     ")]
+            labels[level], (first, *rest) = f"[{number}]", _style.lines_of(level, width)
+            lines += [f"[{number}] {first}", *(f"      {part}" for part in rest)]
+    return labels, lines + [part for note in notes for part in _style.lines_of(note, width + 12)]
 
 
 def _axis_label(one: Map, axis: int) -> str:
@@ -178,7 +182,8 @@ def _dots(draws: np.ndarray) -> np.ndarray:
     return draws[:: -(-len(draws) // _MOST_DOTS)]
 
 
-def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> None:
+def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> np.ndarray:
+    """Draw a map with two axes, and return the corners of the box that it needs."""
     colour = dict(zip(labels, _style.colours(len(labels)), strict=True))
     crowd = min(1.0, np.sqrt(8 / len(labels)))
     home: dict[str, np.ndarray] = {}
@@ -198,7 +203,6 @@ def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: 
                 extent.append(np.quantile(draws, [0.005, 0.995], axis=0))
     lines = LineCollection([tie for tie, _ in ties], colors=[c for _, c in ties], linewidths=0.8, linestyles=":")
     ax.add_collection(lines, autolim=False)
-    _frame(ax, np.vstack(extent), 0.55 if look.region and maps[0].uncertain else 0.62)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     Labels(
@@ -208,22 +212,34 @@ def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: 
         [_style.darker(colour[level]) for level in labels],
         np.vstack([one.mean for one in maps]),
     )
+    low, high = np.vstack(extent).min(axis=0), np.vstack(extent).max(axis=0)
+    # Regions leave room for labels by themselves.
+    margin = (0.04 if look.region and maps[0].uncertain else 0.12) * (high - low).max()
+    return np.array([low - margin, high + margin])
 
 
-def _frame(ax: Axes, points: np.ndarray, reach: float) -> None:
-    """Give the panel equal axes that hold the points, with room for labels."""
-    low, high = points.min(axis=0), points.max(axis=0)
+def _fill(ax: Axes, corners: np.ndarray) -> None:
+    """Set limits that hold a box, given by two corners, and that fill the panel at one scale on both axes."""
+    size = ax.get_position(original=True).size * ax.figure.bbox.size
     # Rounding error must not be magnified into a map: levels 0.001 apart have a correlation of 0.999999.
-    half = (high - low) / 2 + max((reach - 0.5) * (high - low).max(), 1e-3 - (high - low).max() / 2)
-    if len(ax.get_shared_x_axes().get_siblings(ax)) + len(ax.get_shared_y_axes().get_siblings(ax)) > 2:
-        # Shared limits cannot give way to one panel's shape, so the panel gives way to them.
-        half = np.full(2, half.max())
-        ax.set_aspect("equal", adjustable="box")
-    else:
-        ax.set_aspect("equal", adjustable="datalim")
-    ax.dataLim.set_points((low + high) / 2 + np.array([-half, half]))
-    ax.margins(0)
-    ax.autoscale_view()
+    half = size * max((np.ptp(corners, axis=0) / size).max() / 2, 1e-3 / size.max())
+    (left, bottom), (right, top) = corners.mean(axis=0) - half, corners.mean(axis=0) + half
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def _equalise(figure: Figure, boxes: Mapping[Axes, np.ndarray], own: bool) -> None:
+    """Give each panel equal axes. The layout comes first, as it clips the text around a panel of fixed shape."""
+    engine = figure.get_layout_engine() if own else None
+    for ax, corners in boxes.items():
+        ax.update_datalim(corners)
+        _fill(ax, corners)
+    if engine and boxes:
+        engine.execute(figure)
+    for ax, corners in boxes.items():
+        linked = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)}
+        points = np.vstack([corners, *(other.dataLim.get_points() for other in linked - {ax} if other.has_data())])
+        _fill(ax, np.array([points.min(axis=0), points.max(axis=0)]))
+        ax.set_aspect("equal")
 
 
 def _draw_region(ax: Axes, draws: np.ndarray, name: str, colour: Any, crowd: float, look: _Look) -> list[np.ndarray]:

@@ -1,0 +1,107 @@
+"""The scores of several models, side by side."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from lvgp_bayes.data.errors import DataError, listing
+from lvgp_bayes.plots import _style
+
+# Each score's title, and which way is better.
+_SCORES = {
+    "rrmse": ("RRMSE", "lower is better"),
+    "lpd": ("Log predictive density", "higher is better"),
+    "coverage": ("Coverage", ""),
+    "interval_score": ("Interval score", "lower is better"),
+}
+
+
+def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
+    """Draw the table of `lv.compare`: a row for each model, and a panel for each score, with the best one filled.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Its rows may be sorted or left out first, and so may its columns.
+    ax : list of Axes, optional
+        One for each of `rrmse`, `lpd`, `coverage` and `interval_score` that the table has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> beam = lv.problems["beam"]
+    >>> train, test = beam.sample(40), beam.sample(200, design="uniform")
+    >>> models = {"LV": lv.LVGP(train, "y"), "Numeric": lv.NumericGP(train, "y")}
+    >>> figure = lv.plot_comparison(lv.compare(models, test=test, starts=4))
+    """
+    scores = [score for score in _SCORES if score in table] if isinstance(table, pd.DataFrame) else []
+    if not scores or not len(table):
+        raise DataError(f"Expected the table of lv.compare, with some rows and any of the columns {listing(_SCORES)}.")
+    try:
+        numbers = table[[column for column in (*scores, "lpd_se") if column in table]].astype(float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The scores must be numbers: {error}.") from None
+    names = [
+        ", ".join(str(_style.METHODS.get(part, part)) for part in key) if isinstance(key, tuple) else str(key)
+        for key in table.index
+    ]
+    labels = [_style.wrapped(name, 32) for name in names]
+    width = 2.0 + (0.3 + 0.065 * min(max(map(len, names)), 32)) / len(scores)
+    height = 1.0 + len(table) * (0.14 + 0.13 * max(1 + label.count("\n") for label in labels))
+    figure, axes = _style.panels(len(scores), width, height, ax, columns=4)
+    for panel, score in zip(axes, scores, strict=True):
+        title, hint = _SCORES[score]
+        values, prob = numbers[score].to_numpy(), table.attrs.get("prob")
+        loss = -values if score == "lpd" else values
+        if score == "coverage":
+            # A table that was read back from a file no longer says what its intervals claimed.
+            loss = np.abs(values - prob) if prob else np.full(len(values), np.nan)
+            hint = f"of the {_style.percent(prob)} interval" if prob else ""
+            if prob:
+                panel.axvline(prob, color=_style.GREY, lw=0.8, ls="--")
+        if score == "lpd" and "lpd_se" in numbers:
+            se, hint = numbers["lpd_se"].to_numpy(), f"± 1 se; {hint}"
+            rows = np.flatnonzero(np.isfinite(values) & np.isfinite(se))
+            panel.hlines(rows, values[rows] - se[rows], values[rows] + se[rows], color=_style.colours(1), lw=1.1)
+        hint += _scale(panel, score, values[np.isfinite(values)])
+        _draw_scores(panel, values, loss)
+        _style.label_rows(panel, labels if panel is axes[0] else [""] * len(labels))
+        _style.tidy(panel, hint, title=title)
+        panel.xaxis.label.set(color=_style.GREY, fontsize=_style.FONT - 1.5)
+    return figure
+
+
+def _scale(ax: Axes, score: str, values: np.ndarray) -> str:
+    """Choose the axis, and say if it is not linear: one overconfident model can be a thousand times worse."""
+    ax.margins(x=0.12)
+    if score == "coverage":
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.set_xlim(min(0.7, values.min(initial=1) - 0.08), 1.04)
+        return ""
+    if score == "lpd" and len(values) and values.min() < -30 and np.ptp(values) > 30:
+        ax.set_xscale("symlog", linthresh=10)
+        ax.xaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
+        return "\n(log scale beyond ±10)"
+    if score != "lpd" and len(values) and values.max() > 10 * values.min() > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if values.max() < 100 * values.min() else (1,), numticks=5))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        return " (log scale)"
+    return ""
+
+
+def _draw_scores(ax: Axes, values: np.ndarray, loss: np.ndarray) -> None:
+    (colour,), finite = _style.colours(1), np.isfinite(values)
+    best = loss == loss[finite].min(initial=np.inf)
+    fills = [colour if is_best else "white" for is_best in best[finite]]
+    ax.scatter(values[finite], np.flatnonzero(finite), 32, facecolors=fills, edgecolors=colour, zorder=3, gid="scores")
+    for row in np.flatnonzero(~finite):
+        ax.text(0.03, row, str(values[row]), transform=ax.get_yaxis_transform(), va="center", size=_style.FONT - 1)

@@ -1,0 +1,255 @@
+"""The plots that ArviZ draws: forests of the pairs of levels, and densities of the aligned coordinates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.spatial.distance import cdist
+
+from lvgp_bayes import _compat_plots
+from lvgp_bayes.data import limits
+from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.plots import _maps, _style
+from lvgp_bayes.results.fit import Fit
+
+# All pairs of 12 levels.
+_MOST_PAIRS = 66
+_MOST_AXES = 3
+
+
+@dataclass(frozen=True)
+class _Forest:
+    """One panel. By fit, `draws` is (draws, rows), with NaN in a row that the fit has no value for."""
+
+    factor: str
+    labels: list[str]
+    draws: dict[str, np.ndarray]
+    notes: list[str]
+
+
+def plot_distances(
+    *fits: Fit | Mapping[str, Fit],
+    factors: str | Sequence[str] | None = None,
+    levels: Sequence[Any] | None = None,
+    prob: float = 0.95,
+    ax: Any = None,
+) -> Figure:
+    """Draw a forest of the latent distances between levels, closest first. No choice of frame affects them.
+
+    A posterior has its median and equal-tailed intervals, and an estimate has a mark. A baseline's distance is
+    √(−log τ), where its correlation τ is positive.
+
+    Parameters
+    ----------
+    *fits : Fit, or one dict of name to Fit
+    factors : str or list of str, optional
+        By default every factor has a panel.
+    levels : list, optional
+        Draw only the pairs of these levels. Otherwise a panel has the 66 closest pairs at most.
+    prob : float
+        The probability of the thin line. The thick one holds a half.
+    ax : Axes or list of Axes, optional
+        One for each factor.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
+    >>> figure = lv.plot_distances(fit, levels=["circle", "square", "I-shape"])
+    """
+    return _plot_pairs(fits, factors, levels, prob, ax, _distance_draws, 1, "latent distance")
+
+
+def plot_correlations(
+    *fits: Fit | Mapping[str, Fit],
+    factors: str | Sequence[str] | None = None,
+    levels: Sequence[Any] | None = None,
+    prob: float = 0.95,
+    ax: Any = None,
+) -> Figure:
+    """Draw a forest of the correlation of each pair of levels, highest first, with a row for each model.
+
+    The numbers are those of `Fit.correlations`, and the arguments those of `lv.plot_distances`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> data = lv.problems["beam"].sample(60)
+    >>> fits = {"LV": lv.LVGP(data, "y").fit(starts=4), "EC": lv.ExchangeableGP(data, "y").fit(starts=4)}
+    >>> figure = lv.plot_correlations(fits)
+    """
+    return _plot_pairs(fits, factors, levels, prob, ax, _maps.correlation_draws, -1, "correlation τ")
+
+
+def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
+    block = fit._lead.map_block(fit._schema.factor_index(factor))
+    if block is not None:
+        return np.array([cdist(z, z) for z in block.natural(_maps.affordable_draws(fit, factor))])
+    tau = _maps.correlation_draws(fit, factor)
+    return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
+
+
+def _plot_pairs(
+    fits: Sequence[Any],
+    factors: Any,
+    levels: Any,
+    prob: float,
+    ax: Any,
+    measure: Callable[[Fit, str], np.ndarray],
+    sign: int,
+    xlabel: str,
+) -> Figure:
+    """`measure` gives (draws, levels, levels), and `sign` times it is least for levels that are alike."""
+    named, prob = _style.named_fits(fits), limits.probability("prob", prob)
+    chosen = _maps.paired_levels(named, _maps.choose_factors(named, factors), levels)
+    forests = [_forest(named, factor, kept, measure, sign) for factor, kept in chosen.items()]
+    shown = [name for name in named if any(name in forest.draws for forest in forests)]
+    looks = _looks({name: named[name]._is_posterior for name in shown})
+    text = max(len(line) for forest in forests for label in forest.labels for line in label.split("\n"))
+    height = max(
+        len(f.labels) * max(0.1 + 0.075 * len(shown), *(0.13 * (1 + s.count("\n")) for s in f.labels))
+        + 0.12 * len(f.notes)
+        for f in forests
+    )
+    figure, axes = _style.panels(len(forests), 3.8 + 0.065 * text, 1.0 + height, ax)
+    for panel, forest in zip(axes, forests, strict=True):
+        _draw_forest(panel, forest, looks, prob)
+        _style.tidy(panel, xlabel, title=_style.wrapped(forest.factor, 45))
+        _style.footnote(panel, forest.notes)
+    inner = f"{_style.percent(min(prob, 0.5))} and " * (prob > 0.5)
+    handles = [
+        Line2D([], [], label=_style.plain(name) + f", {inner}{_style.percent(prob)}" * (look["ls"] == "-"), **look)
+        for name, look in looks.items()
+    ]
+    _style.legend(figure, axes, handles, own=ax is None)
+    return figure
+
+
+def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
+    looks, shapes = {}, iter(_style.MARKERS[1:] * len(uncertain))
+    for (name, posterior), colour in zip(uncertain.items(), _style.colours(len(uncertain)), strict=True):
+        own = {"marker": "o", "ls": "-"} if posterior else {"marker": next(shapes), "ls": "none", "mfc": "white"}
+        looks[name] = {"color": colour, "ms": 4.5, "mew": 1.1, "lw": 1.0, **own}
+    return looks
+
+
+def _forest(
+    fits: Mapping[str, Fit], factor: str, levels: list[str], measure: Callable[[Fit, str], np.ndarray], sign: int
+) -> _Forest:
+    having = {name: fit for name, fit in fits.items() if factor in _maps.factor_names(fit)}
+    notes = [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
+    pairs, draws = np.array(list(combinations(range(len(levels)), 2))), {}
+    for name, fit in having.items():
+        own = {level: i for i, level in enumerate(_maps.level_names(fit, factor))}
+        first, second = np.array([own.get(level, -1) for level in levels])[pairs.T]
+        known = (first >= 0) & (second >= 0)
+        draws[name] = np.where(known, measure(fit, factor)[:, first, second], np.nan)
+        if undefined := int(np.isnan(draws[name][:, known]).any(axis=0).sum()):
+            notes.append(f"{name} has no distance where τ is not positive ({undefined} of the pairs).")
+    leader = max(draws.values(), key=lambda values: len(values) > 1)
+    order = np.argsort(sign * np.median(leader, axis=0), kind="stable")[:_MOST_PAIRS]
+    if len(order) < len(pairs):
+        notes.append(f"The {len(order)} closest of {len(pairs):,} pairs. Choose others with levels=.")
+    labels = [_pair_label(levels[a], levels[b]) for a, b in pairs[order]]
+    return _Forest(factor, labels, {name: values[:, order] for name, values in draws.items()}, notes)
+
+
+def _pair_label(first: str, second: str) -> str:
+    if len(first) + len(second) <= 44:
+        return _style.plain(f"{first} – {second}")
+    return f"{_style.wrapped(first, 48)} –\n{_style.wrapped(second, 48)}"
+
+
+def _draw_forest(ax: Axes, forest: _Forest, looks: Mapping[str, dict[str, Any]], prob: float) -> None:
+    rows, count = np.arange(len(forest.labels)), len(forest.draws)
+    for k, (name, draws) in enumerate(forest.draws.items()):
+        known = ~np.isnan(draws).any(axis=0)
+        heights = rows[known] + 0.8 * ((k + 0.5) / count - 0.5)
+        if len(draws) == 1:
+            ax.plot(draws[0, known], heights, gid=name, zorder=4, **looks[name])
+        elif known.any():
+            _compat_plots.forest(ax, draws[:, known], heights, prob, looks[name]["color"])
+    _style.label_rows(ax, forest.labels)
+    ax.ticklabel_format(axis="x", useOffset=False)
+
+
+def plot_latent_density(
+    *fits: Fit | Mapping[str, Fit], factors: str | Sequence[str] | None = None, ax: Any = None
+) -> Figure:
+    """Draw the posterior density of each level's aligned coordinates, with any estimates marked.
+
+    It shows the skew, or the second mode, that an ellipse hides. The frame is that of `lv.plot_latent`, and all
+    curves are scaled to one height.
+
+    Parameters
+    ----------
+    *fits : Fit, or one dict of name to Fit
+        At least one is the posterior of an LVGP.
+    factors : str or list of str, optional
+    ax : Axes or list of Axes, optional
+        One for each axis of each map, up to three a map.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = lv.LVGP(lv.problems["beam"].sample(24), "y")
+    >>> post = model.sample(40, tune=40, chains=2, max_treedepth=4)  # Far too short, but quick.
+    >>> figure = lv.plot_latent_density(post)
+    """
+    named = _style.named_fits(fits)
+    gathered = {factor: _maps.gather(named, factor, "aligned") for factor in _maps.choose_factors(named, factors)}
+    if not any(maps[0].uncertain for maps, _ in gathered.values()):
+        raise DataError("A density needs the posterior of an LVGP, from sample(). For an estimate, use lv.plot_latent.")
+    looks = _looks({one.name: one.uncertain for maps, _ in gathered.values() for one in maps})
+    widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _) in gathered.items()}
+    labels = {
+        factor: {level: _style.wrapped(level, 40) for one in maps for level in one.levels}
+        for factor, (maps, _) in gathered.items()
+    }
+    height = max(len(rows) * max(0.3, *(0.13 * (1 + s.count("\n")) for s in rows.values())) for rows in labels.values())
+    text = max(min(len(level), 40) for rows in labels.values() for level in rows)
+    columns = max(widths.values())
+    figure, axes = _style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
+    remaining = iter(axes)
+    for factor, (maps, notes) in gathered.items():
+        home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
+        order = sorted(home, key=home.__getitem__)
+        for axis in range(widths[factor]):
+            panel = next(remaining)
+            for one in maps:
+                rows = np.array([order.index(level) for level in one.levels])
+                _draw_ridges(panel, one.points[..., axis], rows + 0.42, looks[one.name])
+            _style.label_rows(panel, [labels[factor][level] * (axis == 0) for level in order])
+            _style.tidy(panel, f"$z_{axis + 1}$", title=_style.wrapped(factor, 35))
+            _style.footnote(panel, notes * (axis == 0))
+    handles = [
+        Line2D([], [], label=_style.plain(name), **look | ({"marker": ""} if look["ls"] == "-" else {}))
+        for name, look in looks.items()
+    ]
+    _style.legend(figure, axes, handles, own=ax is None)
+    return figure
+
+
+def _draw_ridges(ax: Axes, draws: np.ndarray, floors: np.ndarray, look: dict[str, Any]) -> None:
+    """Stand the density of each column of `draws` on its floor. A column that does not vary gets a mark."""
+    varies = np.ptp(draws, axis=0) > 1e-12
+    ax.plot(draws[0, ~varies], floors[~varies] - 0.15, zorder=4, **look | {"ls": "none"})
+    lines = _compat_plots.densities(ax, draws[:, varies]) if varies.any() else []
+    for line, floor in zip(lines, floors[varies], strict=True):
+        x, density = map(np.asarray, line.get_data())
+        line.set(ydata=floor - 0.84 * density / density.max(), color=look["color"], linewidth=1.0)
+        ax.fill_between(x, floor, line.get_ydata(), color=look["color"], alpha=0.2, lw=0)

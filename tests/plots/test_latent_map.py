@@ -1,0 +1,223 @@
+"""The latent map, judged by what is on the figure."""
+
+import io
+from itertools import combinations
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.patches import Ellipse, Polygon
+from scipy.linalg import orthogonal_procrustes
+from scipy.spatial.distance import pdist
+
+import lvgp_bayes as lv
+from lvgp_bayes.plots._regions import ellipse
+from plots.made_fits import fit_of, scattered, table, theta_of, with_map
+
+POINTS = np.array([[0, 0], [0.9, 0.1], [0.3, 0.6], [-0.4, 0.3], [0.5, -0.5]])
+TURN = np.array([[0.6, 0.8], [0.8, -0.6]])
+RNG = np.random.default_rng(0)
+
+
+def markers(figure, name, levels="abcde", panel=0):
+    found = {line.get_gid(): line.get_xydata()[0] for line in figure.axes[panel].lines}
+    return np.array([found[f"{name}: {level}"] for level in levels])
+
+
+def labels(figure):
+    return [text for text in figure.axes[0].texts if text.get_gid() == "level"]
+
+
+def small_print(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.axes[0].texts).split())
+
+
+def assert_labels_apart(figure, count):
+    figure.canvas.draw()
+    boxes, panel = [text.get_window_extent() for text in labels(figure) if text.get_visible()], figure.axes[0].bbox
+    assert len(boxes) == count
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(panel.contains(*box.p0) and panel.contains(*box.p1) for box in boxes)
+
+
+@pytest.fixture(scope="module")
+def post():
+    return with_map(scattered(POINTS))
+
+
+@pytest.mark.parametrize(
+    "points",
+    [np.c_[np.linspace(0, 1, 20) ** 2, np.zeros(20)], np.zeros((12, 2)), RNG.normal(size=(73, 2)) ** 3],
+    ids=["line", "coincident", "crowd"],
+)
+def test_labels_never_collide(points):
+    figure = lv.plot_latent(with_map(points, [f"solvent {i}" for i in range(len(points))]))
+    assert_labels_apart(figure, len(points))
+
+
+def test_labels_are_placed_again_after_a_resize_and_counted_if_they_cannot_be():
+    figure = lv.plot_latent(with_map(RNG.normal(size=(30, 2)), [f"a level's name, {i}" for i in range(30)]))
+    figure.set_size_inches(3.5, 3)
+    figure.set_dpi(170)
+    assert_labels_apart(figure, 30)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(1.5, 1.4)
+    figure.canvas.draw()
+    shown = sum(text.get_visible() for text in labels(figure))
+    assert_labels_apart(figure, shown)
+    assert f"{30 - shown} labels do not fit" in small_print(figure)
+
+
+def test_long_names_are_given_whole_in_a_key_inside_the_figure():
+    names = [f"CC(C)C1=CC(C(C)C)=C(C(=C1)C(C)C)C2=C(P(C3CCCCC3)C4CCCCC4)C(OC)=CC=C2O{'C' * i}" for i in range(1, 6)]
+    figure = lv.plot_latent(with_map(POINTS, names))
+    assert_labels_apart(figure, 5)
+    for text, name in zip(labels(figure), names, strict=True):
+        assert text.get_text() + name in small_print(figure).replace(" ", "")
+    box = figure.get_tightbbox()
+    assert (box.p0 >= 0).all()
+    assert (box.p1 <= figure.get_size_inches()).all()
+
+
+@pytest.mark.parametrize("kind", ["png", "pdf", "svg"])
+def test_text_is_never_read_as_mathematics(kind):
+    data = table([r"$\bad{$", "_b", "<c>"]).rename(columns={"kind": "$^$"})
+    fit = with_map(POINTS[:3], data=data)
+    figure = lv.plot_latent({"_first": fit, "$_$": fit})
+    figure.savefig(io.BytesIO(), format=kind)
+    assert figure.legends[0].get_texts()[0].get_text() == "_first"
+
+
+def test_the_axes_are_equal_and_show_the_fits_own_table(post):
+    for fit, name in [(post, "posterior"), (with_map(POINTS), "MLE")]:
+        figure = lv.plot_latent(fit)
+        figure.canvas.draw()
+        step = np.diff(figure.axes[0].transData.transform([[0, 0], [1, 1]]), axis=0)[0]
+        assert step[0] == pytest.approx(step[1])
+        np.testing.assert_allclose(markers(figure, name), fit.latent()[["z1", "z2"]], atol=1e-12)
+
+
+def test_an_estimate_is_aligned_by_level_name_and_never_rescaled(post):
+    order = [3, 0, 4, 1]
+    levels = ["abcde"[i] for i in order]
+    own = 2 * POINTS[order] @ TURN + 3
+    figure = lv.plot_latent(with_map(own, levels), post)
+    target, own = markers(figure, "posterior", levels), own - own.mean(axis=0)
+    expected = own @ orthogonal_procrustes(own, target - target.mean(axis=0))[0] + target.mean(axis=0)
+    np.testing.assert_allclose(markers(figure, "MLE", levels), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("prob", [0.5, 0.95])
+@pytest.mark.parametrize(("region", "shape", "slack"), [("ellipse", Ellipse, 0.01), ("density", Polygon, 0.03)])
+def test_each_region_holds_its_share_of_heavy_tailed_draws(prob, region, shape, slack):
+    fit = with_map(scattered(POINTS) * np.random.default_rng(1).lognormal(0, 0.5, (400, 1, 1)))
+    ax = lv.plot_latent(fit, prob=prob, region=region).axes[0]
+    by_colour = {}
+    for patch in ax.patches:
+        assert isinstance(patch, shape)
+        by_colour.setdefault(patch.get_edgecolor(), []).append(patch)
+    draws = fit.idata["posterior"]["aligned_kind"].values.reshape(-1, 5, 2)
+    for patches, level in zip(by_colour.values(), draws.swapaxes(0, 1), strict=True):
+        inside = sum(p.contains_points(ax.transData.transform(level), radius=0).astype(int) for p in patches) % 2
+        assert inside.mean() == pytest.approx(prob, abs=slack)
+
+
+def test_the_ellipse_of_normal_draws_is_the_chi_squared_one():
+    covariance = np.array([[4, 1.5], [1.5, 1]])
+    draws = np.random.default_rng(0).multivariate_normal([1, 2], covariance, 40_000)
+    found = ellipse(draws, 0.95)
+    assert found.area == pytest.approx(np.pi * -2 * np.log(0.05) * np.sqrt(np.linalg.det(covariance)), rel=0.03)
+    assert found.contains(draws).mean() == pytest.approx(0.95, abs=1e-3)
+
+
+@pytest.mark.parametrize("region", ["ellipse", "density"])
+def test_the_anchored_frame_pins_the_first_levels_of_the_first_fit(post, region):
+    reversed_levels = with_map(POINTS[::-1] @ TURN, list("edcba"))
+    figure = lv.plot_latent(post, reversed_levels, frame="anchored", region=region, show_draws=True)
+    figure.canvas.draw()
+    for name in ("posterior", "MLE"):
+        points = markers(figure, name)
+        np.testing.assert_allclose([*points[0], points[1, 1]], 0, atol=1e-12)
+    np.testing.assert_allclose(markers(figure, "MLE"), markers(figure, "posterior"), atol=0.03)
+    np.testing.assert_allclose(figure.axes[0].collections[0].get_offsets(), np.zeros((400, 2)), atol=1e-12)
+
+
+def test_a_baseline_is_placed_by_classical_scaling(post):
+    model, theta = lv.MultiplicativeGP(table(list("abc")), "y"), np.array([0.1, 0.3, 0.6])
+    figure = lv.plot_latent({"LV": post, "MC": fit_of(model, theta_of(model, level_theta=np.log(theta)))})
+    # Eq. 12: τ = exp(−θ_a − θ_b), and any three levels fit in a plane.
+    np.testing.assert_allclose(pdist(markers(figure, "MC", "abc")) ** 2, [0.4, 0.7, 0.9])
+    assert "keeps" not in small_print(figure)
+
+
+def test_the_figure_says_what_it_leaves_out(post):
+    data = table(list("abcde"))
+    models = [lv.ExchangeableGP(data, "y"), lv.ExchangeableGP(data, "y"), lv.NumericGP(data, "y")]
+    flat, zero, numeric = (fit_of(m, theta_of(m, theta=t)) for m, t in zip(models, [0.0, 8.0, 0.0], strict=True))
+    text = small_print(lv.plot_latent({"LV": post, "EC": flat, "far": zero, "GP": numeric}))
+    # Five equidistant levels need four axes.
+    assert "EC: the map keeps 50%" in text
+    assert "far is not shown: some of its correlations are not positive" in text
+    assert "GP is not shown" in text
+    with pytest.raises(lv.DataError, match="not positive"):
+        lv.plot_latent(zero)
+    with pytest.raises(lv.DataError, match="no factors"):
+        lv.plot_latent(numeric)
+
+
+def test_one_axis_gives_a_row_a_level_in_order():
+    line = np.array([[0.0], [1.0], [0.2], [0.6]])
+    figure = lv.plot_latent(with_map(scattered(line, 0.02)), with_map(-line), region="density", show_draws=True)
+    assert "".join(t.get_text() for t in figure.axes[0].get_yticklabels()) == "acdb"
+    np.testing.assert_allclose(markers(figure, "MLE", "abcd")[:, 0], line[:, 0] - line.mean())
+
+
+def test_three_axes_are_shown_principal_first():
+    points = np.random.default_rng(2).normal(size=(5, 3))
+    fit = with_map(points)
+    first, last = lv.plot_latent(fit), lv.plot_latent(fit, dims=("z1", "z3"))
+    drawn = np.c_[markers(first, "MLE"), markers(last, "MLE")[:, 1]]
+    np.testing.assert_allclose(pdist(drawn), pdist(points))
+    variances = np.linalg.eigvalsh(np.cov(points.T))
+    assert f"{variances[0] / variances.sum():.0%}" in last.axes[0].get_ylabel()
+
+
+def test_factors_and_the_users_own_axes():
+    data = table(list("abcde"), 4).assign(other=list("pqrst") * 4)
+    model = lv.LVGP(data, "y")
+    fit, settings = fit_of(model, theta_of(model, z=POINTS)), dict(mpl.rcParams)
+    assert [ax.get_title() for ax in lv.plot_latent(fit).axes] == ["kind", "other"]
+    assert [ax.get_title() for ax in lv.plot_latent(fit, factors="other").axes] == ["other"]
+    figure, axes = plt.subplots(1, 2, sharex=True, sharey=True)
+    assert lv.plot_latent(with_map(5 * POINTS), ax=axes[0]) is figure
+    lv.plot_latent(fit, factors=["kind"], ax=axes[1])
+    assert_labels_apart(figure, 5)
+    assert dict(mpl.rcParams) == settings
+    with pytest.raises(lv.DataError, match="ax must be 2"):
+        lv.plot_latent(fit, ax=axes[0])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"factors": "alloy"}, "no factor 'alloy'.*'kind'"),
+        ({"prob": 95}, "between 0 and 1"),
+        ({"frame": "raw"}, "frame must be"),
+        ({"region": "box"}, "region must be"),
+        ({"dims": ("z1", "z3")}, "dims must be one of"),
+        ({"dims": "z1"}, "two different axes"),
+    ],
+)
+def test_bad_options_are_named(post, options, message):
+    with pytest.raises(lv.DataError, match=message):
+        lv.plot_latent(post, **options)
+
+
+def test_bad_fits_are_named(post):
+    with pytest.raises(lv.DataError, match="got a str"):
+        lv.plot_latent(post, "kind")
+    with pytest.raises(lv.DataError, match="got none"):
+        lv.plot_latent()
+    with pytest.raises(lv.DataError, match="share fewer than two levels"):
+        lv.plot_latent(post, with_map(POINTS, list("avwxy")))
