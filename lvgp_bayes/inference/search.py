@@ -15,7 +15,7 @@ from lvgp_bayes.inference.space import Space
 
 # Each round's floor under the diagonal, its iterations, and the share of all starts that run in it.
 Round = tuple[float, int, float]
-RACE: tuple[Round, ...] = ((1e-2, 25, 1), (1e-4, 40, 1 / 2), (1e-6, 80, 1 / 4), (1e-8, 100, 1 / 8), (0, 500, 1 / 16))
+RACE: tuple[Round, ...] = ((1e-2, 20, 1), (1e-4, 30, 3 / 4), (1e-6, 40, 1 / 2), (1e-8, 60, 1 / 4), (0, 500, 1 / 8))
 FULL: tuple[Round, ...] = tuple((floor, 500, 1) for floor, _, _ in RACE)
 DEFAULT_STARTS = 32
 

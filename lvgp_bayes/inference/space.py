@@ -47,7 +47,8 @@ def _ranges(block: Block, bounds: Mapping[str, Range]) -> tuple[Range, Range]:
     if block.role == "noise_variance":
         return (-12 * LN10, 4 * LN10), (-2.5 * LN10, -0.5 * LN10)
     if block.role in VARIANCES:
-        return (-12 * LN10, 8 * LN10), (-1.5 * LN10, 0.5 * LN10)
+        # A larger σ² would let the nugget, which is a share of it, pose as noise.
+        return (-12 * LN10, 5 * LN10), (-1.5 * LN10, 0.5 * LN10)
     if block.role == "angle":
         return (-12, 12), (-3.0, -0.5)
     if block.role in INTERVALS:

@@ -126,7 +126,7 @@ class Model:
         starts : int, optional
             By default 32 for a race, and 200 for the paper's search.
         search : {"race", "paper"}
-            A race drops the worse half of the starts after each round. The paper's search spreads its starts over
+            A race drops the worst starts after each round. The paper's search spreads its starts over
             the whole of its bounds, and runs each to the end.
         bounds : "paper" or dict, optional
             Bounds of an MLE, for inputs scaled to [0, 1]. A race has ``{"log10_phi": (-8, 3), "z": (-2, 2)}``,
