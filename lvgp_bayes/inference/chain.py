@@ -86,7 +86,7 @@ def run_chain(
         failures.append(error)  # Ends the tree that is being built.
         with suppress(Exception):
             sampler.cancel()
-        raise
+        raise failures[0] from None
     stats = {name: trace["sample_stats"][own].values[0] for own, name in _STATS.items()}
     return {"position": trace["posterior"]["position"].values[0], **stats}
 

@@ -46,6 +46,7 @@ class Chains:
         )
         best, *others = search.best_first(raced)
         good = [best, *(s for s in others if s.rounds == best.rounds and s.value > best.value - _NEGLIGIBLE)]
+        self.mode = self.posterior.theta(best.vector)
         self._seconds = search.seconds_per_call(space, best.vector)
         self._last = [good[i % len(good)].vector for i in range(count)]
         if sampler == "nutpie":

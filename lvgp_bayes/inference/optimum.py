@@ -1,6 +1,6 @@
 """Point estimates: race the starts, and let `pm.find_MAP` finish the best."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,10 @@ def estimate(
     progressbar: bool,
     initial: Sequence[np.ndarray] = (),
 ) -> Estimate:
-    """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start."""
+    """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start.
+
+    A warm start is there to be quick, and building the model would be most of its time, so it skips `pm.find_MAP`.
+    """
     density: Profile | Posterior
     if priors:
         from lvgp_bayes.inference.posterior import Posterior
@@ -46,12 +49,13 @@ def estimate(
         space, vectors, rounds, cores=cores, progressbar=progressbar, warm=[space.vector(theta) for theta in initial]
     )
     best = search.best_first(raced)[0].vector
+    finish = _unchanged if len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
-            theta, on_bound = _finish_mle(density, space, best)
+            theta, on_bound = _finish_mle(density, space, best, finish)
             log_scales = None
         else:
-            best = _find_map(process, best, np.tile([-40.0, 40.0], (len(best), 1)), priors=True)
+            best = finish(process, best, np.tile([-40.0, 40.0], (len(best), 1)), priors=True)
             theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
     record = {
         "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
@@ -62,13 +66,13 @@ def estimate(
     return Estimate(theta, log_scales, record, on_bound)
 
 
-def _finish_mle(density: Profile, space: Space, vector: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+def _finish_mle(density: Profile, space: Space, vector: np.ndarray, finish: Callable[..., np.ndarray]) -> tuple[np.ndarray, tuple[int, ...]]:
     process = density.process
     theta, evaluation = density.complete(vector)
     box = space.limits.copy()
     box[process.covariance.variance_at] += evaluation.log_scale
     flat = np.append(theta[density.in_model], evaluation.mu)
-    theta[density.in_model] = _find_map(
+    theta[density.in_model] = finish(
         process, flat, np.vstack([box[density.in_model], [-np.inf, np.inf]]), priors=False
     )[:-1]
     on_bound = np.flatnonzero(np.abs(box - theta[:, None]).min(axis=1) < 1e-3)
@@ -76,6 +80,10 @@ def _finish_mle(density: Profile, space: Space, vector: np.ndarray) -> tuple[np.
         # The search leaves the signs free: at a bound of zero an axis would have no gradient to leave it by.
         theta[block.indices] = anchor(theta[block.indices])
     return theta, tuple(on_bound.tolist())
+
+
+def _unchanged(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
+    return start
 
 
 def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
