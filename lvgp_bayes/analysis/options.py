@@ -2,14 +2,16 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.data.columns import Label
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.data.columns import BLANK, Label
+from lvgp_bayes.data.errors import DataError, listing
 from lvgp_bayes.data.frames import refuse_missing
+from lvgp_bayes.data.limits import one_of
 from lvgp_bayes.data.rows import Rows
 from lvgp_bayes.results.fit import Fit
 
@@ -43,3 +45,21 @@ def encode(fit: Fit, frame: pd.DataFrame, include_noise: bool, unseen: str) -> t
                 frame.index, fit._schema.gaps(frame, include_noise), "Fill them in, or leave those rows out."
             )
         raise
+
+
+def settings(fit: Fit, given: Any, option: str) -> dict[str, Any]:
+    """A checked copy of an option that gives one value for each of some inputs. A table's row may hold more."""
+    names = fit._schema.inputs + [column.name for column in fit._schema.constant]
+    if isinstance(given, pd.DataFrame) and len(given) == 1:
+        given = given.astype(object).iloc[0]
+    if isinstance(given, pd.Series):
+        # Other columns are ignored only beside a complete setting, so that a misspelt input is still reported.
+        whole = set(fit._schema.inputs) <= set(map(str, given.index))
+        given = {name: value for name, value in given.items() if not whole or str(name) in names}
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or any(np.ndim(value) for value in given.values()):
+        raise DataError(f"`{option}` must be a dict with one value an input, such as {{{names[0]!r}: ...}}.")
+    blanks = {part.name for factor in fit._schema.factors for part in factor.columns if BLANK in part.levels}
+    if empty := [name for name, value in given.items() if pd.isna(value) and name not in blanks]:
+        raise DataError(f"`{option}` has no value for {listing(empty)}. Give one, or leave that input out.")
+    return {one_of(f"An input in `{option}`", str(name), names): value for name, value in given.items()}

@@ -11,9 +11,7 @@ from scipy.stats import qmc
 
 from lvgp_bayes.analysis import joint
 from lvgp_bayes.analysis.acquisition import Score
-from lvgp_bayes.data.columns import Factor, as_numbers
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.limits import one_of
+from lvgp_bayes.data.columns import Factor, Numeric, as_numbers
 from lvgp_bayes.data.rows import Rows
 from lvgp_bayes.results.fit import Fit
 
@@ -23,15 +21,6 @@ _POOL = 1024
 # The search keeps this many of the best settings, and tries this many neighbours of each, at each radius.
 _LEADERS, _NEIGHBOURS = 6, 32
 _RADII = (0.3, 0.2, 0.1, 0.05, 0.03, 0.01, 0.003)
-
-
-def settings(fit: Fit, given: Any, option: str) -> dict[str, Any]:
-    """A checked copy of an option that gives one value for each of some inputs."""
-    given = {} if given is None else given.to_dict() if isinstance(given, pd.Series) else given
-    if not isinstance(given, Mapping) or any(np.ndim(value) for value in given.values()):
-        raise DataError(f"{option} must be a dict with one value an input, such as {{'temperature': 80}}.")
-    names = fit._schema.inputs + [column.name for column in fit._schema.constant]
-    return {one_of(f"An input in `{option}`", str(name), names): value for name, value in given.items()}
 
 
 def among(rows: Rows, others: Rows, within: float) -> np.ndarray:
@@ -47,8 +36,7 @@ def agree(fit: Fit, frame: pd.DataFrame, fixed: Mapping[str, Any]) -> np.ndarray
     schema, result = fit._schema, np.ones(len(frame), bool)
     for numeric in schema.numeric:
         if numeric.name in fixed:
-            value = as_numbers(pd.Series([fixed[numeric.name]], name=numeric.name), numeric.kind)
-            gap = np.abs(as_numbers(frame[numeric.name], numeric.kind) - value)
+            gap = np.abs(as_numbers(frame[numeric.name], numeric.kind) - _number(numeric, fixed))
             result &= gap <= 1e-7 * (numeric.high - numeric.low)
     for part in (part for factor in schema.factors for part in factor.columns if part.name in fixed):
         codes = part.encode([pd.Series([*frame[part.name], fixed[part.name]], dtype=object, name=part.name)])[0]
@@ -60,7 +48,9 @@ class Region:
     """Numbers range over their training ranges, and factors over their levels. `unseen` is as `Predictor` takes it."""
 
     def __init__(self, fit: Fit, fixed: Mapping[str, Any], unseen: str) -> None:
-        self.fit, self.schema, self.fixed = fit, fit._schema, fixed
+        self.schema = fit._schema
+        # As numbers or dates, since a command line gives text.
+        fixed = dict(fixed) | {c.name: c.values(_number(c, fixed))[0] for c in self.schema.numeric if c.name in fixed}
         self._levels = [_levels(factor, fixed) for factor in self.schema.factors]
         # One table that holds every allowed level codes them all, and checks the fixed values.
         length = max(map(len, self._levels), default=1)
@@ -143,6 +133,10 @@ class Region:
         for levels, allowed, codes in zip(self._levels, self._codes, rows.codes.T, strict=True):
             frame[list(levels)] = levels.iloc[(codes[:, None] == allowed).argmax(axis=1)].reset_index(drop=True)
         return frame
+
+
+def _number(column: Numeric, fixed: Mapping[str, Any]) -> np.ndarray:
+    return as_numbers(pd.Series([fixed[column.name]], ["fixed"], name=column.name), column.kind)
 
 
 def _levels(factor: Factor, fixed: Mapping[str, Any]) -> pd.DataFrame:

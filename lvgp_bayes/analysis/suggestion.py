@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.analysis import acquisition, joint
-from lvgp_bayes.analysis.options import check_fit, direction, encode, finite
-from lvgp_bayes.analysis.region import Region, agree, among, settings
+from lvgp_bayes.analysis.options import check_fit, direction, encode, finite, settings
+from lvgp_bayes.analysis.region import Region, agree, among
 from lvgp_bayes.data import limits
 from lvgp_bayes.data.columns import Label
 from lvgp_bayes.data.errors import DataError

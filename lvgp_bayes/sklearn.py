@@ -1,0 +1,184 @@
+"""LVGP as a scikit-learn regressor."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.covariance.priors import Prior
+from lvgp_bayes.data import limits
+from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.data.frames import as_frame
+from lvgp_bayes.models.base import TUNE
+from lvgp_bayes.models.lvgp import LVGP
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("lvgp_bayes.sklearn needs scikit-learn: pip install 'lvgp_bayes[sklearn]'") from error
+
+__all__ = ["LVGPRegressor"]
+
+
+class LVGPRegressor(RegressorMixin, BaseEstimator):
+    """A latent-variable Gaussian process. Text, category and bool columns are factors, and need no encoder.
+
+    Parameters
+    ----------
+    method : {"mle", "map", "nuts", "auto"}
+        With "auto", `lv.auto` chooses the model, and only `categorical` of the model's options applies.
+    categorical : list of str or int, optional
+        Number-coded factors, by name or by position.
+    latent_dim, kernel, shared, main_effects, trend, combine, priors
+        As in `lv.LVGP`.
+    noise : "estimate" or float
+        0 for a deterministic simulator, or a known sd.
+    response_transform : {None, "log"}
+        The `transform` of `lv.LVGP`, a name that scikit-learn keeps for transformers.
+    starts : int, optional
+        As in `LVGP.fit`.
+    draws, tune, chains
+        As in `LVGP.sample`.
+    unseen : {"error", "prior"}
+        What `predict` does with a level that had no rows, as can happen in a fold. "prior" needs a posterior.
+    n_jobs : int, optional
+        Worker processes; −1 for all cores. By default one, or as `joblib.parallel_config` says.
+    random_state : int, RandomState or None
+
+    Attributes
+    ----------
+    result_ : lv.Fit
+        The whole fit, for maps, intervals and decisions. An array's columns are called x0, x1, ….
+    n_features_in_ : int
+    feature_names_in_ : array of str
+
+    Examples
+    --------
+    >>> from lvgp_bayes.sklearn import LVGPRegressor
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> X, y = runs.drop(columns="y"), runs["y"]
+    >>> mean, sd = LVGPRegressor(starts=4).fit(X, y).predict(X[:5], return_std=True)
+    >>> sd.shape
+    (5,)
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "mle",
+        categorical: Any = None,
+        latent_dim: int = 2,
+        kernel: str = "gaussian",
+        noise: float | str = "estimate",
+        response_transform: str | None = None,
+        shared: bool = False,
+        main_effects: bool = False,
+        trend: bool = False,
+        combine: Any = False,
+        priors: Mapping[str, Prior] | None = None,
+        starts: int | None = None,
+        draws: int | None = None,
+        tune: int = TUNE,
+        chains: int = 4,
+        unseen: str = "error",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.method = method
+        self.categorical = categorical
+        self.latent_dim = latent_dim
+        self.kernel = kernel
+        self.noise = noise
+        self.response_transform = response_transform
+        self.shared = shared
+        self.main_effects = main_effects
+        self.trend = trend
+        self.combine = combine
+        self.priors = priors
+        self.starts = starts
+        self.draws = draws
+        self.tune = tune
+        self.chains = chains
+        self.unseen = unseen
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the rows of `X`, a DataFrame or an array, to `y`, which is matched by position."""
+        method = limits.one_of("method", self.method, ("mle", "map", "nuts", "auto"))
+        if limits.one_of("unseen", self.unseen, ("error", "prior")) == "prior" and method in ("mle", "map"):
+            raise DataError("unseen='prior' needs a posterior: use method='nuts' or 'auto'.")
+        if y is None:
+            raise DataError("LVGPRegressor requires y to be passed, but the target y is None.")
+        frame = self._frame(X, reset=True)
+        name = y.name if isinstance(y, pd.Series) and isinstance(y.name, str) else "y"
+        values = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+        check_consistent_length(frame, values)
+        # Under a name of its own, so that a feature which equals y stays a feature.
+        while name in frame.columns:
+            name += "_"
+        data, categorical = frame.assign(**{name: values}), self._names(self.categorical, frame)
+        seed = self.random_state
+        run = {
+            "cores": joblib.effective_n_jobs(self.n_jobs),
+            "random_seed": seed if isinstance(seed, int | np.integer) else check_random_state(seed),
+            "progressbar": False,
+        }
+        if method == "auto":
+            self.result_ = import_module("lvgp_bayes.analysis.auto").auto(data, name, categorical=categorical, **run)
+            return self
+        model = LVGP(
+            data, name, categorical=categorical, latent_dim=self.latent_dim, kernel=self.kernel, noise=self.noise,
+            transform=self.response_transform, shared=self.shared, main_effects=self.main_effects, trend=self.trend,
+            combine=self.combine if isinstance(self.combine, bool) else self._names(self.combine, frame),
+            priors=self.priors,
+        )  # fmt: skip
+        if method == "nuts":
+            self.result_ = model.sample(self.draws, tune=self.tune, chains=self.chains, **run)
+        else:
+            self.result_ = model.fit(method, starts=self.starts, **run)
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The predictive mean of each row and, with `return_std`, the sd of a new measurement there."""
+        check_is_fitted(self, "result_")
+        found = self.result_.predict(self._frame(X, reset=False), include_noise=return_std, unseen=self.unseen)
+        mean, sd = found["mean"].to_numpy(copy=True), found["sd"].to_numpy(copy=True)
+        return (mean, sd) if return_std else mean
+
+    def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        """`X` under the names that the fit knows. scikit-learn checks that the columns are the same as in `fit`."""
+        table = hasattr(X, "columns")
+        if not table:
+            # A list of rows that holds text would turn its numbers into text too.
+            mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U"
+            array = np.array(X, object) if mixed else X
+            X = check_array(array, dtype=None, ensure_min_samples=3 if reset else 1, input_name="X", estimator=self)
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        frame = as_frame(X)
+        if not table:
+            for column in frame.columns:
+                if frame[column].dtype == object and not any(isinstance(value, str) for value in frame[column]):
+                    frame[column] = frame[column].to_numpy().astype(float)
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(self.n_features_in_)])
+        return frame.set_axis(list(names), axis="columns")
+
+    @staticmethod
+    def _names(columns: Any, frame: pd.DataFrame) -> Any:
+        """Names for columns that are given by name, by position or as a mask."""
+        if columns is None:
+            return None
+        given = [columns] if np.ndim(columns) == 0 else list(columns)
+        if given and all(isinstance(column, bool | np.bool_) for column in given):
+            if len(given) != frame.shape[1]:
+                raise DataError(f"A mask of columns needs {frame.shape[1]} entries, and has {len(given)}.")
+            return list(frame.columns[np.array(given)])
+        for column in given:
+            if isinstance(column, int | np.integer) and not -frame.shape[1] <= column < frame.shape[1]:
+                raise DataError(f"There is no column at position {column}: X has {frame.shape[1]} columns.")
+        return [frame.columns[column] if isinstance(column, int | np.integer) else column for column in given]
