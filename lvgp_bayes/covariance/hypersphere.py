@@ -67,3 +67,7 @@ class Hypersphere:
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.numeric.diagonal(theta, rows)
+
+    def points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        spheres = [rows[:, sphere.columns] @ sphere.vectors(theta)[0] for sphere in self.spheres]
+        return np.hstack([self.numeric.points(theta, rows), *spheres])

@@ -11,6 +11,7 @@ from pytensor.graph.basic import Apply
 from lvgp_bayes._compat import differentiable_op
 from lvgp_bayes.covariance.likelihood import Likelihood
 from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.covariance.vecchia import Vecchia
 
 
 class LogLikelihood(differentiable_op()):  # type: ignore[misc]
@@ -27,7 +28,7 @@ class LogLikelihood(differentiable_op()):  # type: ignore[misc]
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in (theta, y)]
         return Apply(self, inputs, [pt.dscalar(), inputs[0].type()])
 
-    def _likelihood(self, y: np.ndarray) -> Likelihood:
+    def _likelihood(self, y: np.ndarray) -> Likelihood | Vecchia:
         if np.array_equal(y, self.process.table.y):
             return self._training
         return self.process.likelihood(priors=self.priors, y=self.process.observed(y))

@@ -1,5 +1,6 @@
 """A Gaussian process on a training table: all that defines a model, without PyMC."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from lvgp_bayes.covariance.likelihood import Likelihood
 from lvgp_bayes.covariance.naming import Naming
 from lvgp_bayes.covariance.priors import Prior
 from lvgp_bayes.covariance.structure import Covariance, Structure
+from lvgp_bayes.covariance.vecchia import Vecchia
 from lvgp_bayes.data.response import Response
 from lvgp_bayes.data.rows import Rows, snap
 from lvgp_bayes.data.table import Table
@@ -35,6 +37,7 @@ class Process:
         self.priors = prior_tools.resolve([("mu", None), *needed], priors)
         self.rows = self.standardise(table.rows)
         self.y = self.observed(table.y)
+        self.metric: np.ndarray | None = None
 
     @cached_property
     def naming(self) -> Naming:
@@ -63,15 +66,37 @@ class Process:
         role = _prior_role(block)
         return self.priors.get(f"{role}[{self._factor_name(block)}]", self.priors[role])
 
-    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood:
+    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood | Vecchia:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
-        kind = Likelihood
+        observed = self.y if y is None else y
         common = self.structure.kernel in SMOOTH and self.structure.form != "hypersphere"
-        if common and len(self.y) <= _MOST_FUSED and (priors or len(self.y) > _MOST_UNCOMPILED):
-            from lvgp_bayes.covariance.fused import FusedLikelihood
 
-            kind = FusedLikelihood
-        return kind(self.covariance, self.rows, self.y if y is None else y, self.mu_prior if priors else None)
+        def exact(chosen: np.ndarray) -> Likelihood:
+            kind = Likelihood
+            if common and len(chosen) <= _MOST_FUSED and (priors or len(self.y) > _MOST_UNCOMPILED):
+                from lvgp_bayes.covariance.fused import FusedLikelihood
+
+                kind = FusedLikelihood
+            return kind(self.covariance, self.rows[chosen], observed[chosen], self.mu_prior if priors else None)
+
+        if not self.structure.approximate:
+            return exact(np.arange(len(self.y)))
+        # Before any fit, every level lies somewhere else.
+        guess = np.random.default_rng(0).uniform(-1, 1, self.covariance.size)
+        return Vecchia(self.covariance.points(guess if self.metric is None else self.metric, self.rows), exact)
+
+    def near(self, theta: np.ndarray) -> "Process":
+        """The same process, with an approximation's neighbours chosen at θ."""
+        other = copy.copy(self)
+        other.metric = theta.copy() if self.structure.approximate else None
+        return other
+
+    def thinned(self, count: int) -> "Process":
+        """A stand-in on a random `count` of the rows, good only for its likelihood."""
+        chosen = np.sort(np.random.default_rng(0).permutation(len(self.y))[:count])
+        other = copy.copy(self)
+        other.rows, other.y = self.rows[chosen], self.y[chosen]
+        return other
 
     @property
     def n_parameters(self) -> int:
@@ -82,6 +107,8 @@ class Process:
     def working_bytes(self) -> int:
         """A generous estimate of the memory that one evaluation of the likelihood takes."""
         rows = len(self.y)
+        if self.structure.approximate:
+            return 8 * rows * (12 * (self.covariance.features.width + 10) + self.covariance.size) + 200_000_000
         matrices = 2 + len(self.covariance.terms) * (3 if self.structure.kernel in SMOOTH else 10)
         return 8 * rows * (rows * matrices + 4 * (self.covariance.features.width + self.covariance.size))
 

@@ -32,6 +32,7 @@ class Structure:
     trend: bool = False
     estimate_noise: bool = True
     nugget: float = NUGGET
+    approximate: bool = False
 
 
 class Covariance:
@@ -131,6 +132,11 @@ class Covariance:
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.sum([term.diagonal(theta, rows) for term in self.terms], axis=0)
+
+    def points(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """Coordinates in which close rows are highly correlated. Rounded, so that ties break alike on any machine."""
+        chunks = (self.features(rows[first : first + 4096]) for first in range(0, max(len(rows), 1), 4096))
+        return np.vstack([np.hstack([term.points(theta, chunk) for term in self.terms]) for chunk in chunks]).round(9)
 
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
         """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""

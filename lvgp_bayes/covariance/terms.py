@@ -29,6 +29,9 @@ class Term(Protocol):
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
 
+    def points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Coordinates in which close rows are highly correlated."""
+
 
 @lru_cache(maxsize=8)
 def _lower(n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -91,6 +94,9 @@ class Stationary:
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.full(len(rows), math.exp(theta[self.at]))
+
+    def points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return rows @ self.embedding(theta)
 
 
 class PowerExponential(Stationary):
@@ -161,6 +167,9 @@ class LiftedBrownian:
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return math.exp(theta[self.at]) * (2 * self._lift(theta, rows) - 2)
 
+    def points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return rows @ self.embedding(theta)
+
 
 class Linear:
     """Independent normal coefficients on some features: main effects of levels, and a trend in the inputs."""
@@ -190,6 +199,9 @@ class Linear:
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return (self._scaled(theta, rows) ** 2).sum(axis=1)
+
+    def points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self._scaled(theta, rows) * math.exp(-0.5 * theta[0])  # Relative to σ², which comes first.
 
 
 def centroid(features: Features, known: Sequence[int]) -> np.ndarray:

@@ -15,6 +15,7 @@ from lvgp_bayes.covariance.layout import INTERVALS, Block
 from lvgp_bayes.covariance.op import LogLikelihood
 from lvgp_bayes.covariance.priors import Prior
 from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.data.limits import check_memory
 
 pm = _compat.pymc()
 _FLAGS = threading.RLock()
@@ -159,6 +160,7 @@ class _Simulator:
     def __call__(self, theta: np.ndarray, _: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         process = self.process
         batch = tuple(size) if size is not None and len(size) else theta.shape[:-1]
+        check_memory(f"Simulating {len(process.y):,} rows", 32 * len(process.y) ** 2, "Use fewer rows.")
         features = process.covariance.features(process.rows)
         draws = np.empty((*batch, len(features)))
         for at in np.ndindex(batch):

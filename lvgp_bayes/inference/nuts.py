@@ -33,10 +33,9 @@ class Chains:
     ) -> None:
         self.sampler, self.cores, self.progressbar = sampler, cores, progressbar
         self._rng = np.random.default_rng(seed)
-        self.posterior = Posterior(process)
-        space = Space(self.posterior, WIDE_BOUNDS)
+        space = Space(Posterior(process), WIDE_BOUNDS)
         vectors = space.starts(self._rng, 8 if len(initial) else search.DEFAULT_STARTS, whole_box=False)
-        raced = search.race(
+        space, raced = search.race(
             space,
             vectors,
             _PILOT,
@@ -44,6 +43,8 @@ class Chains:
             progressbar=progressbar,
             warm=[space.vector(theta) for theta in initial],
         )
+        assert isinstance(space.density, Posterior)
+        self.posterior = space.density
         best, *others = search.best_first(raced)
         good = [best, *(s for s in others if s.rounds == best.rounds and s.value > best.value - _NEGLIGIBLE)]
         self.mode = self.posterior.theta(best.vector)

@@ -14,6 +14,9 @@ from lvgp_bayes.inference.space import Range, Space
 
 
 class Estimate(NamedTuple):
+    """`process` is the one given, with an approximation's final neighbours."""
+
+    process: Process
     theta: np.ndarray
     log_scales: np.ndarray | None
     starts: dict[str, np.ndarray]
@@ -45,10 +48,11 @@ def estimate(
         density = Profile(process)
     space, rounds = Space(density, bounds), search.FULL if full else search.RACE
     vectors = space.starts(np.random.default_rng(seed), starts, whole_box=full and not priors)
-    raced = search.race(
+    space, raced = search.race(
         space, vectors, rounds, cores=cores, progressbar=progressbar, warm=[space.vector(theta) for theta in initial]
     )
-    best = search.best_first(raced)[0].vector
+    density, process, winner = space.density, space.process, search.best_first(raced)[0]
+    best = winner.vector
     finish = _unchanged if len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
@@ -59,14 +63,16 @@ def estimate(
             theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
     record = {
         "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
-        "finished": np.array([start.rounds == len(rounds) for start in raced]),
+        "finished": np.array([start.rounds == winner.rounds for start in raced]),
         "rounds": np.array([start.rounds for start in raced]),
         "evaluations": np.array([start.evaluations for start in raced]),
     }
-    return Estimate(theta, log_scales, record, on_bound)
+    return Estimate(process, theta, log_scales, record, on_bound)
 
 
-def _finish_mle(density: Profile, space: Space, vector: np.ndarray, finish: Callable[..., np.ndarray]) -> tuple[np.ndarray, tuple[int, ...]]:
+def _finish_mle(
+    density: Profile, space: Space, vector: np.ndarray, finish: Callable[..., np.ndarray]
+) -> tuple[np.ndarray, tuple[int, ...]]:
     process = density.process
     theta, evaluation = density.complete(vector)
     box = space.limits.copy()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -18,6 +19,7 @@ Round = tuple[float, int, float]
 RACE: tuple[Round, ...] = ((1e-2, 20, 1), (1e-4, 30, 3 / 4), (1e-6, 40, 1 / 2), (1e-8, 60, 1 / 4), (0, 500, 1 / 8))
 FULL: tuple[Round, ...] = tuple((floor, 500, 1) for floor, _, _ in RACE)
 DEFAULT_STARTS = 32
+_MOST_RACED = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,29 +69,46 @@ def race(
     cores: int | None,
     progressbar: bool,
     warm: Sequence[np.ndarray] = (),
-) -> list[Start]:
-    """Every start, in the order given, as it stood when it finished or was dropped.
+) -> tuple[Space, list[Start]]:
+    """The space of the last round, and every start, in the order given, as it stood when it finished or was dropped.
 
-    The `warm` vectors are near an optimum already, so they come last and run only the last round.
+    The `warm` vectors are near an optimum already, so they come last and join the last of the `rounds`.
     """
-    starts = [Start(vector) for vector in vectors]
-    fields = [min(len(starts), max(2, math.ceil(share * len(starts)))) for _, _, share in rounds]
-    work = [min(iterations, 150) for _, iterations, _ in rounds]
-    total = int(np.dot(fields, work))
+    process, joins = space.process, len(rounds) - 1
+    rows, sizes = len(process.y), [len(process.y)] * len(rounds)
+    fields = [min(len(vectors), max(2, math.ceil(share * len(vectors)))) for _, _, share in rounds]
+    if process.structure.approximate or (rows > _MOST_RACED and rounds is not FULL):
+        # The field is thinned on some of the rows, and only the best two see them all.
+        few = max(_MOST_RACED, 5 * process.n_parameters * process.structure.approximate)
+        sizes = [min(few, rows)] * joins + [rows] * 2
+        rounds, fields = (*rounds[:-1], (0, 40, 0), rounds[-1]), [*fields[:-1], min(2, len(vectors)), 1]
+    growth = 1 if process.structure.approximate else 2.5
+    work = [
+        min(iterations, 150) * (size / rows) ** growth for (_, iterations, _), size in zip(rounds, sizes, strict=True)
+    ]
+    total = float(np.dot(fields, work))
     n_jobs = parallel.workers(cores, total * seconds_per_call(space, vectors[0]))
-    running = list(range(len(starts)))
-    with parallel.progress(total, "Searching", progressbar) as bar:
-        for this, field, weight in zip(rounds, fields, work, strict=True):
+    starts, running = [Start(vector) for vector in vectors], list(range(len(vectors)))
+    with parallel.progress(1.001 * total, "Searching", progressbar) as bar:
+        for number, (this, field, size) in enumerate(zip(rounds, fields, sizes, strict=True)):
             running = sorted(running, key=lambda i: -starts[i].value)[:field]
-            if this is rounds[-1]:
+            if process.structure.approximate or size != len(space.process.y):
+                guide = space.density.theta(warm[0] if len(warm) and number <= joins else starts[running[0]].vector)
+                space = space.on(process.near(guide).thinned(size))
+            if number == joins:
                 running += range(len(starts), len(starts) + len(warm))
-                starts += [Start(vector, rounds=len(rounds) - 1) for vector in warm]
+                starts += [Start(vector, rounds=joins) for vector in warm]
             tasks = [partial(advance, space, starts[i], (this,)) for i in running]
-            for i, result in zip(running, parallel.run(tasks, n_jobs, lambda _, w=weight: bar.update(w)), strict=True):  # type: ignore[misc]
+            done = partial(_tick, bar, work[number] * field / len(tasks))
+            for i, result in zip(running, parallel.run(tasks, n_jobs, done), strict=True):
                 starts[i] = result
     if all(starts[i].value == -math.inf for i in running):
         raise DataError("The covariance matrix is singular from every start. Raise `nugget`, or use noise='estimate'.")
-    return starts
+    return space, starts
+
+
+def _tick(bar: Any, amount: float, _: Start) -> None:
+    bar.update(amount)
 
 
 def best_first(starts: list[Start]) -> list[Start]:

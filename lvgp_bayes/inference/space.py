@@ -81,7 +81,7 @@ class Space:
     """A density, with the box that it is searched in."""
 
     def __init__(self, density: "Profile | Posterior", bounds: Mapping[str, Range]) -> None:
-        self.density, self.process = density, density.process
+        self.density, self.process, self._bounds = density, density.process, bounds
         covariance = self.process.covariance
         ranges = np.repeat([_ranges(b, bounds) for b in covariance.blocks], [b.size for b in covariance.blocks], axis=0)
         self.limits, self._likely = ranges[:, 0], ranges[:, 1]
@@ -92,6 +92,10 @@ class Space:
             # The priors do the bounding; this only keeps a line search from overflowing.
             self._box = np.tile([-40.0, 40.0], (density.size, 1))
             self._noise = np.flatnonzero(np.arange(density.size) == covariance.noise_at)
+
+    def on(self, process: Process) -> "Space":
+        """The same search on a stand-in for the process."""
+        return Space(type(self.density)(process), self._bounds)
 
     def stage(self, floor: float) -> tuple[np.ndarray, float | None]:
         """The box and the nugget that keep the diagonal above `floor`, which smooths away poor optima."""

@@ -12,6 +12,7 @@ from lvgp_bayes.covariance import kernels
 from lvgp_bayes.covariance.priors import Prior
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.covariance.structure import NUGGET, Structure
+from lvgp_bayes.covariance.vecchia import MOST_EXACT
 from lvgp_bayes.data import limits
 from lvgp_bayes.data.columns import BLANK, Factor
 from lvgp_bayes.data.errors import DataError, FitWarning, warn
@@ -45,6 +46,7 @@ class Model:
         missing: str = "error",
         blank_as_level: bool = False,
         nugget: float = NUGGET,
+        approximate: bool | str = "auto",
     ) -> None:
         limits.one_of("kernel", kernel, kernels.NAMES)
         if not isinstance(nugget, int | float) or not 1e-14 <= nugget <= 1:
@@ -54,7 +56,12 @@ class Model:
             missing=missing, blank_as_level=blank_as_level, use_factors=self._USES_FACTORS,
         )  # fmt: skip
         estimated = table.schema.noise == "estimate"
-        structure = replace(self._wanted, kernel=kernel, estimate_noise=estimated, nugget=float(nugget))
+        if not isinstance(approximate, bool) and approximate != "auto":
+            raise DataError(f"approximate must be 'auto', True or False, not {approximate!r}.")
+        large = len(table) > MOST_EXACT if approximate == "auto" else bool(approximate)
+        structure = replace(
+            self._wanted, kernel=kernel, estimate_noise=estimated, nugget=float(nugget), approximate=large
+        )
         self._process = _process(table, structure, transform, priors)
 
     @classmethod
@@ -169,7 +176,7 @@ class Model:
         )  # fmt: skip
         log_scales = None if found.log_scales is None else found.log_scales[None, None]
         member = Member(
-            self._process, found.theta[None, None], log_scales, starts=found.starts, on_bound=found.on_bound
+            found.process, found.theta[None, None], log_scales, starts=found.starts, on_bound=found.on_bound
         )
         settings = {
             "starts": starts,
@@ -248,7 +255,7 @@ class Model:
         running.advance(settings)
         while True:
             theta, log_scales, stats = running.draws()
-            member = Member(self._process, theta, log_scales, stats=stats)
+            member = Member(running.posterior.process, theta, log_scales, stats=stats)
             more = None if draws is not None else _further(diagnostics.convergence(member), theta.shape[1], settings)
             if more is None:
                 break
@@ -267,7 +274,9 @@ class Model:
         if cores is not None:
             limits.whole_number("cores", cores)
         needed = process.working_bytes + 32 * vectors * process.covariance.size
-        limits.check_memory(f"Fitting {len(process.y):,} rows", needed, "Use fewer rows, starts or draws.")
+        limits.check_memory(
+            f"Fitting {len(process.y):,} rows", needed, "Use approximate=True (--approximate), or fewer rows or draws."
+        )
 
 
 def _further(found: diagnostics.Convergence, drawn: int, settings: Any) -> Any:

@@ -40,6 +40,8 @@ class LVGP(Model):
         Take a blank in a factor as the level "(blank)", as for control runs.
     nugget : float
         This share of σ² is always added to the diagonal, to keep the matrix invertible.
+    approximate : "auto" or bool
+        Use the block Vecchia likelihood, whose cost is linear in the rows. "auto" does so past 1,500 rows.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class LVGP(Model):
         missing: str = "error",
         blank_as_level: bool = False,
         nugget: float = NUGGET,
+        approximate: bool | str = "auto",
     ) -> None:
         axes = whole_number("latent_dim", latent_dim)
         self._wanted = Structure(
@@ -75,4 +78,5 @@ class LVGP(Model):
         super().__init__(
             data, response, inputs=inputs, categorical=categorical, kernel=kernel, noise=noise, transform=transform,
             combine=combine, priors=priors, missing=missing, blank_as_level=blank_as_level, nugget=nugget,
+            approximate=approximate,
         )  # fmt: skip

@@ -5,7 +5,6 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpstrf
 
 from lvgp_bayes.covariance.likelihood import LOG_2PI, inverse_factor
-from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.covariance.structure import Covariance
 from lvgp_bayes.data.rows import Rows
 
@@ -21,8 +20,15 @@ class Conditional:
         self._features = covariance.features(rows)
         self._inverse, self._log_det = inverse_factor(covariance.forward(theta, self._features, rows.sd**2)[0])
         self._white, self._ones = self._inverse @ y, self._inverse.sum(axis=1)
-        self.precision = float(self._ones @ self._ones) + mu_prior[1]
-        self.mu = float(self._ones @ self._white + mu_prior[0] * mu_prior[1]) / self.precision
+        self._mu_prior = mu_prior
+
+    @property
+    def precision(self) -> float:
+        return float(self._ones @ self._ones) + self._mu_prior[1]
+
+    @property
+    def mu(self) -> float:
+        return float(self._ones @ self._white + self._mu_prior[0] * self._mu_prior[1]) / self.precision
 
     def _project(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mean, L⁻¹k, and the part of the sd that is due to μ."""
@@ -69,8 +75,3 @@ class Conditional:
         alpha, beta = self._inverse.T @ (self._white - self.mu * self._ones), self._inverse.T @ self._ones
         diagonal = np.einsum("ij,ij->j", self._inverse, self._inverse) - beta**2 / self.precision
         return self.y - alpha / diagonal, diagonal**-0.5
-
-
-def condition(process: Process, covariance: Covariance, theta: np.ndarray, priors: bool) -> Conditional:
-    """`covariance` is the process's own, or one with room for unseen levels."""
-    return Conditional(covariance, theta, process.rows, process.y, process.mu_prior if priors else (0.0, 0.0))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.covariance.vecchia import BLOCK, NEIGHBOURS
 from lvgp_bayes.data.errors import listing
 from lvgp_bayes.results import tables
 from lvgp_bayes.results.member import Member
@@ -52,6 +53,8 @@ def model(process: Process, *, priors: bool) -> list[str]:
     noise = f"known, the sds in {schema.noise_column!r}" if schema.noise_column else noise
     logged = " on the log scale" if process.response.transform and table.sd.any() else ""
     lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
+    if process.structure.approximate:
+        lines.append(("method", f"approximate: block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"))
     if priors:
         lines.append(("priors", "for MAP and NUTS, with inputs in [0, 1] and the response standardised:"))
         lines += [("", f"  {key} ~ {prior}") for key, prior in process.priors.items()]

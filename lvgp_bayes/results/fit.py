@@ -49,8 +49,8 @@ class Fit:
         raise AttributeError("A fit cannot be changed.")
 
     def __repr__(self) -> str:
-        rows = len(self._lead.process.y)
-        return f"{self._record['model']} of {self._schema.response!r} on {rows} rows, fitted by {_METHODS[self.method]}"
+        rows, note = len(self._lead.process.y), " (approximate)" * self._lead.process.structure.approximate
+        return f"{self._record['model']} of {self._schema.response!r} on {rows} rows, fitted by {_METHODS[self.method]}{note}"
 
     @property
     def _lead(self) -> Member:

@@ -8,7 +8,9 @@ import numpy as np
 from lvgp_bayes.covariance import anchors
 from lvgp_bayes.covariance.layout import Block
 from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.results.conditional import Conditional, condition
+from lvgp_bayes.covariance.structure import Covariance
+from lvgp_bayes.results.conditional import Conditional
+from lvgp_bayes.results.local import LocalConditional
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,15 @@ class Member:
         return np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).round().astype(int)
 
     def conditional(self, draw: int) -> Conditional:
-        return condition(self.process, self.process.covariance, self.draws[draw], self.has_priors)
+        return self.condition(self.process.covariance, self.draws[draw])
+
+    def condition(self, covariance: Covariance, theta: np.ndarray) -> Conditional:
+        """`covariance` is the process's own, or one with room for unseen levels."""
+        process = self.process
+        mu_prior = process.mu_prior if self.has_priors else (0.0, 0.0)
+        if process.structure.approximate:
+            return LocalConditional(process, covariance, theta, mu_prior)
+        return Conditional(covariance, theta, process.rows, process.y, mu_prior)
 
     def values(self, block: Block) -> np.ndarray:
         """A block's draws (chains, draws, ...) in the user's units. Maps are anchored."""

@@ -7,13 +7,14 @@ import numpy as np
 from lvgp_bayes.data.columns import Label
 from lvgp_bayes.data.limits import check_memory
 from lvgp_bayes.data.rows import Rows
-from lvgp_bayes.results.conditional import Conditional, condition
+from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.mixture import Mixture, Part
 from lvgp_bayes.results.unseen import extend
 
 # Neighbouring NUTS draws are alike, so more than this many add time and little else.
 MOST_DRAWS = 500
+_MOST_LOCAL_DRAWS = 20
 _BATCH_CELLS = 2_000_000
 _CACHE_CELLS = 30_000_000
 
@@ -24,6 +25,8 @@ class Source:
     def __init__(self, member: Member, unseen: Sequence[Sequence[Label]], most: int) -> None:
         self.member, self.process, self.response = member, member.process, member.process.response
         self.covariance, draws = extend(member, unseen)
+        if self.process.structure.approximate:
+            most = min(most, _MOST_LOCAL_DRAWS)
         self.draws = draws[member.thinned(max(1, round(most * member.weight)))]
         self.weights = np.full(len(self.draws), member.weight / len(self.draws))
         self._kept: dict[int, Conditional] = {}
@@ -37,9 +40,7 @@ class Source:
         return len(self.draws)
 
     def __getitem__(self, i: int) -> Conditional:
-        conditional = self._kept.get(i) or condition(
-            self.process, self.covariance, self.draws[i], self.member.has_priors
-        )
+        conditional = self._kept.get(i) or self.member.condition(self.covariance, self.draws[i])
         if len(self._kept) < self._room:
             self._kept[i] = conditional
         return conditional
@@ -70,6 +71,9 @@ class Predictor:
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
         first = self.sources[0]
         widest = max(sum(map(len, self.sources)), first.covariance.features.width, min(len(first.process.y), 2000))
+        if first.process.structure.approximate:
+            # Each batch solves each neighbourhood anew, and splits itself.
+            widest = max(sum(map(len, self.sources)), len(first.process.schema.inputs))
         step = max(1, _BATCH_CELLS // widest)
         for start in range(0, len(rows), step):
             chosen = slice(start, start + step)

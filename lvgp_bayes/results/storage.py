@@ -46,6 +46,7 @@ def write(path: PathLike, members: Sequence[Member], record: Mapping[str, Any]) 
             "on_bound": member.on_bound,
         })  # fmt: skip
         own = {"theta": member.theta} | ({} if member.log_scales is None else {"log_scales": member.log_scales})
+        own |= {} if process.metric is None else {"metric": process.metric}
         own |= {f"stats_{k}": v for k, v in member.stats.items()} | {f"starts_{k}": v for k, v in member.starts.items()}
         arrays |= {f"member{i}_{name}": values for name, values in own.items()}
     header["arrays"] = {name: [values.dtype.name, values.shape] for name, values in arrays.items()}
@@ -125,6 +126,7 @@ def _under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarra
 def _member(table: Table, plain: dict[str, Any], arrays: dict[str, np.ndarray]) -> Member:
     priors = {key: Prior(**prior) for key, prior in plain["priors"].items()}
     process = Process(table, Structure(**plain["structure"]), Response(**plain["response"]), priors)
+    process.metric = arrays.get("metric")
     stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")
     return Member(
         process, arrays["theta"], arrays.get("log_scales"), plain["weight"], stats, starts, tuple(plain["on_bound"])
