@@ -112,7 +112,7 @@ DEFAULTS = {
     "phi": Prior("LogNormal", mu=-1, sigma=2.5),
     "latent_scale": Prior("LogNormal", mu=-1.5, sigma=1),
     # Most of its mass suits measured data, and its long left tail lets a simulator's noise vanish.
-    "noise_variance": Prior("Gamma", alpha=0.3, beta=2),
+    "noise_variance": Prior("Gamma", alpha=0.7, beta=4),
     "shared_sigma2": Prior("LogNormal", mu=-1, sigma=2),
     "shared_phi": Prior("LogNormal", mu=-1, sigma=2.5),
     "effect_variance": Prior("LogNormal", mu=-3, sigma=2),
