@@ -75,7 +75,7 @@ def read_new(
     wanted = Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],
         categorical=[factor.name for factor in factors if factor.kind != "text"],
-        levels={factor.name: list(map(str, factor.levels)) for factor in factors if factor.kind == "text"},
+        levels={factor.name: list(map(str, factor.levels)) for factor in factors},
         expected=[column.name for column in columns],
     )
     table, written = read_wanted(path, wanted, echo=True, **layout)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.data.dates import looks_like_date, parse_date
 from lvgp_bayes.data.errors import DataError, listing, warn
 from lvgp_bayes.data.frames import factorize, is_blank, name_rows
 from lvgp_bayes.data.names import fold, is_missing_word, mostly_numbers, natural_order
@@ -19,8 +20,9 @@ Label = str | int | float | bool
 BLANK = "(blank)"
 _NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
 # Numbers that only the file reader converts: with decimal commas, thousands marks, per cent or currency signs.
-_WRITTEN_NUMBER = re.compile(r"\s*[-+−]?[$€£¥]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?\s?[%$€£¥]?\s*")
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9:.+Z-]+)?")
+_WRITTEN_NUMBER = re.compile(
+    r"\s*[-+−]?[$€£¥]?([0-9]+([.,][0-9]{3})*([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?\s?[%$€£¥]?\s*"
+)
 _KINDS = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
     **dict.fromkeys(["datetime64", "datetime", "date"], "date"),
@@ -54,7 +56,7 @@ def _holds_labels(column: pd.Series) -> bool:
     codes, values = factorize(column)
     texts = [str(value) for value in values]
     many = max(len(codes) // 2, 8)
-    if len(texts) > many and all(map(_ISO_DATE.fullmatch, texts)):
+    if len(texts) > many and all(map(looks_like_date, texts)):
         return False  # A text file has no other way to hold dates.
     numeric = np.array([_WRITTEN_NUMBER.fullmatch(text) is not None for text in texts], dtype=bool)
     numbers = [text.strip() for text, number in zip(texts, numeric, strict=True) if number]
@@ -78,8 +80,9 @@ def _holds_labels(column: pd.Series) -> bool:
 def as_numbers(column: pd.Series, kind: str = "number") -> np.ndarray:
     """Finite floats, with dates and durations in days. Blanks have been dealt with before."""
     found = kind_of(column)
+    advice = " Write each as year-month-day, such as 2024-01-31." if kind == "date" else ""
     if found not in (kind, "text") and (found, kind) != ("bool", "number") and len(column):
-        raise DataError(f"Column {column.name!r} must hold {kind}s, and it holds {found}s.")
+        raise DataError(f"Column {column.name!r} must hold {kind}s, and it holds {found}s.{advice}")
     if kind == "number" and pd.api.types.is_numeric_dtype(column.dtype):
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -89,7 +92,7 @@ def as_numbers(column: pd.Series, kind: str = "number") -> np.ndarray:
     if bad.any():
         raise DataError(
             f"Column {column.name!r} must hold finite {kind}s, and has "
-            f"{listing(dict.fromkeys(column[bad].tolist()))} in {name_rows(column.index, bad)}."
+            f"{listing(dict.fromkeys(column[bad].tolist()))} in {name_rows(column.index, bad)}.{advice}"
         )
     return values
 
@@ -100,11 +103,9 @@ def _number(value: Any, kind: str) -> float:
             return float(value) if not isinstance(value, str) or _NUMBER.fullmatch(value) else math.nan
         if kind == "duration":
             return pd.Timedelta(value).total_seconds() / 86400
-        # ISO 8601 only: 03/04/2020 has two readings.
-        return (
-            pd.Timestamp(datetime.datetime.fromisoformat(value) if isinstance(value, str) else value).timestamp()
-            / 86400
-        )
+        if isinstance(value, int | float):
+            return math.nan
+        return pd.Timestamp(parse_date(value) if isinstance(value, str) else value).timestamp() / 86400
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
@@ -139,7 +140,7 @@ def label_of(value: Any, kind: str) -> Label:
             return value
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         if not (-1e30 < value < 1e30 and value == int(value)):
-            value = float(f"{float(value):.15g}")  # 0.1 + 0.2 is the level 0.3, as it is in a spreadsheet.
+            value = float(f"{Decimal(value):.15g}")  # 0.1 + 0.2 is the level 0.3, as it is in a spreadsheet.
         value = int(value) if abs(value) < 1e30 and value == int(value) else value
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
@@ -170,7 +171,7 @@ class Factor:
             as_numbers(column[~is_blank(column)])
         labels = _merge_spacing(str(column.name), labels)
         if isinstance(column.dtype, pd.CategoricalDtype):
-            given = {label_of(value, kind): i for i, value in enumerate(column.cat.categories)}
+            given = {label_of(value, kind): i for i, value in enumerate(factorize(pd.Series(column.cat.categories))[1])}
             levels = sorted(set(labels), key=lambda label: (given.get(label, len(given)), _order(label)))
         else:
             levels = sorted(set(labels), key=_order)

@@ -53,7 +53,7 @@ class Table:
     @property
     def row_labels(self) -> np.ndarray:
         """The user's index if it is distinct whole numbers, and otherwise positions."""
-        plain = self.index.dtype.kind == "i" and self.index.is_unique and not self.index.hasnans
+        plain = self.index.dtype.kind == "i" and self.index.is_unique
         return self.index.to_numpy(dtype=np.int64) if plain else np.arange(len(self))
 
     def frame(self) -> pd.DataFrame:
@@ -117,7 +117,9 @@ def make_table(
 
     schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
     x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
-    table = Table(schema, x, codes, y.copy(), sd.copy(), frame.index)
+    # pd.NA among numbers could not be saved.
+    index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
+    table = Table(schema, x, codes, y.copy(), sd.copy(), index)
     _refuse_contradictions(table)
     if constant:
         warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
@@ -209,10 +211,11 @@ def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.
 
 def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
     kind = kind_of(column)
-    if kind == "text":
-        kind = "date"  # is_factor lets no other text through.
-        warn(f"Column {column.name!r} holds dates, used as a time. To get labels, name it in `categorical`.")
+    written = kind == "text"  # is_factor lets no text through but dates.
+    kind = "date" if written else kind
     values = as_numbers(column, kind)
+    if written:
+        warn(f"Column {column.name!r} holds dates, and is used as a time. For labels, name it in `categorical`.")
     low, high = float(values.min()), float(values.max())
     if high != low and not 1e-140 < high - low < 1e140:
         raise DataError(f"The range of {column.name!r} is too extreme for its square to be stored. Change its units.")

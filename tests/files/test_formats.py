@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.data.errors import DataError, DataWarning
 from lvgp_bayes.data.files import read_lines, read_table, write, write_table
 
 
@@ -118,3 +118,13 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, rows, message):
 def test_the_docstring_example_runs():
     (example,) = doctest.DocTestFinder().find(read_table, globs={})
     assert doctest.DocTestRunner().run(example) == (0, 3)
+
+
+def test_error_cells_are_missing_with_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["#REF!"])
+    for row in [["x", "y"], [1.5, 2], [2.5, "#DIV/0!"], [3.5, 4]]:
+        (book["runs"] if "runs" in book else book.create_sheet("runs")).append(row)
+    book.save(tmp_path / "t.xlsx")
+    with pytest.warns(DataWarning, match="read as missing: 'B3'"):
+        assert read_table(tmp_path / "t.xlsx", sheet="runs")["y"].isna().tolist() == [False, True, False]

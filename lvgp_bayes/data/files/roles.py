@@ -19,9 +19,7 @@ class Wanted:
     categorical: Sequence[str] = ()  # labels or number codes, with the file's own word for a gap
     expected: Sequence[str] = ()  # if there are any, every column that is named nowhere is only echoed
     ignored: Sequence[str] = ()
-    levels: Mapping[str, Collection[str]] = field(
-        default_factory=dict
-    )  # verbatim, and NA is a gap unless it is a level
+    levels: Mapping[str, Collection[str]] = field(default_factory=dict)  # NA is a gap unless it is one of these
     strict: bool = False  # whether a stray word among numbers is an error
 
     @property
@@ -33,8 +31,8 @@ class Wanted:
         return {
             "echo": self.ignored,
             "auto": self.expected,
-            "categorical": self.categorical,
             "text": [*self.text, *self.levels],
+            "categorical": self.categorical,
             "numeric": self.numeric,
         }
 
