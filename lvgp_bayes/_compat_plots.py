@@ -20,7 +20,8 @@ def forest(ax: Any, draws: np.ndarray, heights: np.ndarray, prob: float, colour:
             data, combined=True, point_estimate="median", ci_kind="eti", ci_probs=(inner, prob), labels=[],
             plot_collection=collection,
             visuals={
-                "twig": line | {"width": 1.0}, "trunk": line | {"width": 2.8}, "ticklabels": False, "remove_axis": False,
+                "twig": line | {"width": 1.0}, "trunk": line | {"width": 2.8},
+                "ticklabels": False, "remove_axis": False,
                 "point_estimate": {"color": colour, "facecolor": colour, "size": 20, "zorder": 3},
             },
         )  # fmt: skip

@@ -59,7 +59,7 @@ class Labels(Artist):
         if state == self._placed_for:
             return
         self._placed_for = state
-        shown = np.flatnonzero(((points >= 0) & (points <= room)).all(axis=1))
+        shown = np.flatnonzero(((points >= 0) & (points <= room)).all(axis=1)).tolist()
         points, font = points[shown], self._font
         while True:
             sizes = np.array([self._measure(i, font, renderer) for i in shown]).reshape(-1, 2) / pixels
@@ -87,7 +87,7 @@ class Labels(Artist):
 
     def _measure(self, i: int, font: float, renderer: Any) -> np.ndarray:
         self._texts[i].set(fontsize=font, visible=True)
-        return self._texts[i].get_window_extent(renderer).size
+        return np.array(self._texts[i].get_window_extent(renderer).size)
 
 
 def place(points: np.ndarray, sizes: np.ndarray, room: np.ndarray, others: np.ndarray) -> np.ndarray:

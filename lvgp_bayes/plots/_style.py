@@ -82,12 +82,14 @@ def legend(
     style: dict[str, Any] = {"frameon": False, "fontsize": FONT - 0.5, "handletextpad": 0.5, "columnspacing": 1.4}
     style |= {"title": title, "title_fontsize": FONT}
     if not own:
-        axes[0].legend(handles, labels, **style)
+        axes[0].legend(handles, labels, loc="best", **style)
         return
-    entry = 0.55 + 0.068 * max(len(line) for label in labels for line in label.split("\n"))
-    columns = int(np.clip(figure.get_figwidth() // entry, 1, len(labels)))
-    rows = -(-len(labels) // columns)
-    columns, lines = -(-len(labels) // rows), max(1 + label.count("\n") for label in labels)
+    inches = np.array([0.5 + 0.062 * max(map(len, label.split("\n"))) for label in labels])
+    for rows in range(1, len(labels) + 1):
+        columns = -(-len(labels) // rows)
+        if sum(column.max() for column in np.array_split(inches, columns)) <= figure.get_figwidth():
+            break
+    lines = max(1 + label.count("\n") for label in labels)
     figure.set_figheight(figure.get_figheight() + 0.2 * (rows * lines + bool(title)))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, **style)
 
@@ -100,7 +102,7 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     if ax.get_xscale() == "linear":
-        ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+        ax.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 5, 10])
     ax.grid(axis="x", color=FAINT, lw=0.6)
 
 

@@ -36,7 +36,7 @@ def plot_calibration(
     test : DataFrame, or anything that converts to one, optional
         New rows with their responses. Without it, each training row is predicted from all the others. A posterior's
         draws are then reweighted to forget that row. An estimate keeps the parameters that it learned from every
-        row, so it looks better than it is.
+        row, which hides its overconfidence.
     prob : float
         The legend gives the coverage of this interval.
     unseen : {"error", "prior"}
@@ -62,9 +62,9 @@ def plot_calibration(
     for name, fit in named.items():
         pits[name], shaky = _leave_one_out_pit(fit)
         if not fit._is_posterior:
-            notes.append(f"{name} was estimated from every row, so leave-one-out flatters it.")
+            notes.append(f"{name}: fitted to all rows, which hides overconfidence.")
         elif shaky:
-            notes.append(f"{name}: the reweighting is unreliable for {shaky} of the rows.")
+            notes.append(f"{name}: unreliable weights for {shaky} of the rows.")
     return _draw_calibration(pits, source="rows, by leave-one-out", notes=notes, prob=prob, ax=ax)
 
 

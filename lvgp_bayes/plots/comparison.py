@@ -103,5 +103,5 @@ def _draw_scores(ax: Axes, values: np.ndarray, loss: np.ndarray) -> None:
     best = loss == loss[finite].min(initial=np.inf)
     fills = [colour if is_best else "white" for is_best in best[finite]]
     ax.scatter(values[finite], np.flatnonzero(finite), 32, facecolors=fills, edgecolors=colour, zorder=3, gid="scores")
-    for row in np.flatnonzero(~finite):
+    for row in np.flatnonzero(~finite).tolist():
         ax.text(0.03, row, str(values[row]), transform=ax.get_yaxis_transform(), va="center", size=_style.FONT - 1)

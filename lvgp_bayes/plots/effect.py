@@ -151,9 +151,8 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
 
 
 def _held_text(held: Mapping[str, Any]) -> str:
-    parts = [
-        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}" for name, value in held.items()
-    ]
+    values = {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in held.items()}
+    parts = [f"{name}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{value}" for name, value in values.items()]
     return f", at {', '.join(parts)}." if parts else "."
 
 

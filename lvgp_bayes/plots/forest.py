@@ -236,10 +236,10 @@ def plot_latent_density(
             _style.label_rows(panel, [labels[factor][level] * (axis == 0) for level in order])
             _style.tidy(panel, f"$z_{axis + 1}$", title=_style.wrapped(factor, 35))
             _style.footnote(panel, notes * (axis == 0))
-    handles = [
-        Line2D([], [], label=_style.plain(name), **look | ({"marker": ""} if look["ls"] == "-" else {}))
-        for name, look in looks.items()
-    ]
+    handles = [Line2D([], [], label=_style.plain(name), **look) for name, look in looks.items()]
+    for handle in handles:
+        if handle.get_linestyle() == "-":
+            handle.set_marker("")
     _style.legend(figure, axes, handles, own=ax is None)
     return figure
 
@@ -247,7 +247,7 @@ def plot_latent_density(
 def _draw_ridges(ax: Axes, draws: np.ndarray, floors: np.ndarray, look: dict[str, Any]) -> None:
     """Stand the density of each column of `draws` on its floor. A column that does not vary gets a mark."""
     varies = np.ptp(draws, axis=0) > 1e-12
-    ax.plot(draws[0, ~varies], floors[~varies] - 0.15, zorder=4, **look | {"ls": "none"})
+    ax.plot(draws[0, ~varies], floors[~varies] - 0.15, zorder=4, **look)[0].set_linestyle("none")
     lines = _compat_plots.densities(ax, draws[:, varies]) if varies.any() else []
     for line, floor in zip(lines, floors[varies], strict=True):
         x, density = map(np.asarray, line.get_data())

@@ -199,7 +199,8 @@ def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: 
             if one.uncertain and look.region:
                 extent += _draw_region(ax, draws, one.name, colour[level], crowd, look)
             if one.uncertain and look.show_draws:
-                ax.scatter(*_dots(draws).T, s=4, color=colour[level], alpha=0.35, linewidths=0, zorder=1.5)
+                x, y = _dots(draws).T
+                ax.scatter(x, y, s=4, color=colour[level], alpha=0.35, linewidths=0, zorder=1.5)
                 extent.append(np.quantile(draws, [0.005, 0.995], axis=0))
     lines = LineCollection([tie for tie, _ in ties], colors=[c for _, c in ties], linewidths=0.8, linestyles=":")
     ax.add_collection(lines, autolim=False)
@@ -220,7 +221,7 @@ def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: 
 
 def _fill(ax: Axes, corners: np.ndarray) -> None:
     """Set limits that hold a box, given by two corners, and that fill the panel at one scale on both axes."""
-    size = ax.get_position(original=True).size * ax.figure.bbox.size
+    size = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
     # Rounding error must not be magnified into a map: levels 0.001 apart have a correlation of 0.999999.
     half = size * max((np.ptp(corners, axis=0) / size).max() / 2, 1e-3 / size.max())
     (left, bottom), (right, top) = corners.mean(axis=0) - half, corners.mean(axis=0) + half

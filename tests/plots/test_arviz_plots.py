@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pytest
 from matplotlib.collections import LineCollection
+from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
 from lvgp_bayes import _compat
-from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.2, 0.3], [-0.7, 0.3]])
 PAIRS = ["a – b", "a – c", "a – d", "b – c", "b – d", "c – d"]
@@ -94,6 +94,8 @@ def sampled():
     return {name: model._sample(100, 60, 2, max_treedepth=4, cores=1).idata for name, model in models.items()}
 
 
+# ArviZ 0.23 sorts its table in a way that pandas has deprecated.
+@pytest.mark.filterwarnings("ignore:The inplace keyword in")
 def test_arviz_summarises_and_compares_idata_as_it_is(sampled):
     az = _compat.arviz()
     assert {"distance_kind[a – b]", "aligned_kind[c, z2]", "phi[x]"} <= set(az.summary(sampled["LV"]).index)
@@ -107,7 +109,8 @@ def test_arviz_summarises_and_compares_idata_as_it_is(sampled):
     assert (loo.elpd_loo if _compat.OLD_STACK else loo.elpd) == pytest.approx(harmonic, abs=1.5)
 
 
-# ArviZ 1.3 still calls a method that xarray has renamed.
+# ArviZ 1.3 still calls a method that xarray has renamed, and 0.23 a form that Matplotlib has deprecated.
+@pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
 @pytest.mark.filterwarnings("ignore:Dataset.to_array is deprecated:FutureWarning")
 @pytest.mark.parametrize("name", ["plot_trace", "plot_rank", "plot_forest", "plot_pair"])
 def test_arviz_plots_idata_as_it_is(sampled, name):

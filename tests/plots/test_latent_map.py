@@ -8,12 +8,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.patches import Ellipse, Polygon
+from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
 from lvgp_bayes.plots._regions import ellipse
-from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.3, 0.6], [-0.4, 0.3], [0.5, -0.5]])
 TURN = np.array([[0.6, 0.8], [0.8, -0.6]])

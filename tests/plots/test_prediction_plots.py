@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.special import softmax
 from scipy.stats import norm
 
 import lvgp_bayes as lv
 from lvgp_bayes.plots.calibration import _draw_calibration, _leave_one_out_pit
-from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.2, 0.3]])
 
@@ -48,7 +48,7 @@ def test_leave_one_out_of_an_estimate_is_kriging_without_the_row(data):
     np.testing.assert_allclose(_leave_one_out_pit(fit)[0], expected, atol=1e-5)
     ax = lv.plot_calibration(fit).axes[0]
     assert "12 rows, by leave-one-out" in ax.get_title()
-    assert "flatters" in ax.texts[0].get_text()
+    assert "hides overconfidence" in ax.texts[0].get_text()
 
 
 def test_leave_one_out_of_a_posterior_forgets_the_row(data):
@@ -110,7 +110,7 @@ def test_effects_are_predictions_with_the_other_inputs_held(wide):
     np.testing.assert_allclose(mean, expected["mean"])
     (band,) = ax.collections
     np.testing.assert_allclose(np.unique(band.get_paths()[0].vertices[:, 1]), np.unique(expected[["lower", "upper"]]))
-    assert "w = 7, other = r" in ax.texts[0].get_text()
+    assert "w = 7, other = r" in " ".join(ax.texts[0].get_text().split())
 
 
 def test_the_effect_of_a_factor(wide):
