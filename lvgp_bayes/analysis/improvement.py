@@ -33,9 +33,9 @@ def log_lognormal_gain(a: np.ndarray, b: np.ndarray, sd: np.ndarray) -> np.ndarr
         in_tail = np.log(erfcx(-d2 / math.sqrt(2)) / erfcx(-d1 / math.sqrt(2)))
         log_ratio = np.where(d1 < 0, in_tail, b - a + log_ndtr(d2) - log_ndtr(d1))
         exact = a + log_ndtr(d1) + np.log(-np.expm1(log_ratio))
-    # Where the terms agree to many digits, the derivative at their midpoint gives their difference.
-    close = (sd < 1e-4 * np.maximum(1, -middle)) & (a - b < 1e-4)
-    return np.where(close, (a + b) / 2 - sd**2 / 8 + log_normal_gain(a - b, sd), exact)
+        # Where the terms agree to many digits, the derivative at their midpoint gives their difference.
+        close = (sd < 1e-4 * np.maximum(1, -middle)) & (a - b < 1e-4)
+        return np.where(close, (a + b) / 2 - sd**2 / 8 + log_normal_gain(a - b, sd), exact)
 
 
 def log_gain(

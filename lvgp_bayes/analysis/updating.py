@@ -21,14 +21,12 @@ from lvgp_bayes.models.base import _announce
 from lvgp_bayes.models.registry import model_of
 from lvgp_bayes.results.fit import Fit
 
-STARTS = 2
-
 
 def update(
     fit: Fit,
     rows: Any,
     *,
-    starts: int = STARTS,
+    starts: int = 1,
     missing: str = "error",
     cores: int | None = None,
     random_seed: Any = 0,
@@ -69,7 +67,10 @@ def update(
     initial = _initial(fit, model._process, np.random.default_rng(seed))
     if fit._is_posterior:
         return _announce(model._sample(**options, initial=initial))
-    return _announce(model._fit(fit.method, **options | {"starts": starts}, initial=initial))
+    found = model._fit(fit.method, **options | {"starts": starts}, initial=initial)
+    # The record keeps the old number of starts: a refit from nothing, as in cross-validation, needs them all.
+    record = found._record | {"settings": fit._record["settings"] | {"random_seed": seed}}
+    return _announce(Fit(found._members, record))
 
 
 def _all_rows(fit: Fit, given: pd.DataFrame, missing: str) -> pd.DataFrame:

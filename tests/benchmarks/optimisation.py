@@ -9,6 +9,8 @@ only prints the summary. A seed fixes the starting rows, which all methods share
 import argparse
 import time
 import warnings
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 import lvgp_bayes as lv
+from lvgp_bayes.analysis.updating import carry
+from lvgp_bayes.models.registry import model_of
 
 # File, response, factors and numeric inputs. Both responses are maximised.
 TABLES = {
@@ -35,7 +39,9 @@ MODELS = {"default": {}, "effects": {"main_effects": True, "kernel": "matern52"}
 METHODS = ["one-hot", *(f"{model} {method}" for model in MODELS for method in ("mle", "map", "nuts"))]
 # A campaign that has found nothing after this many further runs stops, and counts as this many.
 CAP = 60
-SHORT_CHAIN = {"draws": 50, "tune": 50, "chains": 1, "max_treedepth": 5}
+# Every method sees each result at once, and estimates its parameters again after this many.
+REFIT = 4
+SHORT_CHAIN = {"draws": 30, "tune": 50, "chains": 1, "max_treedepth": 5}
 
 
 def load(folder, name):
@@ -62,8 +68,17 @@ def lvgp(table, done, seed, model, method):
     model = lv.LVGP(table.loc[done], "y", **MODELS[model])
     fit = model.sample(**SHORT_CHAIN, **run) if method == "nuts" else model.fit(method, starts=8, **run)
     while True:
-        yield lv.suggest(fit, maximize=True, candidates=table.drop(index=done, columns="y")).index[0]
-        fit = lv.update(fit, table.loc[done[-1:]], **run | {"random_seed": 1000 * seed + len(done)})
+        for waiting in range(REFIT):
+            current = conditioned(fit, table.loc[done]) if waiting else fit
+            yield lv.suggest(current, maximize=True, candidates=table.drop(index=done, columns="y")).index[0]
+        fit = lv.update(fit, table.loc[done[-REFIT:]], **run | {"random_seed": 1000 * seed + len(done)})
+
+
+def conditioned(fit, rows):
+    """The fit's own parameters, on more rows."""
+    old, process = fit._lead, model_of(fit)._with_data(rows)._process
+    theta = [carry(old.process, draw, process, np.random.default_rng(0)) for draw in old.draws]
+    return lv.Fit([replace(old, process=process, theta=np.reshape(theta, old.theta.shape))], fit._record)
 
 
 def one_hot(table, done, seed):
@@ -71,11 +86,11 @@ def one_hot(table, done, seed):
     x = pd.get_dummies(table.drop(columns="y")).astype(float)
     x, y = ((x - x.min()) / (x.max() - x.min())).to_numpy(), table["y"].to_numpy()
     kernel = ConstantKernel(1, (1e-2, 1e2)) * RBF(np.ones(x.shape[1]), (1e-1, 1e2)) + WhiteKernel(1e-2, (1e-6, 1))
-    restarts = 7
-    while True:
+    for step in count():
         scaled = (y[done] - y[done].mean()) / y[done].std()
-        gp = GaussianProcessRegressor(kernel, n_restarts_optimizer=restarts, random_state=1000 * seed + len(done))
-        kernel, restarts = gp.fit(x[done], scaled).kernel_, 2
+        search = {"optimizer": None} if step % REFIT else {"n_restarts_optimizer": 2 if step else 7}
+        gp = GaussianProcessRegressor(kernel, random_state=1000 * seed + len(done), **search)
+        kernel = gp.fit(x[done], scaled).kernel_
         mean, sd = gp.predict(x, return_std=True)
         sd = np.sqrt(np.maximum(sd**2 - kernel.k2.noise_level, 1e-12))
         z = (mean - scaled.max()) / sd

@@ -51,7 +51,7 @@ def test_settings_and_priors_are_kept(noisy_fit):
     priors = {"latent_scale[alloy]": lv.Prior("HalfNormal", sigma=0.4)}
     fit = lv.LVGP(noisy_fit.data, "y", priors=priors, transform="log", latent_dim=1)._fit("map", starts=2, cores=1)
     updated = lv.update(fit, MORE.assign(note="ignored"))
-    assert updated.method == "map"
+    assert updated._record == fit._record
     assert updated._lead.process.priors == fit._lead.process.priors
     assert updated._lead.process.structure == fit._lead.process.structure
     assert updated._lead.process.response.transform == "log"
