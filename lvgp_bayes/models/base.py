@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,11 +18,11 @@ from lvgp_bayes.data.columns import BLANK, Factor
 from lvgp_bayes.data.errors import DataError, FitWarning, warn
 from lvgp_bayes.data.response import Response
 from lvgp_bayes.data.table import Table, make_table
-from lvgp_bayes.results import describe, diagnostics
+from lvgp_bayes.results import describe
 from lvgp_bayes.results.fit import Fit
 from lvgp_bayes.results.member import Member
 
-DRAWS, TUNE = 300, 250
+DRAWS, MOST_DRAWS, TUNE = 300, 4000, 200
 
 
 class Model:
@@ -192,8 +192,8 @@ class Model:
         *,
         tune: int = TUNE,
         chains: int = 4,
-        target_accept: float = 0.85,
-        max_treedepth: int = 7,
+        target_accept: float = 0.9,
+        max_treedepth: int = 6,
         nuts_sampler: str = "nutpie",
         cores: int | None = None,
         random_seed: Any = 0,
@@ -204,7 +204,7 @@ class Model:
         Parameters
         ----------
         draws : int, optional
-            Draws a chain. By default each chain takes 300, and up to 1,800 if the chains have not yet converged.
+            Draws a chain. By default each chain takes 300, and up to 4,000 if the chains have not yet converged.
         tune, chains, target_accept, max_treedepth
             As in PyMC.
         nuts_sampler : {"nutpie", "pymc"}
@@ -222,8 +222,8 @@ class Model:
         draws: int | None = None,
         tune: int = TUNE,
         chains: int = 4,
-        target_accept: float = 0.85,
-        max_treedepth: int = 7,
+        target_accept: float = 0.9,
+        max_treedepth: int = 6,
         nuts_sampler: str = "nutpie",
         cores: int | None = None,
         random_seed: int = 0,
@@ -233,6 +233,7 @@ class Model:
         """As `sample`, without its warnings. Each θ of `initial` is a start of the pilot search."""
         from lvgp_bayes.inference.chain import Settings
         from lvgp_bayes.inference.nuts import Chains
+        from lvgp_bayes.models import sampling
 
         settings = Settings(
             DRAWS if draws is None else limits.whole_number("draws", draws, 2),
@@ -253,21 +254,11 @@ class Model:
             initial=initial,
         )
         running.advance(settings)
-        while True:
-            theta, log_scales, stats = running.draws()
-            member = Member(running.posterior.process, theta, log_scales, stats=stats)
-            more = None if draws is not None else _further(diagnostics.convergence(member), theta.shape[1], settings)
-            if more is None:
-                break
-            running.advance(more)
-        asked = {"draws": None if draws is None else settings.draws, "tune": settings.tune, "chains": chains}
-        asked |= {"target_accept": settings.target_accept, "max_treedepth": settings.max_treedepth}  # type: ignore[dict-item]
-        record = {
-            "model": type(self).__name__,
-            "method": "nuts",
-            "settings": {**asked, "nuts_sampler": nuts_sampler, "random_seed": random_seed},
-        }
-        return Fit([member], record)
+        member = sampling.converge(running, settings, MOST_DRAWS) if draws is None else sampling.member_of(running)
+        asked = asdict(settings) | {"chains": chains, "nuts_sampler": nuts_sampler, "random_seed": random_seed}
+        if draws is None:
+            asked["draws"] = None
+        return Fit([member], {"model": type(self).__name__, "method": "nuts", "settings": asked})
 
     def _check_memory(self, vectors: int, cores: int | None) -> None:
         process = self._process
@@ -277,21 +268,6 @@ class Model:
         limits.check_memory(
             f"Fitting {len(process.y):,} rows", needed, "Use approximate=True (--approximate), or fewer rows or draws."
         )
-
-
-def _further(found: diagnostics.Convergence, drawn: int, settings: Any) -> Any:
-    """The settings of the next stretch of the chains, or None if they are done."""
-    most = 6 * DRAWS
-    if found.ok or drawn >= most or math.isnan(found.r_hat + found.ess):
-        return None
-    wanted = max(1.3 * diagnostics.MIN_ESS / found.ess, 2.0 if found.r_hat > diagnostics.MAX_RHAT else 1.5)
-    accept = settings.target_accept
-    if found.divergent >= diagnostics.MAX_DIVERGENT / 2:
-        wanted = max(wanted, 1.5 * found.divergent / diagnostics.MAX_DIVERGENT)
-        accept = 1 - (1 - accept) / 3
-    return replace(
-        settings, draws=min(max(round(drawn * (min(wanted, 3) - 1)), DRAWS), most - drawn), target_accept=accept
-    )
 
 
 def _process(table: Table, structure: Structure, transform: str | None, priors: Mapping[str, Prior] | None) -> Process:

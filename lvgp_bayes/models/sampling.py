@@ -1,0 +1,33 @@
+"""Lengthening chains until they have converged."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from lvgp_bayes.inference.chain import Settings
+from lvgp_bayes.results import diagnostics
+from lvgp_bayes.results.member import Member
+
+if TYPE_CHECKING:
+    from lvgp_bayes.inference.nuts import Chains
+
+
+def member_of(chains: "Chains") -> Member:
+    theta, log_scales, stats = chains.draws()
+    return Member(chains.posterior.process, theta, log_scales, stats=stats)
+
+
+def converge(chains: "Chains", settings: Settings, most: int) -> Member:
+    """Add stretches of at least `settings.draws` until the chains pass the diagnostics, or hold `most` draws each."""
+    while True:
+        member = member_of(chains)
+        found, drawn = diagnostics.convergence(member), member.theta.shape[1]
+        if found.ok or drawn >= most or math.isnan(found.r_hat + found.ess):
+            return member
+        growth = max(1.3 * diagnostics.MIN_ESS / found.ess, 2.0 if found.r_hat > diagnostics.MAX_RHAT else 1.5)
+        if found.divergent >= diagnostics.MAX_DIVERGENT / 2:
+            # Divergent draws are kept, so they have to be outnumbered by careful ones.
+            growth = max(growth, 1.5 * found.divergent / diagnostics.MAX_DIVERGENT)
+            settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
+        more = max(round(drawn * (min(growth, 3) - 1)), settings.draws)
+        chains.advance(replace(settings, draws=min(more, most - drawn)))
