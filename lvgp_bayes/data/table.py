@@ -134,7 +134,7 @@ def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:
 def _with_response(frame: pd.DataFrame, response: Any) -> tuple[pd.DataFrame, str]:
     if np.ndim(response) == 0 or (isinstance(response, tuple) and str(response) in frame.columns):
         return frame, find_column(frame, response)
-    values = response.astype(float).filled(np.nan) if np.ma.isMaskedArray(response) else np.asarray(response)
+    values = np.ma.filled(response.astype(float), np.nan) if np.ma.isMaskedArray(response) else np.asarray(response)
     if values.shape not in ((len(frame),), (len(frame), 1)):
         raise DataError(
             f"The response must be a column name or one value for each of {len(frame)} rows, not {values.shape}."
@@ -162,9 +162,10 @@ def _same_numbers(one: pd.Series, other: pd.Series) -> bool:
         first, second = (column.to_numpy(dtype=float, na_value=np.nan) for column in (one, other))
     except (TypeError, ValueError):
         return False
-    with np.errstate(over="ignore"):
-        single = any(str(column.dtype).lower() == "float32" for column in (one, other))
-        return np.array_equal(*(v.astype(np.float32) if single else v for v in (first, second)), equal_nan=True)
+    if any(str(column.dtype).lower() == "float32" for column in (one, other)):
+        with np.errstate(over="ignore"):
+            first, second = first.astype(np.float32), second.astype(np.float32)
+    return np.array_equal(first, second, equal_nan=True)
 
 
 def _noise(frame: pd.DataFrame, noise: Any) -> Any:

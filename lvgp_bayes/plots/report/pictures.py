@@ -124,7 +124,7 @@ def effects(fits: Mapping[str, Fit], *, titled: bool) -> Iterator[Picture]:
 
 
 def _inputs(fit: Fit) -> list[str]:
-    return [column.name for column in (*fit._schema.numeric, *fit._schema.factors)]
+    return [column.name for column in fit._schema.numeric] + [factor.name for factor in fit._schema.factors]
 
 
 def _sway(fit: Fit) -> dict[str, float]:

@@ -90,7 +90,7 @@ def about(name: str, fit: Fit, scores: Mapping[str, float] | None) -> dict[str, 
         "checks": checks,
         "model": {
             "Model": model,
-            "Method": _METHODS[fit.method],
+            "Method": _METHODS[fit.method] + ". Approximated, for a large table" * process.structure.approximate,
             "Response": schema.response + (", modelled as its logarithm" if process.response.transform else ""),
             "Inputs": ", ".join(schema.inputs),
             "Noise": _noise(fit),
