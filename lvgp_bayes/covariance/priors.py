@@ -108,13 +108,13 @@ class Prior:
 
 DEFAULTS = {
     "mu": Prior("Normal", mu=0, sigma=2),
-    "sigma2": Prior("LogNormal", mu=1, sigma=1.5),
-    "phi": Prior("LogNormal", mu=-1, sigma=2.5),
-    "latent_scale": Prior("LogNormal", mu=-1.5, sigma=1),
-    # Most of its mass suits measured data, and its long left tail lets a simulator's noise vanish.
-    "noise_variance": Prior("Gamma", alpha=0.7, beta=4),
+    "sigma2": Prior("LogNormal", mu=1.5, sigma=1.5),
+    "phi": Prior("LogNormal", mu=-2, sigma=2.5),
+    "latent_scale": Prior("LogNormal", mu=-2, sigma=1.2),
+    # Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
+    "noise_variance": Prior("Gamma", alpha=0.25, beta=2),
     "shared_sigma2": Prior("LogNormal", mu=-1, sigma=2),
-    "shared_phi": Prior("LogNormal", mu=-1, sigma=2.5),
+    "shared_phi": Prior("LogNormal", mu=-2, sigma=2.5),
     "effect_variance": Prior("LogNormal", mu=-3, sigma=2),
     "trend_variance": Prior("LogNormal", mu=-1, sigma=2),
     "pair_phi": Prior("LogNormal", mu=-4.5, sigma=1.5),
@@ -125,10 +125,12 @@ DEFAULTS = {
     "beta": Prior("Beta", alpha=1.5, beta=1.5),
     "gamma": Prior("Beta", alpha=2, beta=0.5),
 }
+# On a grid, noise looks like interactions between levels, and that left tail would let the maps absorb it.
+_NOISE_ON_A_GRID = Prior("LogNormal", mu=-3, sigma=1.2)
 
 
-def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | None) -> dict[str, Prior]:
-    """A prior for each (role, factor name), under the key "role" or "role[factor]"."""
+def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | None, x: np.ndarray) -> dict[str, Prior]:
+    """A prior for each (role, factor name), under the key "role" or "role[factor]". `x` has the numeric inputs."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise DataError("priors must be a dict such as {'phi': lv.Prior('LogNormal', mu=0, sigma=1)}.")
@@ -140,4 +142,6 @@ def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | Non
             raise DataError(
                 f"The prior of {key!r} must be an lv.Prior of the family {listing(families)}, not {prior!r}."
             )
-    return {role: DEFAULTS[role] for role, _ in needed} | dict(given)
+    on_a_grid = all(3 * len(np.unique(column)) <= len(x) for column in x.T)
+    defaults = DEFAULTS | ({"noise_variance": _NOISE_ON_A_GRID} if on_a_grid else {})
+    return {role: defaults[role] for role, _ in needed} | dict(given)

@@ -34,7 +34,7 @@ class Process:
         self.covariance = Covariance(structure, len(self.schema.numeric), self.schema.level_counts)
         self.maps = self.covariance.with_role("z")
         needed = [(_prior_role(block), self._factor_name(block)) for block in self.covariance.blocks]
-        self.priors = prior_tools.resolve([("mu", None), *needed], priors)
+        self.priors = prior_tools.resolve([("mu", None), *needed], priors, table.rows.x)
         self.rows = self.standardise(table.rows)
         self.y = self.observed(table.y)
         self.metric: np.ndarray | None = None

@@ -1,6 +1,5 @@
 """Whether a fit can be trusted, in numbers and in plain words."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,16 +48,7 @@ def convergence(member: Member) -> Convergence:
     return Convergence(table, float(member.stats["diverging"].mean()))
 
 
-def pool(members: Sequence[Member], found: Sequence[Convergence]) -> Convergence:
-    """The worst figures of an average. A member with a small weight needs few draws, so its size counts for more."""
-    rows = [one.table.assign(ess=one.table["ess"] / member.weight) for member, one in zip(members, found, strict=True)]
-    return Convergence(
-        pd.concat(rows).groupby(level=0, sort=False).agg({"r_hat": "max", "ess": "min"}),
-        max(one.divergent for one in found),
-    )
-
-
-def sampling_problems(found: Convergence) -> list[str]:
+def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
     causes, remedies = [], []
     if np.isnan(found.r_hat + found.ess):
         causes.append("there are too few distinct draws to judge")
@@ -77,6 +67,11 @@ def sampling_problems(found: Convergence) -> list[str]:
         remedies.append("a higher `target_accept`")
     if not causes:
         return []
+    if averaged:
+        return [
+            f"The leading model's sampler has not converged: {'; '.join(causes)}. Predictions pool several runs and "
+            "suffer less, but for its map and parameters use lv.LVGP(...).sample() (--method nuts), which runs longer."
+        ]
     return [
         f"The sampler has not converged: {'; '.join(causes)}. Intervals and ellipses may be wrong. "
         f"Try {' and '.join(remedies)}, or a simpler model, such as latent_dim=1 or fewer inputs."

@@ -26,7 +26,7 @@ class Fit:
     """A fitted model: an MLE, a MAP estimate or a posterior. It never changes, and predicts without PyMC.
 
     Get one from a model's `fit` or `sample`, from `lv.auto` or from `lv.load`. Where a fit averages several models,
-    predictions use them all, and the parameters, maps and `idata` are those of the one with the most weight.
+    predictions use them all, and the parameters, maps and `idata` are those of the leading one, which `summary` describes.
 
     Examples
     --------
@@ -41,9 +41,7 @@ class Fit:
 
     def __init__(self, members: Sequence[Member], record: Mapping[str, Any]) -> None:
         """`record` is plain data: the "model" and "method", the call's "settings", and any "notes" for the summary."""
-        self.__dict__.update(
-            _members=tuple(sorted(members, key=lambda m: -m.weight)), _record=copy.deepcopy(dict(record))
-        )
+        self.__dict__.update(_members=tuple(members), _record=copy.deepcopy(dict(record)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A fit cannot be changed.")
@@ -105,8 +103,8 @@ class Fit:
         return inference_data(self._lead)
 
     @cached_property
-    def _convergence(self) -> list[diagnostics.Convergence]:
-        return [diagnostics.convergence(member) for member in self._members] if self._is_posterior else []
+    def _convergence(self) -> diagnostics.Convergence:
+        return diagnostics.convergence(self._lead)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -116,9 +114,9 @@ class Fit:
         """
         if not self._is_posterior:
             return {"warnings": diagnostics.estimate_problems(self._lead)}
-        found = diagnostics.pool(self._members, self._convergence)
+        found = self._convergence
         numbers = {"converged": found.ok, "r_hat": found.r_hat, "ess": found.ess, "divergent": found.divergent}
-        return numbers | {"warnings": diagnostics.sampling_problems(found)}
+        return numbers | {"warnings": diagnostics.sampling_problems(found, averaged=self.method == "auto")}
 
     def latent(self, factor: str | None = None) -> pd.DataFrame:
         """The map of a factor: a row a level, and a column an axis (z1, z2, …).
@@ -146,7 +144,7 @@ class Fit:
             "",
         ]
         if self._is_posterior:
-            table = table.join(self._convergence[0].table.round({"ess": 0}))
+            table = table.join(self._convergence.table.round({"ess": 0}))
             chains, draws = member.theta.shape[:2]
             lines.append(
                 f"Sampling: {chains} chains of {draws} draws; largest R-hat {health['r_hat']:.3f}, least effective "

@@ -83,7 +83,7 @@ def about(name: str, fit: Fit, scores: Mapping[str, float] | None) -> dict[str, 
     verdict = f"The checks of the fit raise {doubts} point{'s' * (doubts > 1)} to keep in mind."
     model = _MODELS.get(fit._record["model"], fit._record["model"])
     if len(fit._members) > 1:
-        model += f". An average of {len(fit._members)} variants, of which the weightiest is described here"
+        model += f". An average of {len(fit._members)} variants, of which the leading one is described here"
     return {
         "name": name,
         "headline": [*headline, (not doubts, verdict if doubts else "The fit passed its checks.")],

@@ -1,0 +1,151 @@
+"""`lv.auto`: an average of posteriors, chosen from the training rows alone. docs/accuracy.md gives the reasons."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.analysis.candidates import Trial, run_trial
+from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.data import limits
+from lvgp_bayes.data.response import Response
+from lvgp_bayes.inference import parallel
+from lvgp_bayes.inference.chain import Settings
+from lvgp_bayes.models import sampling
+from lvgp_bayes.models.base import Model, _announce
+from lvgp_bayes.models.lvgp import LVGP
+from lvgp_bayes.models.registry import model_of
+from lvgp_bayes.results import describe
+from lvgp_bayes.results.fit import Fit
+
+_TERMS = {"shared": True, "main_effects": True}
+_STRUCTURES: dict[str, dict[str, Any]] = {
+    "smooth": {},
+    "smooth terms": _TERMS,
+    "rough terms": {"kernel": "matern32", **_TERMS},
+    "matern": {"kernel": "matern52"},
+    "exchangeable": {"kernel": "matern52", "form": "exchangeable", **_TERMS},
+}
+# Leave-one-out errors that differ by less than about this factor did not tell which model predicts better.
+_TIE = 1.4
+# A log with more spread than this can blow up predictions, so it has to win clearly.
+_MILD_LOG = 0.45
+_LEAST_WEIGHT = 0.04
+
+
+def auto(
+    data: Any,
+    response: Any,
+    *,
+    inputs: Any = None,
+    categorical: Any = None,
+    noise: float | str = "estimate",
+    missing: str = "error",
+    blank_as_level: bool = False,
+    cores: int | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = True,
+) -> Fit:
+    """Our most accurate fit of a table, with no settings to choose.
+
+    It samples up to seven models that differ in kernel, terms, embedding and response transform, and averages those
+    whose leave-one-out error is near the best. Past 500 rows it averages MAP estimates. The summary lists what was
+    tried. The arguments are those of `lv.LVGP` and its `sample`.
+
+    Examples
+    --------
+    >>> lv.auto(lv.problems["beam"].sample(18), "y").method
+    'auto'
+    """
+    model = LVGP(
+        data,
+        response,
+        inputs=inputs,
+        categorical=categorical,
+        noise=noise,
+        missing=missing,
+        blank_as_level=blank_as_level,
+    )
+    return _announce(_average(model, cores, limits.seed_of(random_seed), progressbar))
+
+
+def refit(fit: Fit, data: Any, *, cores: int | None, random_seed: int) -> Fit:
+    """Choose afresh on other rows, which have the columns of `fit.data`. It does not warn."""
+    plain = LVGP._of(_candidate(model_of(fit)._process, "smooth", None))
+    return _average(plain._with_data(data), cores, random_seed, False)
+
+
+def _candidate(base: Process, name: str, transform: str | None) -> Process:
+    options = {"form": "latent", "kernel": "gaussian", "shared": False, "main_effects": False} | _STRUCTURES[name]
+    structure = replace(base.structure, **options)
+    return Process(base.table, structure, Response.learn(base.table.frame()[base.schema.response], transform))
+
+
+def _average(model: Model, cores: int | None, seed: int, progressbar: bool) -> Fit:
+    base, table = model._process, model._process.table
+    model._check_memory(5000, cores)
+    n_jobs = parallel.workers(cores, len(table) / 3)
+    trials: list[Trial] = []
+
+    def try_out(wanted: Sequence[tuple[str, str | None]]) -> list[Trial]:
+        tasks = []
+        for name, transform in wanted:
+            if name != "exchangeable" or base.maps:
+                guide = next((trial for trial in trials if trial.transform == transform), None)
+                tasks.append(
+                    partial(run_trial, _candidate(base, name, transform), guide, seed + len(trials) + len(tasks))
+                )
+        trials.extend(done := parallel.run(tasks, n_jobs, lambda _: bar.update(1)))
+        return done
+
+    with parallel.progress(7, "Trying models", progressbar) as bar:
+        # Known sds are those of y, and would not hold for its log.
+        may_log = table.y.min() > 0 and not table.sd.any()
+        plain, *logged = try_out([("smooth", None), *([("smooth", "log")] if may_log else [])])
+        transform = "log" if logged and logged[0].error * _TIE < plain.error else None
+        either = (
+            bool(logged)
+            and not transform
+            and logged[0].error < plain.error * _TIE
+            and np.log(table.y).std() < _MILD_LOG
+        )
+        refused = [] if transform or either else logged
+        _, rough = try_out([("smooth terms", transform), ("rough terms", transform)])
+        if rough.error < _TIE**2 * min(trial.error for trial in trials if trial not in refused):
+            try_out([("matern", transform), ("exchangeable", transform), *([("rough terms", "log")] if either else [])])
+
+    best = min(trial.error for trial in trials if trial not in refused)
+    weights = np.exp(-((np.log([trial.error / best for trial in trials]) / np.log(_TIE)) ** 2))
+    weights[[trial in refused for trial in trials]] = 0
+    # The lead supplies the maps, so it is never the model that has none.
+    lead = max(range(len(trials)), key=lambda i: (trials[i].member.process.structure.form == "latent", weights[i]))
+    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
+    weights[lead] = max(weights[lead], _LEAST_WEIGHT * weights.sum())
+    weights /= weights.sum()
+
+    members = [trial.member for trial in trials]
+    if (chains := trials[lead].chains) is not None:
+        chains.cores, chains.progressbar = cores, progressbar
+        members[lead] = sampling.converge(chains, Settings(300, 100, 0.9, 6), most=700)
+    order = [lead, *(i for i in np.argsort(-weights, kind="stable") if i != lead)]
+    record = {"model": "LVGP", "method": "auto", "settings": {"random_seed": seed}}
+    notes = _notes([trials[i] for i in order], weights[order], refused)
+    return Fit([replace(members[i], weight=float(weights[i])) for i in order if weights[i]], record | {"notes": notes})
+
+
+def _notes(trials: Sequence[Trial], weights: np.ndarray, refused: Sequence[Trial]) -> list[str]:
+    lines = [
+        "",
+        "Predictions average these models, weighted by their leave-one-out error (CRPS over the sd of the response).",
+        "The first is the one described here.",
+        "  weight     error  model",
+    ]
+    for trial, weight in zip(trials, weights, strict=True):
+        process = trial.member.process
+        words = [describe.structure(process), *(["exchangeable levels"] if process.structure.form != "latent" else [])]
+        if trial.transform:
+            words.append("logged response" + (" (left out: not clearly better)" if trial in refused else ""))
+        lines.append(f"  {weight:6.0%} {trial.error:9.3g}  {', '.join(words)}")
+    return lines
