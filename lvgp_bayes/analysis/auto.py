@@ -1,6 +1,6 @@
 """`lv.auto`: an average of posteriors, chosen from the training rows alone. docs/accuracy.md gives the reasons."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -78,8 +78,8 @@ def refit(fit: Fit, data: Any, *, cores: int | None, random_seed: int) -> Fit:
 
 
 def _candidate(base: Process, name: str, transform: str | None) -> Process:
-    options = {"form": "latent", "kernel": "gaussian", "shared": False, "main_effects": False} | _STRUCTURES[name]
-    structure = replace(base.structure, **options)
+    plain = replace(base.structure, form="latent", kernel="gaussian", shared=False, main_effects=False)
+    structure = replace(plain, **_STRUCTURES[name])
     return Process(base.table, structure, Response.learn(base.table.frame()[base.schema.response], transform))
 
 
@@ -90,7 +90,7 @@ def _average(model: Model, cores: int | None, seed: int, progressbar: bool) -> F
     trials: list[Trial] = []
 
     def try_out(wanted: Sequence[tuple[str, str | None]]) -> list[Trial]:
-        tasks = []
+        tasks: list[Callable[[], Trial]] = []
         for name, transform in wanted:
             if name != "exchangeable" or base.maps:
                 guide = next((trial for trial in trials if trial.transform == transform), None)

@@ -113,7 +113,7 @@ def assign_folds(tables: Sequence[Table], folds: int, seed: int) -> np.ndarray:
     numbers = sorted(
         {(n.name, tuple(x)) for t in tables for n, x in zip(t.schema.numeric, t.x.T.tolist(), strict=True)}
     )
-    order = np.lexsort([*(values for _, values in factors + numbers), tables[0].y])
+    order = np.lexsort([*(np.array(values) for _, values in factors + numbers), tables[0].y])
     codes = np.array([values for _, values in factors], int).reshape(len(factors), count).T[order]
     # Levels are numbered through all the factors.
     codes += np.cumsum([0, *(codes.max(axis=0) + 1)])[:-1].astype(int)

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,9 +50,8 @@ class Prior:
             raise DataError(f"A {family} prior takes {listing(wanted)}, not {listing(arguments) or 'nothing'}.")
         for name, value in arguments.items():
             if not isinstance(value, numbers.Real) or not math.isfinite(value) or (name != "mu" and value <= 0):
-                raise DataError(
-                    f"{name} of a {family} prior must be a {'finite' if name == 'mu' else 'positive'} number, not {value!r}."
-                )
+                kind = "finite" if name == "mu" else "positive"
+                raise DataError(f"{name} of a {family} prior must be a {kind} number, not {value!r}.")
         self._family, self._values = family, tuple(float(arguments[name]) for name in wanted)
 
     @property
@@ -129,8 +128,10 @@ DEFAULTS = {
 _NOISE_ON_A_GRID = Prior("LogNormal", mu=-3, sigma=1.2)
 
 
-def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | None, x: np.ndarray) -> dict[str, Prior]:
-    """A prior for each (role, factor name), under the key "role" or "role[factor]". `x` has the numeric inputs."""
+def resolve(
+    needed: Sequence[tuple[str, str | None]], given: Mapping[str, Any] | None, *, on_a_grid: bool = False
+) -> dict[str, Prior]:
+    """A prior for each (role, factor name), under the key "role" or "role[factor]"."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise DataError("priors must be a dict such as {'phi': lv.Prior('LogNormal', mu=0, sigma=1)}.")
@@ -142,6 +143,5 @@ def resolve(needed: list[tuple[str, str | None]], given: Mapping[str, Any] | Non
             raise DataError(
                 f"The prior of {key!r} must be an lv.Prior of the family {listing(families)}, not {prior!r}."
             )
-    on_a_grid = all(3 * len(np.unique(column)) <= len(x) for column in x.T)
     defaults = DEFAULTS | ({"noise_variance": _NOISE_ON_A_GRID} if on_a_grid else {})
     return {role: defaults[role] for role, _ in needed} | dict(given)

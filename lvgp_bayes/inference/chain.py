@@ -101,7 +101,8 @@ def run_pymc_chain(
     steps = iter(range(1, sys.maxsize))
     with graph.interpreted(), graph.build(process, priors=True, derived=False) as model, np.errstate(all="ignore"):
         trace = pm.sample(
-            settings.draws, tune=settings.tune, chains=1, cores=1, random_seed=seed, initvals=graph.as_point(model, start),
+            settings.draws, tune=settings.tune, chains=1, cores=1, random_seed=seed,
+            initvals=graph.as_point(model, start),
             step=pm.NUTS(target_accept=settings.target_accept, max_treedepth=settings.max_treedepth),
             progressbar=False, quiet=True, compute_convergence_checks=False,
             callback=lambda **_: gauge(next(steps) / (settings.tune + settings.draws)),

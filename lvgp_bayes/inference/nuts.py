@@ -8,8 +8,8 @@ import numpy as np
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.inference import parallel, search
 from lvgp_bayes.inference.chain import Settings, run_chain, run_pymc_chain
-from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.frame import Framed
+from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
 
 _PILOT = ((1e-2, 25, 1), (1e-4, 40, 1 / 2), (1e-6, 60, 1 / 4), (0, 60, 1 / 8))

@@ -39,14 +39,12 @@ def estimate(
 
     A warm start is there to be quick, and building the model would be most of its time, so it skips `pm.find_MAP`.
     """
-    density: Profile | Posterior
     if priors:
         from lvgp_bayes.inference.posterior import Posterior
-
-        density = Posterior(process)
-    else:
-        density = Profile(process)
-    space, rounds = Space(density, bounds), search.FULL if full else search.RACE
+    space, rounds = (
+        Space(Posterior(process) if priors else Profile(process), bounds),
+        search.FULL if full else search.RACE,
+    )
     vectors = space.starts(np.random.default_rng(seed), starts, whole_box=full and not priors)
     space, raced = search.race(
         space, vectors, rounds, cores=cores, progressbar=progressbar, warm=[space.vector(theta) for theta in initial]

@@ -88,6 +88,7 @@ class Model:
             combine=[part.name for factor in schema.factors for part in factor.parts],
             blank_as_level=any(BLANK in factor.levels for factor in factors),
         )
+        # Other rows may make an input constant, which takes its parameters and their priors away.
         usable = _process(table, old.structure, old.response.transform, None).priors
         priors = {
             key: prior

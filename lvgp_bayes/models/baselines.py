@@ -1,4 +1,4 @@
-"""The models that the paper compares LVGP with. They take `lv.LVGP`'s arguments, less those of maps and further terms."""
+"""The models that the paper compares LVGP with. They take its arguments, less those of maps and further terms."""
 
 from dataclasses import replace
 from typing import Any

@@ -58,7 +58,8 @@ def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
         )
     if found.ess < MIN_ESS:
         causes.append(
-            f"the draws of {found.table['ess'].idxmin()} are worth only {found.ess:.0f} independent ones (under {MIN_ESS})"
+            f"the draws of {found.table['ess'].idxmin()} are worth only {found.ess:.0f} independent ones "
+            f"(under {MIN_ESS})"
         )
     if causes:
         remedies.append("more `draws` and `tune`")
@@ -83,8 +84,8 @@ def estimate_problems(member: Member) -> list[str]:
     rows, count = len(process.y), process.n_parameters
     if rows < ROWS_A_PARAMETER * count:
         problems.append(
-            f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are too "
-            "narrow. Use sample() (--method nuts) for intervals that count that doubt."
+            f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are "
+            "too narrow. Use sample() (--method nuts) for intervals that count that doubt."
         )
     if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.response.scale) ** 2:
         problems.append(

@@ -26,7 +26,7 @@ class Fit:
     """A fitted model: an MLE, a MAP estimate or a posterior. It never changes, and predicts without PyMC.
 
     Get one from a model's `fit` or `sample`, from `lv.auto` or from `lv.load`. Where a fit averages several models,
-    predictions use them all, and the parameters, maps and `idata` are those of the leading one, which `summary` describes.
+    predictions use them all, and the parameters, maps and `idata` are those of the leading one.
 
     Examples
     --------
@@ -48,7 +48,8 @@ class Fit:
 
     def __repr__(self) -> str:
         rows, note = len(self._lead.process.y), " (approximate)" * self._lead.process.structure.approximate
-        return f"{self._record['model']} of {self._schema.response!r} on {rows} rows, fitted by {_METHODS[self.method]}{note}"
+        model, method = self._record["model"], _METHODS[self.method]
+        return f"{model} of {self._schema.response!r} on {rows} rows, fitted by {method}{note}"
 
     @property
     def _lead(self) -> Member:

@@ -140,7 +140,7 @@ def test_prior_draws_are_anchored_and_treat_levels_alike():
     np.testing.assert_allclose(np.mean([pdist(one) for one in z], axis=0), np.pi**0.5, rtol=0.06)
     y = drawn["prior_predictive"]["y"].values[0]
     assert y.shape == (1000, 24)
-    assert y.var(axis=0).mean() == pytest.approx(TABLE["y"].var(ddof=0) * (2**2 + 2 + 0.7 / 4), rel=0.12)
+    assert y.var(axis=0).mean() == pytest.approx(TABLE["y"].var(ddof=0) * (2**2 + 2 + 0.25 / 2), rel=0.12)
 
 
 def plain_find_map(model):

@@ -1,0 +1,144 @@
+"""Speed, as ratios measured side by side. Run it on an idle machine.
+
+python tests/benchmarks/speed.py gradient|peers|sampler|startup|cores|growth
+
+`peers` times those of scikit-learn, BoTorch and SMT that are installed.
+"""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from measuring import SIX, rrmse, show, timed
+from peers import PEERS, plain_pymc
+from scipy.linalg import lapack
+
+import lvgp_bayes as lv
+from lvgp_bayes.inference.frame import Framed
+from lvgp_bayes.inference.parallel import one_thread
+from lvgp_bayes.inference.posterior import Posterior
+from lvgp_bayes.inference.profile import Profile
+
+
+def best_times(calls, number, rounds=15):
+    """Interleaved, so that a drifting machine affects all alike."""
+    with one_thread():
+        return np.min([[timeit.timeit(call, number=number) / number for call in calls] for _ in range(rounds)], axis=0)
+
+
+def gradient():
+    rows, rng = {}, np.random.default_rng(0)
+    for n in (40, 100, 400, 1000):
+        process = lv.LVGP(lv.problems["piston"].sample(n, design="hypercube"), "y")._process
+        profile, posterior = Profile(process), Posterior(process)
+        framed = Framed(posterior, rng.normal(size=posterior.size))
+        points = rng.random((n, 5))
+        k = np.asfortranarray(np.exp(-((points[:, None] - points) ** 2).sum(axis=-1)) + 0.1 * np.eye(n))
+        calls = [
+            lambda k=k: lapack.dpotri(lapack.dpotrf(k, lower=1, clean=0)[0], lower=1, overwrite_c=1),
+            partial(profile, rng.normal(-0.5, 0.5, len(profile.free))),
+            partial(framed, rng.normal(-0.5, 0.5, framed.size)),
+        ]
+        limit, search, nuts = best_times(calls, max(1, 300_000 // n**2))
+        rows[n] = {"lapack_us": limit * 1e6, "search": search / limit, "nuts": nuts / limit}
+    show(pd.DataFrame(rows).T)
+
+
+def peers():
+    installed = {name: fit for name, fit in PEERS.items() if importlib.util.find_spec(name)}
+    fits = {"ours": lambda train: lv.LVGP(train, "y").fit(cores=1, progressbar=False), **installed}
+    for fit in fits.values():  # Imports and compiles, outside the timings.
+        fit(lv.problems["math1"].sample(15))
+    fits["ours"](lv.problems["math1"].sample())
+    rows = []
+    for name in SIX:
+        train, test = lv.problems[name].sample(), lv.problems[name].sample(500, random_seed=1, design="uniform")
+        for who, fit in fits.items():
+            result, seconds = timed(partial(fit, train))
+            mean = result.predict(test)["mean"] if who == "ours" else result(test)
+            rows.append({"problem": name, "who": who, "seconds": seconds, "rrmse": rrmse(test["y"], mean)})
+            print(rows[-1], file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows).pivot_table(index="problem", columns="who")
+    show(table)
+    print("their time over ours, geometric mean:")
+    show(np.exp(np.log(table["seconds"].div(table["seconds", "ours"], axis=0)).mean()))
+
+
+def sampler():
+    from lvgp_bayes._compat import arviz
+
+    az, rows = arviz(), {}
+    train = lv.problems["beam"].sample(30)
+    model = lv.LVGP(train, "y")
+    model.sample(10, tune=10, chains=1, progressbar=False)
+    runs = {"ours": lambda: model.sample(cores=1, progressbar=False).idata, "plain": partial(plain_pymc, train)}
+    for who, run in runs.items():
+        before = time.perf_counter()
+        idata = run()
+        seconds, names = time.perf_counter() - before, ["phi", "sigma2", "noise_variance", "distance_section"]
+        ess, r_hat = (np.hstack([f(idata, var_names=names)[name].values for name in names]) for f in (az.ess, az.rhat))
+        divergent = float(idata["sample_stats"]["diverging"].mean())
+        rows[who] = {
+            "seconds": seconds,
+            "ess": ess.min(),
+            "r_hat": r_hat.max(),
+            "divergent": divergent,
+            "ess_a_second": ess.min() / seconds,
+        }
+    show(pd.DataFrame(rows).T)
+
+
+def startup():
+    fit = "import lvgp_bayes as lv; lv.LVGP(lv.problems['beam'].sample(30), 'y').fit(progressbar=False)"
+
+    def cold(code):
+        with tempfile.TemporaryDirectory() as empty:
+            caches = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+            before = time.perf_counter()
+            subprocess.run([sys.executable, "-W", "ignore", "-c", code], env=os.environ | caches, check=True)
+            return time.perf_counter() - before
+
+    imported, fitted = np.min([[cold("import pymc"), cold(fit)] for _ in range(3)], axis=0)
+    print(f"import pymc {imported:.2f} s; first fit {fitted:.2f} s; ratio {fitted / imported:.2f}")
+
+
+def cores():
+    model = lv.LVGP(lv.problems["piston"].sample(), "y")
+    jobs = {
+        "starts": partial(model.fit, search="paper", starts=240),
+        "chains": partial(model.sample, 800),
+        "folds": partial(lv.compare, {"LV": model}, folds=30),
+    }
+    model.sample(10, tune=10, chains=2, cores=2, progressbar=False)  # Starts the workers.
+    for name, job in jobs.items():
+        two, one = (timeit.timeit(partial(job, cores=n, progressbar=False), number=1) for n in (2, 1))
+        print(f"{name}: one core {one:.1f} s, two {two:.1f} s, {one / two:.2f} times faster", flush=True)
+
+
+def growth():
+    """The cost of one gradient, beside that at 100 rows with one factor of 5 levels."""
+    rng, sizes = (
+        np.random.default_rng(0),
+        [(100, 5, 1), (200, 5, 1), (400, 5, 1), (800, 5, 1), (100, 50, 1), (100, 5, 10)],
+    )
+    calls, memory = [], []
+    for n, levels, factors in sizes:
+        table = pd.DataFrame(rng.random((n, 4)), columns=list("abcy"))
+        table = table.assign(**{f"t{j}": pd.Categorical(rng.permutation(n) % levels) for j in range(factors)})
+        process = lv.LVGP(table, "y")._process
+        density = Profile(process)
+        calls.append(partial(density, rng.normal(-0.5, 0.5, len(density.free))))
+        memory.append(process.working_bytes / 1e6)
+    times = best_times(calls, 3)
+    show(pd.DataFrame(sizes, columns=["rows", "levels", "factors"]).assign(time=times / times[0], reserved_mb=memory))
+
+
+if __name__ == "__main__":
+    {job.__name__: job for job in (gradient, peers, sampler, startup, cores, growth)}[sys.argv[1]]()

@@ -1,0 +1,93 @@
+"""The project's own promises: its layers, its lazy imports, and docs that run."""
+
+import ast
+import doctest
+import re
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+import lvgp_bayes as lv
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "lvgp_bayes"
+PAGES = [p for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python" in p.read_text("utf-8")]
+WITH_EXAMPLES = [path for path in sorted(PACKAGE.rglob("*.py")) if ">>> " in path.read_text("utf-8")]
+
+
+def test_imports_point_up_the_documented_layers():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    layers = re.findall(r"^\| `(\w+)` \|", page.split("## Layers")[1].split("\n## ")[0], re.MULTILINE)
+    paths = [path for path in PACKAGE.rglob("*.py") if not path.relative_to(PACKAGE).parts[0].startswith("_")]
+    assert {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in paths} == set(layers)
+    for path in paths:
+        below = layers[layers.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py")) + 1 :]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                names = [".".join(filter(None, [getattr(node, "module", ""), alias.name])) for alias in node.names]
+                used = {
+                    lv._HOMES.get(n.split(".")[1], n.split(".")[1]).split(".")[0]
+                    for n in names
+                    if n.startswith("lvgp_bayes.")
+                }
+                assert not used & set(below), f"{path} imports {names}"
+
+
+def test_type_checkers_see_the_same_names_as_users():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text("utf-8"))
+    block = next(node for node in tree.body if isinstance(node, ast.If)).body
+    assert {a.name: node.module.removeprefix("lvgp_bayes.") for node in block for a in node.names} == lv._HOMES
+    assert all(getattr(lv, name) is not None for name in lv.__all__)
+
+
+def test_importing_the_package_imports_nothing_heavy():
+    code = "import sys, lvgp_bayes; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "lvgp_bayes" in modules
+    assert not {"numpy", "pandas", "pymc"} & set(modules)
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    """An empty folder, in which the small fits of the examples may warn."""
+    monkeypatch.chdir(tmp_path)
+    warnings.simplefilter("ignore", lv.FitWarning)
+    warnings.simplefilter("ignore", lv.DataWarning)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("reader")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_in_the_docs_runs(page):
+    blocks, names = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL), {}
+    assert blocks
+    for block in blocks:
+        exec(compile(block, page.name, "exec"), names)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("reader")
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.stem)
+def test_the_docstring_examples_run(path):
+    module = __import__(
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"), fromlist=["_"]
+    )
+    result = doctest.testmod(module, extraglobs={"lv": lv}, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    assert result.attempted
+    assert not result.failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600, kernel_name="python3")
+    assert any("image/png" in out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", []))
