@@ -20,6 +20,8 @@ from lvgp_bayes.results.fit import Fit
 from lvgp_bayes.studies.experiments import MODELS, PAPER
 
 _COLOURS = dict(zip(MODELS, _style.colours(len(MODELS)), strict=True))
+# BNGP stands beside LV alone, so it takes the colour that differs most from LV's.
+_COLOURS["BNGP"] = _COLOURS["UC"]
 _STAR = {"marker": "*", "ms": 10, "ls": "none", "mfc": "white", "mec": _style.INK, "zorder": 5}
 
 

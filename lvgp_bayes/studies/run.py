@@ -12,7 +12,7 @@ from lvgp_bayes._version import __version__
 from lvgp_bayes.data import limits
 from lvgp_bayes.data.errors import DataError, warn
 from lvgp_bayes.data.files import write_table
-from lvgp_bayes.data.output import PathLike, check_writable
+from lvgp_bayes.data.output import PathLike, check_writable, make_folder
 from lvgp_bayes.inference import parallel
 from lvgp_bayes.studies import experiments
 from lvgp_bayes.studies.experiments import Job
@@ -73,7 +73,8 @@ def reproduce(
     if cores is not None:
         limits.whole_number("cores", cores)
     materials = experiments.read_materials(data) if data is not None and "materials" in names else None
-    folder = _make_folder(out)
+    folder = make_folder(out)
+    make_folder(folder / "runs")
     settings = {"version": __version__, "random_seed": seed, "paper_search": bool(paper_search)}
     # Whatever could stop the run is checked for every study before the first fit.
     plans: dict[str, Plan] = {}
@@ -110,15 +111,6 @@ def _choose(study: str | None, data: PathLike | None) -> list[str]:
         warn(f"Skipped the materials study, which {needs}")
         names.remove("materials")
     return names
-
-
-def _make_folder(out: PathLike) -> Path:
-    folder = Path(out).expanduser()
-    try:
-        (folder / "runs").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"Cannot use {out} as a folder for the results: {error.strerror}. Choose another.") from None
-    return folder
 
 
 def _fingerprint(table: Any) -> str:

@@ -153,7 +153,7 @@ def test_the_real_materials_table_splits_as_in_the_paper(shared_data):
         ("materials", {"data": "no such folder"}, "There is no"),
         ("beam", {"replicates": 0}, "at least 1"),
         ("beam", {"cores": 0}, "cores"),
-        ("beam", {"out": __file__}, "as a folder"),
+        ("beam", {"out": __file__}, "it is a file"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(tmp_path, study, options, message):
@@ -174,3 +174,11 @@ def test_groups_must_be_further_apart_than_their_members():
     assert recovery.in_groups(hidden * [2, 1], hidden) == {"in_order": 1, "in_groups": 1}
     assert recovery.in_groups(hidden * [1, 2], hidden) == {"in_order": 1, "in_groups": 0}
     assert recovery.in_groups((hidden * [2, 1])[[1, 0, *range(2, 12)]], hidden) == {"in_order": 0, "in_groups": 1}
+
+
+@pytest.mark.slow
+def test_math_1_is_as_accurate_as_in_the_paper_and_its_levels_are_in_order():
+    outcomes = [experiments.perform(Job("math1", "LV", replicate), 0, False, None) for replicate in range(1, 11)]
+    assert np.median([result["rrmse"] for _, result, _ in outcomes]) <= 0.02
+    orders = [fit.latent()["z1"].sort_values().index.tolist() for _, _, fit in outcomes]
+    assert orders == [[1, 3, 5, 4, 2]] * 10
