@@ -1,13 +1,13 @@
 """LVGP as a scikit-learn regressor."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any, Self
 
 import joblib
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.analysis.auto import auto
 from lvgp_bayes.covariance.priors import Prior
 from lvgp_bayes.data import limits
 from lvgp_bayes.data.errors import DataError
@@ -31,7 +31,7 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     method : {"mle", "map", "nuts", "auto"}
-        With "auto", `lv.auto` chooses the model, and only `categorical` of the model's options applies.
+        With "auto", `lv.auto` chooses the model, and only `categorical` and `noise` of its options apply.
     categorical : list of str or int, optional
         Number-coded factors, by name or by position.
     latent_dim, kernel, shared, main_effects, trend, combine, priors
@@ -124,13 +124,13 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
             name += "_"
         data, categorical = frame.assign(**{name: values}), self._names(self.categorical, frame)
         seed = self.random_state
-        run = {
+        run: dict[str, Any] = {
             "cores": joblib.effective_n_jobs(self.n_jobs),
             "random_seed": seed if isinstance(seed, int | np.integer) else check_random_state(seed),
             "progressbar": False,
         }
         if method == "auto":
-            self.result_ = import_module("lvgp_bayes.analysis.auto").auto(data, name, categorical=categorical, **run)
+            self.result_ = auto(data, name, categorical=categorical, noise=self.noise, **run)
             return self
         model = LVGP(
             data, name, categorical=categorical, latent_dim=self.latent_dim, kernel=self.kernel, noise=self.noise,

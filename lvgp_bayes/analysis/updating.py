@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ def update(
     """A new fit of the old rows and some more, with the same model, method and settings.
 
     The search starts from the old estimate, so it costs a fraction of a fresh one. A posterior is sampled afresh
-    after that shorter search.
+    after that shorter search, and a fit from `lv.auto` chooses its models afresh.
 
     Parameters
     ----------
@@ -60,7 +59,8 @@ def update(
     starts, seed = limits.whole_number("starts", starts), limits.seed_of(random_seed)
     data = _all_rows(fit, as_frame(rows), limits.one_of("missing", missing, ("error", "drop")))
     if fit.method == "auto":
-        refit = import_module("lvgp_bayes.analysis.auto").refit
+        from lvgp_bayes.analysis.auto import refit
+
         return _announce(refit(fit, data, cores=cores, random_seed=seed))
     model = model_of(fit)._with_data(data)
     options = fit._record["settings"] | {"cores": cores, "random_seed": seed, "progressbar": progressbar}

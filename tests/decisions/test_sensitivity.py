@@ -40,7 +40,11 @@ def test_intervals_against_whole_functions_on_a_grid(request, name):
     expected = quantiles(shares(fit.sample_predictions(grid, draws=8000, include_noise=False).reshape(-1, 40, 3)))
     # Even a point estimate is in doubt about the function.
     assert expected[0, 2] - expected[0, 1] > 0.2
-    np.testing.assert_allclose(lv.sobol(fit, draws=4000), expected, atol=0.035)
+    error = lv.sobol(fit, draws=4000).to_numpy() - expected
+    assert np.abs(error[:, [0, 3]]).max() < 0.035
+    # The error of the integrals may widen an interval, and must not narrow it.
+    widening = np.hstack([-error[:, [1, 4]], error[:, [2, 5]]])
+    assert -0.02 < widening.min() <= widening.max() < 0.06
 
 
 def test_factors_alone_are_summed_in_full():

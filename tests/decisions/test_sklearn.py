@@ -31,6 +31,7 @@ def test_column_names_are_checked():
     check_dataframe_column_names_consistency("LVGPRegressor", LVGPRegressor(starts=1))
 
 
+@pytest.mark.slow
 def test_it_is_the_same_fit_from_any_container(table):
     X, y = table
     new = X.assign(x=X["x"] + 0.01)
@@ -44,6 +45,7 @@ def test_it_is_the_same_fit_from_any_container(table):
         np.testing.assert_allclose(model.predict(convert(new), return_std=True), expected)
 
 
+@pytest.mark.slow
 def test_pipeline_cross_validation_and_grid_search(table):
     X, y = table
     scale = ColumnTransformer([("scale", StandardScaler(), ["x"])], remainder="passthrough")

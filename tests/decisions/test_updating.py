@@ -10,6 +10,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:This fit estimates:lvgp_bayes.Fi
 MORE = pd.DataFrame({"x": [8.0, 13.0, 23.0, 17.0], "alloy": ["aa", "aa", "b", "aa"], "y": [3.3, 4.4, 3.5, 3.3]})
 
 
+def quick_map(model):
+    """A given start spares the fit `pm.find_MAP`, which is most of its cost."""
+    return model._fit("map", starts=2, cores=1, initial=[np.full(model._process.covariance.size, -1.0)])
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -35,6 +40,7 @@ def test_the_start_is_the_old_covariance_in_the_users_units(noisy_fit, model, op
     np.testing.assert_allclose(matrix(new, carry(old, theta, new, rng)), matrix(old, theta), atol=close)
 
 
+@pytest.mark.slow
 def test_an_update_is_as_good_as_a_fresh_fit_and_cheaper(tmp_path):
     runs = lv.problems["beam"].sample(42)
     last = runs["section"] == "square"
@@ -49,7 +55,7 @@ def test_an_update_is_as_good_as_a_fresh_fit_and_cheaper(tmp_path):
 
 def test_settings_and_priors_are_kept(noisy_fit):
     priors = {"latent_scale[alloy]": lv.Prior("HalfNormal", sigma=0.4)}
-    fit = lv.LVGP(noisy_fit.data, "y", priors=priors, transform="log", latent_dim=1)._fit("map", starts=2, cores=1)
+    fit = quick_map(lv.LVGP(noisy_fit.data, "y", priors=priors, transform="log", latent_dim=1))
     updated = lv.update(fit, MORE.assign(note="ignored"))
     assert updated._record == fit._record
     assert updated._lead.process.priors == fit._lead.process.priors
@@ -69,7 +75,7 @@ def test_a_posterior_stays_one(logged_posterior):
 def test_coded_levels_and_a_constant_that_starts_to_vary(noisy_fit):
     runs = noisy_fit.data.assign(alloy=[3, 1, 2] * 5, load=1.0)
     with pytest.warns(lv.DataWarning, match="load"):
-        fit = lv.LVGP(runs, "y", categorical=["alloy"])._fit("map", starts=2, cores=1)
+        fit = quick_map(lv.LVGP(runs, "y", categorical=["alloy"]))
     updated = lv.update(fit, MORE.assign(alloy=["2.0", "0", "1", "0"], load=[1, 2, 3, 2.5]))
     assert list(updated.latent().index) == [1, 2, 3, 0]
     assert list(updated.params["phi"].index) == ["x", "load"]
@@ -90,3 +96,11 @@ def test_bad_rows_are_named_as_the_user_gave_them(noisy_fit):
 def test_old_rows_given_again_are_reported(noisy_fit):
     with pytest.warns(lv.DataWarning, match="repeats every one"):
         lv.update(noisy_fit, pd.concat([noisy_fit.data, MORE]))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")
+def test_an_automatic_fit_chooses_again(noisy_fit):
+    updated = lv.update(lv.auto(noisy_fit.data, "y", cores=1, progressbar=False), MORE, cores=1)
+    assert (updated.method, len(updated.data)) == ("auto", 19)
+    assert lv.suggest(updated, maximize=True, fixed={"alloy": "aa"})["alloy"][0] == "aa"
