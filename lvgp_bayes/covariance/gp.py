@@ -79,7 +79,7 @@ class LatentCovariance(pm.gp.cov.Covariance):
         family, length = _KERNELS[limits.one_of("kernel", kernel, _KERNELS)]
         latent_dim, frame = limits.whole_number("latent_dim", latent_dim), as_frame(data)
         # Learning the columns takes a response, of which nothing is kept.
-        stand_in = np.pi + np.arange(len(frame)) * np.e
+        stand_in = np.pi + np.arange(len(frame)) * 2**0.5
         schema = make_table(frame, stand_in, inputs=find_columns(frame, inputs), categorical=categorical).schema
         needed = [("phi", None)] * bool(schema.numeric) + [("latent_scale", f.name) for f in schema.factors]
         chosen = resolve(needed, priors)

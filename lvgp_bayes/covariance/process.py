@@ -34,8 +34,8 @@ class Process:
         self.covariance = Covariance(structure, len(self.schema.numeric), self.schema.level_counts)
         self.maps = self.covariance.with_role("z")
         needed = [(_prior_role(block), self._factor_name(block)) for block in self.covariance.blocks]
-        on_a_grid = all(3 * len(np.unique(column)) <= len(table) for column in table.rows.x.T)
-        self.priors = prior_tools.resolve([("mu", None), *needed], priors, on_a_grid=on_a_grid)
+        self.on_a_grid = all(3 * len(np.unique(column)) <= len(table) for column in table.rows.x.T)
+        self.priors = prior_tools.resolve([("mu", None), *needed], priors, on_a_grid=self.on_a_grid)
         self.rows = self.standardise(table.rows)
         self.y = self.observed(table.y)
         self.metric: np.ndarray | None = None

@@ -10,6 +10,7 @@ from lvgp_bayes.covariance.anchors import anchor
 from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.inference import parallel, search
 from lvgp_bayes.inference.profile import Profile
+from lvgp_bayes.inference.rescue import rescue
 from lvgp_bayes.inference.space import Range, Space
 
 
@@ -54,6 +55,10 @@ def estimate(
     finish = _unchanged if len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
+            if not full and not len(initial):
+                noise = process.covariance.noise(density.complete(best)[0]) + process.rows.sd.max() ** 2
+                raced[raced.index(winner)] = rescued = rescue(space, winner, noise)
+                best = rescued.vector
             theta, on_bound = _finish_mle(density, space, best, finish)
             log_scales = None
         else:

@@ -14,6 +14,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 import lvgp_bayes as lv
+from lvgp_bayes.inference.profile import Profile
+from lvgp_bayes.inference.rescue import rescue
+from lvgp_bayes.inference.search import Start, advance
+from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
 
 TABLE, NEW = small_table(70), small_table(9, seed=1)
 
@@ -244,3 +248,15 @@ def test_printing_a_model_shows_what_it_assumes():
 def test_a_bad_option_is_named(call, words):
     with pytest.raises(lv.DataError, match=words):
         call()
+
+
+def test_a_stranded_level_is_brought_back():
+    table = small_table(70, noise=0)
+    fit = lv.LVGP(table, "y", inputs=INPUTS, noise=0).fit(starts=4)
+    process, theta = fit._lead.process, fit._lead.draws[0].copy()
+    theta[process.maps[0].indices[3]] = 2
+    space = Space(Profile(process), WIDE_BOUNDS)
+    stuck = advance(space, Start(space.vector(theta)), ((0, 0, 1),))
+    assert stuck.value + process.log_jacobian < fit.log_likelihood - 20
+    assert rescue(space, stuck, 0).value + process.log_jacobian > fit.log_likelihood - 1
+    assert rescue(space, stuck, 0.1) is stuck
