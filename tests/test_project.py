@@ -3,18 +3,22 @@
 import ast
 import doctest
 import re
+import shlex
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+from oracles import small_table
 
 import lvgp_bayes as lv
+from lvgp_bayes.cli import main
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lvgp_bayes"
-PAGES = [p for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python" in p.read_text("utf-8")]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [path for path in sorted(PACKAGE.rglob("*.py")) if ">>> " in path.read_text("utf-8")]
 
 
@@ -51,6 +55,15 @@ def test_importing_the_package_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pymc"} & set(modules)
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    """The page's calls of `lvgp`. Its other shell lines install and test, as `.ci/run` does."""
+    return [shlex.split(line)[1:] for block in blocks(page, "sh") for line in re.findall("(?m)^lvgp .*", block)]
+
+
 @pytest.fixture
 def reader(tmp_path, monkeypatch):
     """An empty folder, in which the small fits of the examples may warn."""
@@ -61,12 +74,24 @@ def reader(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("reader")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_code_in_the_docs_runs(page):
-    blocks, names = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL), {}
-    assert blocks
-    for block in blocks:
+    names = {}
+    for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
+    assert names["lv"] is lv
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("reader")
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_the_commands_in_the_docs_run(page):
+    for seed, name in enumerate(["runs", "new", "train", "test"]):
+        table = small_table(16, noise=0.3, seed=seed)[["heat", "alloy", "y"]]
+        table.rename(columns={"y": "yield"}).to_csv(f"{name}.csv", index=False)
+    for arguments in commands(page):
+        result = CliRunner().invoke(main, arguments)
+        assert result.exit_code == 0, result.output
 
 
 @pytest.mark.slow

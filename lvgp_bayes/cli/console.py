@@ -107,6 +107,7 @@ class Program(click.Group):
         except (click.ClickException, click.exceptions.Exit):
             raise
         except KeyboardInterrupt as stop:
+            note("")  # A progress bar that was cut short has not ended its line.
             _fail("Interrupted. Unfinished work was not saved.", 143 if isinstance(stop, _Terminated) else 130)
         except Exception as error:
             if os.environ.get("LVGP_TRACEBACK"):
