@@ -22,7 +22,7 @@ from lvgp_bayes.results import describe
 from lvgp_bayes.results.fit import Fit
 from lvgp_bayes.results.member import Member
 
-DRAWS, MOST_DRAWS, TUNE = 300, 4000, 200
+DRAWS, MOST_DRAWS, TUNE = 300, 10_000, 200
 
 
 class Model:
@@ -205,7 +205,7 @@ class Model:
         Parameters
         ----------
         draws : int, optional
-            Draws a chain. By default each chain takes 300, and up to 4,000 if the chains have not yet converged.
+            Draws a chain. By default each chain takes 300, and up to 10,000 while the chains are still converging.
         tune, chains, target_accept, max_treedepth
             As in PyMC.
         nuts_sampler : {"nutpie", "pymc"}

@@ -18,11 +18,18 @@ def member_of(chains: "Chains") -> Member:
 
 
 def converge(chains: "Chains", settings: Settings, most: int) -> Member:
-    """Add stretches of at least `settings.draws` until the chains pass the diagnostics, or hold `most` draws each."""
+    """Add stretches of at least `settings.draws` until the chains pass the diagnostics, or hold `most` draws each.
+
+    Past a quarter of `most`, it gives up if the rest would clearly not be enough.
+    """
     while True:
         member = member_of(chains)
         found, drawn = diagnostics.convergence(member), member.theta.shape[1]
         if found.ok or drawn >= most or math.isnan(found.r_hat + found.ess):
+            return member
+        share = drawn / most
+        hopeless = found.ess / share < diagnostics.MIN_ESS / 2 or found.divergent * share >= diagnostics.MAX_DIVERGENT
+        if hopeless and share >= 1 / 4:
             return member
         growth = max(1.3 * diagnostics.MIN_ESS / found.ess, 2.0 if found.r_hat > diagnostics.MAX_RHAT else 1.5)
         if found.divergent >= diagnostics.MAX_DIVERGENT / 2:
