@@ -5,6 +5,7 @@ from scipy import stats
 
 import lvgp_bayes as lv
 from lvgp_bayes.analysis import validation
+from lvgp_bayes.plots.report.accuracy import cross_validated
 
 BEAM = lv.problems["beam"]
 QUICK = {"starts": 2, "cores": 1, "progressbar": False}
@@ -60,8 +61,13 @@ def test_a_logged_response_is_scored_in_the_users_units(train, test):
     assert lv.compare({"log": logged}, test=test).loc["log", "lpd"] == pytest.approx(expected, rel=1e-6)
 
 
+def held_out(fit, folds):
+    rows = cross_validated({"fit": fit}, folds, 1, 0, False).rows["fit"]
+    return rows.assign(fold=validation.assign_folds([fit._lead.process.table], folds, 0))
+
+
 def test_folds_match_refits_by_hand(train, fit):
-    rows = validation.cross_validate(fit, folds=3, cores=1)
+    rows = held_out(fit, 3)
     parts = []
     for fold in range(3):
         held = rows["fold"] == fold
@@ -95,7 +101,7 @@ def test_several_methods_and_unconverged_chains(train, test):
 
 def test_a_posterior_is_cross_validated_with_its_own_method(train):
     posterior = lv.NumericGP(train, "y")._sample(20, 30, 1, max_treedepth=4, cores=1)
-    rows = validation.cross_validate(posterior, folds=2, cores=1)
+    rows = held_out(posterior, 2)
     held = rows["fold"] == 0
     expected = lv.NumericGP(train[~held], "y")._sample(20, 30, 1, max_treedepth=4, cores=1).predict(train[held])
     np.testing.assert_allclose(rows.loc[held, "upper"], expected["upper"])

@@ -80,27 +80,6 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-def cross_validate(
-    fit: Fit,
-    *,
-    folds: int = 5,
-    prob: float = 0.95,
-    cores: int | None = None,
-    random_seed: Any = 0,
-    progressbar: bool = False,
-) -> pd.DataFrame:
-    """Each training row as a refit without its fold predicts it. A posterior is refitted with shorter chains.
-
-    The result is on the index of `fit.data`: observed, mean, lower, upper, pit, log_density and fold. A row that is
-    the only one of its level cannot be held out, and has NaN predictions, which the caller must report.
-    """
-    prob, seed = limits.probability("prob", prob), limits.seed_of(random_seed)
-    recipe = Recipe.of(fit, short=True)
-    assigned = assign_folds([recipe.table], folds, seed)
-    (outcomes,) = run_folds([recipe], assigned, prob, cores, seed, progressbar)
-    return gather(recipe.table, assigned, outcomes).assign(fold=assigned)
-
-
 def assign_folds(tables: Sequence[Table], folds: int, seed: int) -> np.ndarray:
     """A fold for each row of tables that share their rows, such that every level keeps a row in training."""
     count, folds = len(tables[0]), limits.whole_number("folds", folds, 2)

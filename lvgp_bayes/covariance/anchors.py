@@ -39,9 +39,3 @@ def consensus(draws: np.ndarray) -> np.ndarray:
             break
     mean = mean @ np.linalg.svd(mean, full_matrices=False)[2].T
     return mean * np.where(mean[0] > 0, -1.0, 1.0)
-
-
-def pair_distances(points: np.ndarray) -> np.ndarray:
-    """Distances (..., pairs) in the order of `np.triu_indices`."""
-    first, second = np.triu_indices(points.shape[-2], 1)
-    return np.linalg.norm(points[..., first, :] - points[..., second, :], axis=-1)

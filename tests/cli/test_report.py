@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import lvgp_bayes as lv
-from lvgp_bayes.analysis.validation import cross_validate
+from lvgp_bayes.plots.report.accuracy import cross_validated
 
 HOSTILE = '<script>alert("$a_b$")</script>'
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -76,7 +76,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(page):
 
 
 def test_the_error_shown_is_that_of_held_out_rows(page, kept):
-    rows = cross_validate(lv.load(kept / "mle.nc"), folds=2, cores=1)
+    rows = cross_validated({"mle": lv.load(kept / "mle.nc")}, 2, 1, 0, False).rows["mle"]
     shown = re.search('data-measure="rmse".*?<td>.*?<td>(.*?)</td>', page.read_text(encoding="utf-8"), re.DOTALL)[1]
     assert float(shown) == pytest.approx(np.sqrt(np.mean((rows["mean"] - rows["observed"]) ** 2)), rel=5e-3)
 
