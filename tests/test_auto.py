@@ -8,6 +8,8 @@ from scipy import integrate, stats
 
 import lvgp_bayes as lv
 from lvgp_bayes.analysis.candidates import leave_one_out_error
+from lvgp_bayes.analysis.improvement import log_gain
+from lvgp_bayes.data.response import Response
 from lvgp_bayes.results.member import Member
 
 pytestmark = pytest.mark.filterwarnings("ignore:The leading model's sampler:lvgp_bayes.FitWarning")
@@ -75,3 +77,47 @@ def test_the_error_is_the_crps_of_each_row_given_the_others():
         cdf = stats.norm.cdf(grid, response.centre + response.scale * mean, response.scale * sd)
         total += integrate.trapezoid((cdf - (grid >= value)) ** 2, grid)
     assert leave_one_out_error(member) == pytest.approx(total / len(y) / y.std(), rel=0.005)
+
+
+ROOT = Response("root", 5.0, 2.0)
+
+
+def squared(f):
+    """The inverse of `ROOT`, whose knee is at 0.05."""
+    f = 5 + 2 * f
+    return np.where(f > 0.05, f**2, 0.1 * f - 0.0025)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(1, 0.5), (0, 1e-7), (-2.4, 0.01), (-2.5, 1), (-4, 0.5), (-9, 0.1)])
+def test_the_moments_and_density_of_a_root(mean, sd):
+    grid = np.linspace(-9, 9, 200_001)
+    y, weights = squared(mean + sd * grid), stats.norm.pdf(grid) / stats.norm.pdf(grid).sum()
+    expected = weights @ y, weights @ (y - weights @ y) ** 2
+    np.testing.assert_allclose(ROOT.moments(np.array(mean), np.array(sd)), expected, rtol=1e-6)
+    np.testing.assert_allclose(ROOT.inverse(ROOT.forward(y)), y, atol=1e-12)
+    slope = (squared(mean + 1e-6) - squared(mean - 1e-6)) / 2e-6
+    assert ROOT.log_jacobian(squared(mean)) == pytest.approx(-np.log(slope))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("new", "old", "covariance"),
+    [((0, 1), (1, 0.1), 0.2), ((-2.4, 0.3), (-2.5, 0.01), 0), ((-2, 0.5), (-1, 0), 0), ((1, 0.2), (1.1, 0.2), 0.199)],
+)
+def test_the_expected_improvement_of_a_root(sign, new, old, covariance):
+    normal = stats.qmc.MultivariateNormalQMC([new[0], old[0]], [[new[1], covariance], [covariance, old[1]]], rng=0)
+    a, b = squared(normal.random(2**20)).T
+    found = log_gain(ROOT, sign, tuple(np.array([new]).T), tuple(np.array([old]).T), covariance)
+    assert np.exp(found[0]) == pytest.approx((sign * (a - b)).clip(0).mean(), rel=0.005)
+
+
+@pytest.mark.slow
+def test_yields_with_zeros_get_a_root_and_keep_a_plain_lead(tmp_path):
+    table = small_table(30, noise=0.5)[["heat", "alloy", "y"]]
+    fit = lv.auto(table.assign(y=(table["y"] - table["y"].quantile(0.2)).clip(0) ** 2), "y", cores=1)
+    transforms = [member.process.response.transform for member in fit._members]
+    assert transforms[0] is None
+    assert "root" in transforms
+    assert "square root" in fit.summary()
+    fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(lv.load(tmp_path / "fit.nc").predict(NEW), fit.predict(NEW), check_exact=True)

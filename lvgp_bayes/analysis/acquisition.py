@@ -63,13 +63,16 @@ def doubt(predictor: Predictor, picked: Rows) -> Score:
         means, variance, cross = np.empty((len(weights), len(rows))), np.zeros(len(rows)), np.zeros((len(rows), k))
         for i, (weight, response, conditional) in enumerate(joint.components(predictor)):
             mean, own, shared = joint.beside(conditional, rows, picked)
-            shared *= response.scale**2
-            if response.transform:
-                # The squares of a lognormal's moments must stay finite.
-                own, shared = own.clip(max=100 / response.scale**2), shared.clip(max=100)
-            means[i], own = response.moments(mean, np.sqrt(own))
-            variance += weight * own
-            cross += weight * (np.expm1(shared) * np.outer(means[i], means[i, :k]) if response.transform else shared)
+            logged = response.transform == "log"
+            if logged:  # The squares of a lognormal's moments must stay finite.
+                own, shared = (part.clip(max=100 / response.scale**2) for part in (own, shared))
+            means[i], spread = response.moments(mean, np.sqrt(own))
+            variance += weight * spread
+            if logged:
+                cross += weight * np.expm1(response.scale**2 * shared) * np.outer(means[i], means[i, :k])
+            else:  # A root is taken to keep the process's correlations.
+                stretch = np.sqrt(spread / own.clip(1e-24))
+                cross += weight * shared * np.outer(stretch, stretch[:k])
         means -= weights @ means
         variance += weights @ means**2
         cross += (weights * means.T) @ means[:, :k]

@@ -50,7 +50,7 @@ def auto(
 ) -> Fit:
     """Our most accurate fit of a table, with no settings to choose.
 
-    It samples up to seven models that differ in kernel, terms, embedding and response transform, and averages those
+    It samples up to eight models that differ in kernel, terms, embedding and response transform, and averages those
     whose leave-one-out error is near the best. Past 500 rows it averages MAP estimates. The summary lists what was
     tried. The arguments are those of `lv.LVGP` and its `sample`.
 
@@ -93,14 +93,15 @@ def _average(model: Model, cores: int | None, seed: int, progressbar: bool) -> F
         tasks: list[Callable[[], Trial]] = []
         for name, transform in wanted:
             if name != "exchangeable" or base.maps:
-                guide = next((trial for trial in trials if trial.transform == transform), None)
+                like = None if transform == "root" else transform
+                guide = next((trial for trial in trials if trial.transform == like), None)
                 tasks.append(
                     partial(run_trial, _candidate(base, name, transform), guide, seed + len(trials) + len(tasks))
                 )
         trials.extend(done := parallel.run(tasks, n_jobs, lambda _: bar.update(1)))
         return done
 
-    with parallel.progress(7, "Trying models", progressbar) as bar:
+    with parallel.progress(8, "Trying models", progressbar) as bar:
         # Known sds are those of y, and would not hold for its log.
         may_log = table.y.min() > 0 and not table.sd.any()
         plain, *logged = try_out([("smooth", None), *([("smooth", "log")] if may_log else [])])
@@ -114,13 +115,20 @@ def _average(model: Model, cores: int | None, seed: int, progressbar: bool) -> F
         refused = [] if transform or either else logged
         _, rough = try_out([("smooth terms", transform), ("rough terms", transform)])
         if rough.error < _TIE**2 * min(trial.error for trial in trials if trial not in refused):
-            try_out([("matern", transform), ("exchangeable", transform), *([("rough terms", "log")] if either else [])])
+            last = [("matern", transform), ("exchangeable", transform)]
+            if either:
+                last.append(("rough terms", "log"))
+            elif not transform and table.y.min() >= 0 and not table.sd.any():
+                # Yields and counts vary more where they are large, and a root allows for that with no long tail.
+                last = [last[1], *((name, "root") for name in ("rough terms", "matern", "exchangeable"))]
+            try_out(last)
 
     best = min(trial.error for trial in trials if trial not in refused)
     weights = np.exp(-((np.log([trial.error / best for trial in trials]) / np.log(_TIE)) ** 2))
     weights[[trial in refused for trial in trials]] = 0
-    # The lead supplies the maps, so it is never the model that has none.
-    lead = max(range(len(trials)), key=lambda i: (trials[i].member.process.structure.form == "latent", weights[i]))
+    # The lead supplies the maps and parameters, so it is a model that `lv.LVGP` builds.
+    leaders = [i for i, t in enumerate(trials) if t.member.process.structure.form == "latent" and t.transform != "root"]
+    lead = max(leaders, key=lambda i: weights[i])
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
     weights[lead] = max(weights[lead], _LEAST_WEIGHT * weights.sum())
     weights /= weights.sum()
@@ -145,7 +153,9 @@ def _notes(trials: Sequence[Trial], weights: np.ndarray, refused: Sequence[Trial
     for trial, weight in zip(trials, weights, strict=True):
         process = trial.member.process
         words = [describe.structure(process), *(["exchangeable levels"] if process.structure.form != "latent" else [])]
-        if trial.transform:
+        if trial.transform == "root":
+            words.append("square root of the response")
+        elif trial.transform:
             words.append("logged response" + (" (left out: not clearly better)" if trial in refused else ""))
         lines.append(f"  {weight:6.0%} {trial.error:9.3g}  {', '.join(words)}")
     return lines

@@ -58,7 +58,7 @@ def expected_improvement(
     rivals = rows[:0]
     if best is None:
         rivals = _ranked(predictor, joint.run_rows(fit), sign)[0][:1]
-    elif finite("best", best) <= 0 and any(source.response.transform for source in predictor.sources):
+    elif finite("best", best) <= 0 and any(source.response.transform == "log" for source in predictor.sources):
         raise DataError(f"The response is logged, so `best` must be positive, not {best!r}.")
     with one_thread():
         values = acquisition.log_improvement(predictor, sign, rivals, best)(rows)

@@ -49,6 +49,8 @@ class Model:
         approximate: bool | str = "auto",
     ) -> None:
         limits.one_of("kernel", kernel, kernels.NAMES)
+        if transform not in (None, "log"):
+            raise DataError(f"transform must be None or 'log', not {transform!r}.")
         if not isinstance(nugget, int | float) or not 1e-14 <= nugget <= 1:
             raise DataError(f"nugget is a share of σ², and must lie between 1e-14 and 1, not {nugget!r}.")
         table = make_table(
@@ -255,7 +257,9 @@ class Model:
             initial=initial,
         )
         running.advance(settings)
-        member = sampling.converge(running, settings, MOST_DRAWS) if draws is None else sampling.member_of(running)
+        # A draw costs the cube of the rows, so past 200 the same work buys fewer.
+        most = int(np.clip(MOST_DRAWS * (200 / len(self._process.y)) ** 3, 3 * DRAWS, MOST_DRAWS))
+        member = sampling.converge(running, settings, most) if draws is None else sampling.member_of(running)
         asked = asdict(settings) | {"chains": chains, "nuts_sampler": nuts_sampler, "random_seed": random_seed}
         if draws is None:
             asked["draws"] = None

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lvgp_bayes as lv
+from lvgp_bayes.analysis.auto import _candidate
 from lvgp_bayes.results.fit import Fit
 from lvgp_bayes.results.member import Member
 
@@ -33,11 +34,12 @@ def logged_posterior():
 
 @pytest.fixture(scope="session")
 def averaged_fit(logged_posterior):
-    """Two members with different transforms, as lv.auto makes."""
+    """Members with different transforms, as lv.auto makes."""
     plain, logged = lv.LVGP(_table(0.25), "y")._sample(12, 40, 1, max_treedepth=4, cores=1), logged_posterior
+    rooted = lv.LVGP._of(_candidate(plain._lead.process, "smooth", "root"))._sample(12, 40, 1, max_treedepth=4, cores=1)
     members = [
         Member(m.process, m.theta, m.log_scales, weight, m.stats)
-        for m, weight in ((plain._lead, 0.7), (logged._lead, 0.3))
+        for m, weight in ((plain._lead, 0.5), (logged._lead, 0.25), (rooted._lead, 0.25))
     ]
     return Fit(members, plain._record)
 

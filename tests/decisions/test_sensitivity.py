@@ -37,10 +37,10 @@ def test_a_closed_form():
 def test_intervals_against_whole_functions_on_a_grid(request, name):
     fit = request.getfixturevalue(name)
     grid = pd.DataFrame(itertools.product(10 + (np.arange(40) + 0.5) / 4, "abc"), columns=["x", "alloy"])
-    expected = quantiles(shares(fit.sample_predictions(grid, draws=8000, include_noise=False).reshape(-1, 40, 3)))
+    expected = quantiles(shares(fit.sample_predictions(grid, draws=40000, include_noise=False).reshape(-1, 40, 3)))
     # Even a point estimate is in doubt about the function.
     assert expected[0, 2] - expected[0, 1] > 0.2
-    error = lv.sobol(fit, draws=4000).to_numpy() - expected
+    error = lv.sobol(fit, draws=16000).to_numpy() - expected
     assert np.abs(error[:, [0, 3]]).max() < 0.035
     # The error of the integrals may widen an interval, and must not narrow it.
     widening = np.hstack([-error[:, [1, 4]], error[:, [2, 5]]])
