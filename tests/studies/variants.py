@@ -12,30 +12,31 @@ import lvgp_bayes as lv
 from lvgp_bayes.analysis.validation import rrmse
 from lvgp_bayes.studies import experiments
 
-# Each variant's changes: to the model's options, or the "bounds" of its search, or which level is "last".
+# Each variant's changes: to the model's options, or to its search, or which level is "last".
 VARIANTS = {
     "ours": {},
     "paper's bounds": {"bounds": "paper"},
     "paper's bounds, nugget 1e-6": {"bounds": "paper", "nugget": 1e-6},
     "paper's bounds, nugget 1e-4": {"bounds": "paper", "nugget": 1e-4},
     "circle last": {"last": "circle"},
-    "noise=0": {"noise": 0},
+    "200 starts": {"search": "paper"},
 }
 CASES = {
     "math2": (["LV", "Add_UC"], list(VARIANTS)[:4]),
     "otl": (["LV", "Add_UC"], list(VARIANTS)[:4]),
-    "beam": (["UC"], ["ours", "circle last"]),
-    "materials": (["LV_qual", "LV", "UC"], ["noise=0"]),
+    "beam": (["UC"], ["ours", "200 starts", "circle last"]),
+    "materials": (["UC"], ["ours", "200 starts"]),
 }
 
 
-def error(job, materials, bounds=None, last=None, **options):
+def error(job, materials, bounds=None, search="race", last=None, **options):
     train, test = experiments.tables(job, 0, materials)
     if last:
         order = sorted(train["section"].cat.categories, key=lambda level: level == last)
         train["section"] = train["section"].cat.reorder_categories(order)
-    model = experiments.MODELS[job.model](train, "y", **{"noise": 0} | options)
-    return rrmse(test["y"], model._fit(bounds=bounds, cores=1, random_seed=job.replicate).predict(test)["mean"])
+    model = experiments.MODELS[job.model](train, "y", **{"noise": 0 if materials is None else "estimate"} | options)
+    fit = model._fit(search=search, bounds=bounds, cores=1, random_seed=job.replicate)
+    return rrmse(test["y"], fit.predict(test)["mean"])
 
 
 if __name__ == "__main__":
