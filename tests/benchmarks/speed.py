@@ -112,9 +112,9 @@ def startup():
 def cores():
     model = lv.LVGP(lv.problems["piston"].sample(), "y")
     jobs = {
-        "starts": partial(model.fit, search="paper", starts=240),
-        "chains": partial(model.sample, 800),
-        "folds": partial(lv.compare, {"LV": model}, folds=30),
+        "starts": partial(model.fit, search="paper", starts=640),
+        "chains": partial(model.sample, 1600),
+        "folds": partial(lv.compare, {"LV": model}, folds=50),
     }
     model.sample(10, tune=10, chains=2, cores=2, progressbar=False)  # Starts the workers.
     for name, job in jobs.items():
