@@ -183,6 +183,15 @@ def _draw_curves(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
         else:
             ax.plot(seen[rows], table.y[rows], "o", ms=4.5, mfc=colour[level], mec="white", mew=0.5, zorder=3)
     ax.margins(x=0.02)
+    if along.kind != "date":
+        _space_ticks(ax, whole=bool((seen % 1 == 0).all()))
+
+
+def _space_ticks(ax: Axes, *, whole: bool) -> None:
+    # Matplotlib counts on short labels, so years and other long numbers would run together.
+    ax.locator_params("x", integer=whole)
+    if len(" ".join(ax.xaxis.get_major_formatter().format_ticks(list(ax.get_xticks())))) > 45:
+        ax.locator_params("x", nbins=4)
 
 
 def _draw_levels(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """The plots of calibration, effects and scores."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -132,6 +133,18 @@ def test_dates_and_durations(data, origin):
     figure = lv.plot_effect(with_map(POINTS, data=data.assign(x=origin + pd.to_timedelta(100 * data["x"], "D"))))
     figure.canvas.draw()
     assert np.ptp(curve(figure.axes[0], "a")[:, 0]) == pytest.approx(100 * np.ptp(data["x"]))
+
+
+@pytest.mark.filterwarnings("ignore::lvgp_bayes.DataWarning")
+@pytest.mark.parametrize("values", [[2007, 2008, 2009], [2007, 2007.7, 2009], [90_000, 97_000, 110_000]])
+def test_long_tick_labels_stay_apart(data, values):
+    fit = with_map(POINTS, data=data.assign(x=np.resize(np.repeat(values, 2), len(data))))
+    figure = lv.plot_effect({"one": fit, "two": fit})
+    figure.canvas.draw()
+    labels = figure.axes[0].get_xticklabels()
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+    assert values[1] % 1 or not any("." in label.get_text() for label in labels)
 
 
 def test_combined_factors_can_be_drawn_whole_or_by_a_part():
