@@ -34,6 +34,19 @@ class Convergence(NamedTuple):
     def ok(self) -> bool:
         return self.r_hat <= MAX_RHAT and self.ess >= MIN_ESS and self.divergent < MAX_DIVERGENT
 
+    @property
+    def texts(self) -> tuple[str, str, str]:
+        """R-hat, the effective sample size and the share of divergent draws, as they are printed."""
+        percent = _rounded(100 * self.divergent, 100 * MAX_DIVERGENT, 1)
+        return _rounded(self.r_hat, MAX_RHAT, 3), _rounded(self.ess, MIN_ESS, 0), f"{percent}%"
+
+
+def _rounded(value: float, limit: float, places: int) -> str:
+    """A value that rounded onto its limit could seem to contradict its verdict, so it keeps more digits."""
+    while value != limit and round(value, places) == limit:
+        places += 1
+    return f"{value:,.{places}f}"
+
 
 def convergence(member: Member) -> Convergence:
     labels, draws = tables.flat(member)
@@ -50,21 +63,19 @@ def convergence(member: Member) -> Convergence:
 
 def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
     causes, remedies = [], []
+    r_hat, ess, divergent = found.texts
     if np.isnan(found.r_hat + found.ess):
         causes.append("there are too few distinct draws to judge")
     if found.r_hat > MAX_RHAT:
-        causes.append(
-            f"the chains disagree about {found.table['r_hat'].idxmax()} (R-hat {found.r_hat:.2f}, above {MAX_RHAT})"
-        )
+        causes.append(f"the chains disagree about {found.table['r_hat'].idxmax()} (R-hat {r_hat}, above {MAX_RHAT})")
     if found.ess < MIN_ESS:
         causes.append(
-            f"the draws of {found.table['ess'].idxmin()} are worth only {found.ess:.0f} independent ones "
-            f"(under {MIN_ESS})"
+            f"the draws of {found.table['ess'].idxmin()} are worth only {ess} independent ones (under {MIN_ESS})"
         )
     if causes:
         remedies.append("more `draws` and `tune`")
     if found.divergent >= MAX_DIVERGENT:
-        causes.append(f"{found.divergent:.1%} of the draws diverged")
+        causes.append(f"{divergent} of the draws diverged")
         remedies.append("a higher `target_accept`")
     if not causes:
         return []

@@ -147,9 +147,10 @@ class Fit:
         if self._is_posterior:
             table = table.join(self._convergence.table.round({"ess": 0}))
             chains, draws = member.theta.shape[:2]
+            r_hat, ess, divergent = self._convergence.texts
             lines.append(
-                f"Sampling: {chains} chains of {draws} draws; largest R-hat {health['r_hat']:.3f}, least effective "
-                f"sample size {health['ess']:.0f}, {health['divergent']:.1%} divergent."
+                f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
+                f"sample size {ess}, {divergent} divergent."
             )
         else:
             lines += [f"Log-likelihood: {self.log_likelihood:.3f}", *diagnostics.search_report(member)]

@@ -11,6 +11,7 @@ from scipy.spatial import procrustes
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
+from lvgp_bayes.results.diagnostics import Convergence
 
 INPUTS = ["heat", "alloy"]
 TABLE, NEW = small_table(24), small_table(5, seed=1)
@@ -175,3 +176,15 @@ def test_a_fault_in_the_density_reaches_the_caller(monkeypatch):
     monkeypatch.setattr("lvgp_bayes.inference.frame.Framed.__call__", lambda *_: {}["fault"])
     with pytest.raises(KeyError, match="fault"):
         lv.LVGP(TABLE, "y", inputs=INPUTS)._sample(**SHORT, cores=1)
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "divergent", "texts"),
+    [
+        (1.0123, 1286.4, 0.0031, ("1.012", "1,286", "0.3%")),
+        (1.0502, 199.6, 0.0098, ("1.0502", "199.6", "0.98%")),
+        (1.05, 200, 0.01, ("1.050", "200", "1.0%")),
+    ],
+)
+def test_diagnostics_are_not_rounded_onto_their_limits(r_hat, ess, divergent, texts):
+    assert Convergence(pd.DataFrame({"r_hat": [r_hat], "ess": [ess]}), divergent).texts == texts

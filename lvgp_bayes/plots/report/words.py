@@ -134,27 +134,27 @@ def _coverage(scores: Mapping[str, float]) -> tuple[bool, str]:
 
 
 def _sampling(fit: Fit) -> list[tuple[bool, str]]:
-    found = fit.diagnostics
-    r_hat, ess, divergent = found["r_hat"], found["ess"], found["divergent"]
-    if math.isnan(r_hat + ess):
+    found = fit._convergence
+    if math.isnan(found.r_hat + found.ess):
         return [(False, "The sampler gave too few distinct draws to judge. Do not rely on the intervals or ellipses.")]
-    agree, enough = r_hat <= diagnostics.MAX_RHAT, ess >= diagnostics.MIN_ESS
-    smooth = divergent < diagnostics.MAX_DIVERGENT
+    agree, enough = found.r_hat <= diagnostics.MAX_RHAT, found.ess >= diagnostics.MIN_ESS
+    smooth = found.divergent < diagnostics.MAX_DIVERGENT
+    r_hat, ess, divergent = found.texts
     return [
         (
             agree,
             f"Separate runs of the sampler {'agree' if agree else 'disagree, so intervals and ellipses may be wrong'} "
-            f"(R-hat {r_hat:.2f}; at most {diagnostics.MAX_RHAT} is good).",
+            f"(R-hat {r_hat}; at most {diagnostics.MAX_RHAT} is good).",
         ),
         (
             enough,
             f"The sampler ran {'long enough' if enough else 'too briefly for steady intervals'}: its draws are worth "
-            f"{ess:,.0f} independent ones (at least {diagnostics.MIN_ESS} is good).",
+            f"{ess} independent ones (at least {diagnostics.MIN_ESS} is good).",
         ),
         (
             smooth,
             f"The sampler {'ran smoothly' if smooth else 'had trouble, and may have missed plausible parameters'}: "
-            f"{divergent:.1%} of its steps diverged (under {diagnostics.MAX_DIVERGENT:.0%} is good).",
+            f"{divergent} of its steps diverged (under {diagnostics.MAX_DIVERGENT:.0%} is good).",
         ),
     ]
 
