@@ -56,7 +56,7 @@ class Chains:
             self._last = [self._framed.position(vector) for vector in self._last]
         self._runs: list[dict[str, np.ndarray]] = []
 
-    def advance(self, settings: Settings) -> None:
+    def advance(self, settings: Settings, label: str = "Sampling") -> None:
         """Tune each chain where it stands, and add draws to it."""
         count = len(self._last)
         seeds = self._rng.integers(2**31, size=count).tolist()
@@ -66,7 +66,7 @@ class Chains:
             else partial(run_pymc_chain, self.posterior.process)
         )
         n_jobs = parallel.workers(self.cores, 30 * self._seconds * count * (settings.tune + settings.draws))
-        with parallel.gauges(count, "Sampling more" if self._runs else "Sampling", self.progressbar) as gauges:
+        with parallel.gauges(count, label, self.progressbar) as gauges:
             tasks = [
                 partial(one, start, settings, seed, gauge)
                 for start, seed, gauge in zip(self._last, seeds, gauges, strict=True)

@@ -37,4 +37,10 @@ def converge(chains: "Chains", settings: Settings, most: int) -> Member:
             growth = max(growth, 1.5 * found.divergent / diagnostics.MAX_DIVERGENT)
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
         more = max(round(drawn * (min(growth, 3) - 1)), settings.draws)
-        chains.advance(replace(settings, draws=min(more, most - drawn)))
+        chains.advance(replace(settings, draws=min(more, most - drawn)), f"Sampling more ({_reason(found)})")
+
+
+def _reason(found: diagnostics.Convergence) -> str:
+    if found.r_hat > diagnostics.MAX_RHAT:
+        return "the chains disagree"
+    return "too few effective draws" if found.ess < diagnostics.MIN_ESS else "too many divergences"
