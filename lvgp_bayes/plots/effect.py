@@ -190,8 +190,8 @@ def _draw_curves(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
 def _space_ticks(ax: Axes, *, whole: bool) -> None:
     # Matplotlib counts on short labels, so years and other long numbers would run together.
     ax.locator_params("x", integer=whole)
-    if len(" ".join(ax.xaxis.get_major_formatter().format_ticks(list(ax.get_xticks())))) > 45:
-        ax.locator_params("x", nbins=4)
+    if max(map(len, ax.xaxis.get_major_formatter().format_ticks(list(ax.get_xticks())))) > 4:
+        ax.locator_params("x", nbins=5)
 
 
 def _draw_levels(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
