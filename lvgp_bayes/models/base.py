@@ -207,7 +207,7 @@ class Model:
         Parameters
         ----------
         draws : int, optional
-            Draws a chain. By default each chain takes 300, and up to 10,000 while the chains are still converging.
+            Draws a chain. By default each chain takes 300, and up to 15,000 while the chains are still converging.
         tune, chains, target_accept, max_treedepth
             As in PyMC.
         nuts_sampler : {"nutpie", "pymc"}
@@ -259,7 +259,10 @@ class Model:
         running.advance(settings)
         # A draw costs the cube of the rows, so past 200 the same work buys fewer.
         most = int(np.clip(MOST_DRAWS * (200 / len(self._process.y)) ** 3, 3 * DRAWS, MOST_DRAWS))
-        member = sampling.converge(running, settings, most) if draws is None else sampling.member_of(running)
+        if draws is None:
+            member = sampling.converge(running, settings, most, spare=most // 2)
+        else:
+            member = sampling.member_of(running)
         asked = asdict(settings) | {"chains": chains, "nuts_sampler": nuts_sampler, "random_seed": random_seed}
         if draws is None:
             asked["draws"] = None

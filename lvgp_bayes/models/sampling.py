@@ -17,14 +17,17 @@ def member_of(chains: "Chains") -> Member:
     return Member(chains.posterior.process, theta, log_scales, stats=stats)
 
 
-def converge(chains: "Chains", settings: Settings, most: int) -> Member:
+def converge(chains: "Chains", settings: Settings, most: int, *, spare: int = 0) -> Member:
     """Add stretches of at least `settings.draws` until the chains pass the diagnostics, or hold `most` draws each.
 
-    Past a quarter of `most`, it gives up if the rest would clearly not be enough.
+    Past a quarter of `most`, it gives up if the rest would clearly not be enough. Chains that reach `most` get
+    `spare` more if those should be enough, since a warning would waste a long run that is nearly done.
     """
     while True:
         member = member_of(chains)
         found, drawn = diagnostics.convergence(member), member.theta.shape[1]
+        if drawn >= most and found.ess * (most + spare) / drawn >= diagnostics.MIN_ESS:
+            most, spare = most + spare, 0
         if found.ok or drawn >= most or math.isnan(found.r_hat + found.ess):
             return member
         share = drawn / most
