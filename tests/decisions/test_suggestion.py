@@ -16,8 +16,11 @@ def grid(points):
 
 
 def best_run(fit, sign):
-    typical = np.median(fit.sample_predictions(fit.data, draws=20_000, include_noise=False), axis=0)
-    return fit.data.iloc[[np.argmax(sign * typical)]][["x", "alloy"]]
+    draws = sign * fit.sample_predictions(fit.data, draws=20_000, include_noise=False)
+    typical = np.median(draws, axis=0)
+    # The fit averages its draws' medians, which may order a near tie otherwise than the median of them all.
+    tied = fit.data[typical >= typical.max() - 0.2 * draws[:, typical.argmax()].std()]
+    return tied.loc[[lv.expected_improvement(fit, tied, maximize=sign > 0).idxmin()], ["x", "alloy"]]
 
 
 @pytest.mark.parametrize("z", [8, 0.5, -1, -4.9, -5.1, -40, -999, -1001, -1e5])
