@@ -5,6 +5,8 @@ from scipy import integrate, stats
 
 import lvgp_bayes as lv
 from lvgp_bayes.analysis.improvement import log_lognormal_gain, log_normal_gain
+from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.results.member import Member
 
 DRAWS = 200_000
 STRATEGIES = ["ei", "thompson", "explore"]
@@ -16,11 +18,16 @@ def grid(points):
 
 
 def best_run(fit, sign):
-    draws = sign * fit.sample_predictions(fit.data, draws=20_000, include_noise=False)
-    typical = np.median(draws, axis=0)
-    # The fit averages its draws' medians, which may order a near tie otherwise than the median of them all.
-    tied = fit.data[typical >= typical.max() - 0.2 * draws[:, typical.argmax()].std()]
-    return tied.loc[[lv.expected_improvement(fit, tied, maximize=sign > 0).idxmin()], ["x", "alloy"]]
+    """The run whose median response, averaged over the parameter draws, is best."""
+    typical = 0
+    for m in fit._members:
+        cells = list(np.ndindex(m.theta.shape[:2]))
+        for chain, draw in cells:
+            at = np.s_[chain : chain + 1, draw : draw + 1]
+            one = Fit([Member(m.process, m.theta[at], m.log_scales[at] if m.has_priors else None)], fit._record)
+            # An interval of next to no probability closes on the median.
+            typical += m.weight / len(cells) * one.predict(fit.data, prob=1e-9, include_noise=False)["lower"]
+    return fit.data.iloc[[np.argmax(sign * typical)]][["x", "alloy"]]
 
 
 @pytest.mark.parametrize("z", [8, 0.5, -1, -4.9, -5.1, -40, -999, -1001, -1e5])
