@@ -1,19 +1,20 @@
 """LVGP as a scikit-learn regressor."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import joblib
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.analysis.auto import auto
-from lvgp_bayes.covariance.priors import Prior
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.frames import as_frame
-from lvgp_bayes.models.base import TUNE
+from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.density import Prior
+from lvgp_bayes.inference import TUNE
+from lvgp_bayes.models.auto import auto
 from lvgp_bayes.models.lvgp import LVGP
+from lvgp_bayes.models.registry import keywords
+from lvgp_bayes.tables import Roles, as_frame
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -23,8 +24,11 @@ except ImportError as error:
     raise ImportError("lvgp_bayes.sklearn needs scikit-learn: pip install 'lvgp_bayes[sklearn]'") from error
 
 __all__ = ["LVGPRegressor"]
+# With "auto", the model decides how factors interact.
+_ROLES = {role.name for role in fields(Roles)} - {"combine"}
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class LVGPRegressor(RegressorMixin, BaseEstimator):
     """A latent-variable Gaussian process. Text, category and bool columns are factors, and need no encoder.
 
@@ -67,51 +71,29 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
     (5,)
     """
 
-    def __init__(
-        self,
-        *,
-        method: str = "mle",
-        categorical: Any = None,
-        latent_dim: int = 2,
-        kernel: str = "gaussian",
-        noise: float | str = "estimate",
-        response_transform: str | None = None,
-        shared: bool = False,
-        main_effects: bool = False,
-        trend: bool = False,
-        combine: Any = False,
-        priors: Mapping[str, Prior] | None = None,
-        starts: int | None = None,
-        draws: int | None = None,
-        tune: int = TUNE,
-        chains: int = 4,
-        unseen: str = "error",
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.method = method
-        self.categorical = categorical
-        self.latent_dim = latent_dim
-        self.kernel = kernel
-        self.noise = noise
-        self.response_transform = response_transform
-        self.shared = shared
-        self.main_effects = main_effects
-        self.trend = trend
-        self.combine = combine
-        self.priors = priors
-        self.starts = starts
-        self.draws = draws
-        self.tune = tune
-        self.chains = chains
-        self.unseen = unseen
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    method: str = "mle"
+    categorical: Any = None
+    latent_dim: int = 2
+    kernel: str = "gaussian"
+    noise: float | str = "estimate"
+    response_transform: str | None = None
+    shared: bool = False
+    main_effects: bool = False
+    trend: bool = False
+    combine: Any = False
+    priors: Mapping[str, Prior] | None = None
+    starts: int | None = None
+    draws: int | None = None
+    tune: int = TUNE
+    chains: int = 4
+    unseen: str = "error"
+    n_jobs: int | None = None
+    random_state: Any = 0
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the rows of `X`, a DataFrame or an array, to `y`, which is matched by position."""
-        method = limits.one_of("method", self.method, ("mle", "map", "nuts", "auto"))
-        if limits.one_of("unseen", self.unseen, ("error", "prior")) == "prior" and method in ("mle", "map"):
+        method = checks.one_of("method", self.method, ("mle", "map", "nuts", "auto"))
+        if checks.one_of("unseen", self.unseen, ("error", "prior")) == "prior" and method in ("mle", "map"):
             raise DataError("unseen='prior' needs a posterior: use method='nuts' or 'auto'.")
         if y is None:
             raise DataError("LVGPRegressor requires y to be passed, but the target y is None.")
@@ -129,15 +111,13 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
             "random_seed": seed if isinstance(seed, int | np.integer) else check_random_state(seed),
             "progressbar": False,
         }
+        options = self.get_params() | {"categorical": categorical, "transform": self.response_transform}
         if method == "auto":
-            self.result_ = auto(data, name, categorical=categorical, noise=self.noise, **run)
+            self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self
-        model = LVGP(
-            data, name, categorical=categorical, latent_dim=self.latent_dim, kernel=self.kernel, noise=self.noise,
-            transform=self.response_transform, shared=self.shared, main_effects=self.main_effects, trend=self.trend,
-            combine=self.combine if isinstance(self.combine, bool) else self._names(self.combine, frame),
-            priors=self.priors,
-        )  # fmt: skip
+        if not isinstance(self.combine, bool):
+            options["combine"] = self._names(self.combine, frame)
+        model = LVGP(data, name, **{key: options[key] for key in keywords(LVGP) & set(options)})
         if method == "nuts":
             self.result_ = model.sample(self.draws, tune=self.tune, chains=self.chains, **run)
         else:

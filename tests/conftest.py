@@ -7,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+pytest_plugins = ["command_line", "small_fits"]
+
 
 @pytest.fixture(autouse=True)
 def close_figures():

@@ -122,3 +122,12 @@ def kriging(k_train, k_cross, k_new, y):
     sides = np.vstack([k_cross.T, np.ones(len(k_cross))])
     weights = np.linalg.solve(bordered, sides)
     return weights[:n].T @ y, k_new - weights.T @ sides
+
+
+def area(ellipse):
+    return float(np.pi * ellipse.radii.prod())
+
+
+def contains(ellipse, points):
+    offsets = (points - ellipse.centre) @ ellipse.directions
+    return ((offsets / ellipse.radii.clip(1e-9)) ** 2).sum(axis=-1) <= 1

@@ -19,6 +19,12 @@ from lvgp_bayes.cli import main
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lvgp_bayes"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HOMES = {
+    alias.name: node.module
+    for node in ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8")).body
+    if isinstance(node, ast.ImportFrom)
+    for alias in node.names
+}
 WITH_EXAMPLES = [path for path in sorted(PACKAGE.rglob("*.py")) if ">>> " in path.read_text("utf-8")]
 
 
@@ -34,17 +40,32 @@ def test_imports_point_up_the_documented_layers():
                 assert not getattr(node, "level", 0), f"{path} has a relative import"
                 names = [".".join(filter(None, [getattr(node, "module", ""), alias.name])) for alias in node.names]
                 used = {
-                    lv._HOMES.get(n.split(".")[1], n.split(".")[1]).split(".")[0]
+                    HOMES.get(n.split(".")[1], n.split(".")[1]).split(".")[0]
                     for n in names
                     if n.startswith("lvgp_bayes.")
                 }
                 assert not used & set(below), f"{path} imports {names}"
 
 
+def test_the_tests_mirror_the_package():
+    rooms = {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
+    assert rooms <= {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+
+
+def test_little_code_uses_the_private_names_of_another_object():
+    uses = [
+        f"{path.name}:{node.lineno}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and getattr(node.value, "id", None) not in ("self", "cls")
+    ]
+    assert len(uses) < 10, uses
+
+
 def test_type_checkers_see_the_same_names_as_users():
-    tree = ast.parse((PACKAGE / "__init__.py").read_text("utf-8"))
-    block = next(node for node in tree.body if isinstance(node, ast.If)).body
-    assert {a.name: node.module.removeprefix("lvgp_bayes.") for node in block for a in node.names} == lv._HOMES
+    assert set(HOMES) == set(lv.__all__)
     assert all(getattr(lv, name) is not None for name in lv.__all__)
 
 

@@ -30,6 +30,7 @@ def describe(name, thing):
             yield f"{name}({argument.name}{default}) {place}"
     if inspect.isclass(thing):
         own = {key for base in thing.__mro__ if base.__module__.startswith("lvgp_bayes") for key in vars(base)}
+        own -= set(getattr(thing, "__dataclass_fields__", ())) if thing is LVGPRegressor else set()
         for member in sorted(key for key in own if not key.startswith(("_", "set_"))):
             yield from describe(f"{name}.{member}", getattr(thing, member))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.common import DataError
 
 CONNECT_SECONDS = 10.0
 

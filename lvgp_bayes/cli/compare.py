@@ -5,12 +5,13 @@ from typing import Any
 
 import click
 
+import lvgp_bayes as lv
 from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.fit import STRUCTURE, settings_for, structure, structure_for
 from lvgp_bayes.cli.options import Options, option, refuse, take
-from lvgp_bayes.data.errors import DataError, warn
+from lvgp_bayes.common import DataError, warn
 
 # A model with more parameters than this takes many minutes, so it runs only when it is named.
 _SLOW = 500
@@ -64,9 +65,8 @@ def compare(
     if test is not None:
         refuse({"folds": options["folds"]}, "cannot be used with --test")
 
-    from lvgp_bayes.analysis import comparison
     from lvgp_bayes.cli import figures, tables
-    from lvgp_bayes.data.table import make_table
+    from lvgp_bayes.tables import Roles, make_table
 
     tables.check_output(output, [table, test])
     if plot is not None:
@@ -76,7 +76,7 @@ def compare(
     if "combine" in shape:
         shape["combine"] = names.split(shape["combine"], data.columns)
     # Every model gets the same rows, even one that leaves out the columns with gaps.
-    whole = make_table(data, response, **arguments)
+    whole = make_table(data, response, Roles(**arguments))
     schema = whole.schema
     built = _build(models or _suitable(schema), bool(models), data.loc[whole.index], response, arguments, shape)
     if test is not None:
@@ -84,11 +84,9 @@ def compare(
         settings["test"] = tables.read_new(test, schema, layout, also=also)[0]
     with cluster(options["scheduler"], options["cores"]):
         settings |= take(options, "folds", "prob", "cores", "random_seed")
-        scores = comparison.compare(built, methods=methods, progressbar=not options["quiet"], **settings)
+        scores = lv.compare(built, methods=methods, progressbar=not options["quiet"], **settings)
     if plot is not None:
-        from lvgp_bayes.plots.comparison import plot_comparison
-
-        figures.save(plot_comparison(scores), plot)
+        figures.save(lv.plot_comparison(scores), plot)
     flat = scores.reset_index()
     if "method" not in flat:
         flat.insert(1, "method", methods[0])
@@ -104,6 +102,7 @@ def _suitable(schema: Any) -> list[str]:
 
 
 def _build(keys: list[str], named: bool, data: Any, response: str, arguments: Options, shape: Options) -> Options:
+    from lvgp_bayes.models import recipe_of
     from lvgp_bayes.models.registry import MODELS
 
     built: Options = {}
@@ -115,7 +114,7 @@ def _build(keys: list[str], named: bool, data: Any, response: str, arguments: Op
                 raise
             warn(f"Left out the model {key}. {error}")
             continue
-        if (count := model._process.n_parameters) > _SLOW and built and not named:
+        if (count := recipe_of(model).process.n_parameters) > _SLOW and built and not named:
             warn(f"Left out the model {key}, which has {count:,} parameters. Name it in --models to wait for it.")
         else:
             built[key] = model

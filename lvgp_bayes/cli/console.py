@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
-from lvgp_bayes.data.errors import DataError, DataWarning, FitWarning
+from lvgp_bayes.common import DataError, DataWarning, FitWarning
 
 _OPTIONS = "inputs|categorical|combine|starts|draws|tune|target_accept|chains|cores|folds|count|candidates"
 # The library's messages name Python's arguments. Here they name the flags.

@@ -2,7 +2,10 @@
 
 import click
 
+import lvgp_bayes as lv
+from lvgp_bayes.cli import figures
 from lvgp_bayes.cli import options as shared
+from lvgp_bayes.files.output import check_writable, make_folder
 
 _FILES = ("beam.csv", "beam.nc", "predictions.csv", "latent.png")
 _TEST_ROWS = 1000
@@ -14,15 +17,10 @@ _TEST_ROWS = 1000
 @shared.quiet
 def demo(out: str, random_seed: int, quiet: bool) -> None:
     """Fit the paper's beam, score the fit, and draw its latent map."""
-    from lvgp_bayes.cli import figures
-    from lvgp_bayes.data.output import check_writable, make_folder
-
     folder = make_folder(out)
     table, saved, predicted, picture = (folder / name for name in _FILES)
     for path in (table, saved, predicted, picture):
         check_writable(path)
-
-    import lvgp_bayes as lv
 
     beam = lv.problems["beam"]
     train = beam.sample(random_seed=random_seed)

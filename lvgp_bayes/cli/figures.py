@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.output import PathLike, check_writable, write_bytes
+from lvgp_bayes.common import DataError
+from lvgp_bayes.files.output import PathLike, check_writable, write_bytes
 
 
 def check(path: str, inputs: Iterable[str | None], other_output: str | None) -> None:

@@ -4,17 +4,17 @@ from typing import Any
 
 import click
 
+import lvgp_bayes as lv
 from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
 from lvgp_bayes.cli.options import Options, option, refuse, take
+from lvgp_bayes.common.kernels import KERNELS
+from lvgp_bayes.files.output import check_writable
 
-_COMMON = ("kernel", "transform", "combine", "nugget", "approximate")
-_OWN = {"lvgp": ("latent_dim", "shared", "main_effects", "trend"), "uc": ("form",), "add-uc": ("form",)}
-STRUCTURE = (*_COMMON, *_OWN["lvgp"], "form")
 structure = shared.group(
-    option("--kernel", type=click.Choice(shared.KERNELS), help="The kernel. [default: gaussian]"),
+    option("--kernel", type=click.Choice(list(KERNELS)), help="The kernel. [default: gaussian]"),
     option(
         "--log",
         "transform",
@@ -32,10 +32,14 @@ structure = shared.group(
     option("--form", type=click.Choice(["indicator", "hypersphere"]), help="uc, add-uc: the correlations' form."),
 )
 
+STRUCTURE = shared.names_of(structure)
+
 
 def structure_for(model: str, given: Options) -> Options:
     """Those of the given options that this model takes."""
-    allowed = {*_COMMON, *_OWN.get(model, ())} - ({"combine"} if model == "numeric" else set())
+    from lvgp_bayes.models.registry import MODELS, keywords
+
+    allowed = keywords(MODELS[model]) - ({"combine"} if model == "numeric" else set())
     return {name: value for name, value in given.items() if name in allowed}
 
 
@@ -77,7 +81,6 @@ def fit(table: str, output: str, method: str, model: str | None, scheduler: str 
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
     from lvgp_bayes.cli import tables
-    from lvgp_bayes.data.output import check_writable
     from lvgp_bayes.models.registry import MODELS
 
     check_writable(output, [table])
@@ -87,9 +90,7 @@ def fit(table: str, output: str, method: str, model: str | None, scheduler: str 
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     with cluster(scheduler, options["cores"]):
         if method == "auto":
-            from lvgp_bayes.analysis.auto import auto
-
-            result = auto(data, response, **arguments, **run)
+            result = lv.auto(data, response, **arguments, **run)
         else:
             built = MODELS[model](data, response, **arguments, **shape)
             result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)

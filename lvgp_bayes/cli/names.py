@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Collection, Iterable
 
-from lvgp_bayes.data.names import fold
+from lvgp_bayes.common import fold
 
 _MOST_PIECES = 6
 

@@ -7,7 +7,6 @@ import click
 
 # Spelled out, so that --help need not import the models. A test holds them equal to the library's.
 MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric")
-KERNELS = ("gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian")
 METHODS = ("mle", "map", "nuts", "auto")
 
 Decorator = Callable[[Any], Any]
@@ -33,6 +32,10 @@ def columns_option(name: str, text: str) -> Decorator:
     return click.option(name, multiple=True, metavar="A,B", help=text, callback=lambda _, __, given: given or None)
 
 
+def names_of(options: Decorator) -> list[str]:
+    return [parameter.name or "" for parameter in click.command()(options(lambda: None)).params]
+
+
 def take(options: Options, *names: str) -> Options:
     """Remove these options, and return those that were given."""
     return {name: value for name in names if (value := options.pop(name, None)) is not None}
@@ -45,7 +48,6 @@ def refuse(options: Mapping[str, Any], reason: str) -> None:
             raise click.UsageError(f"{'/'.join([parameter.opts[-1], *parameter.secondary_opts])} {reason}.")
 
 
-LAYOUT = ("sheet", "header", "names", "delimiter", "decimal", "encoding")
 layout = group(
     option("--sheet", metavar="NAME|N", help="A workbook's sheet. [default: the first with a table]"),
     option("--header/--no-header", help="Whether the first row names the columns. [default: found]"),
@@ -64,13 +66,11 @@ roles = group(
     option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
     option("--blank-as-level", is_flag=True, help="Take a blank in a factor as a level, as for control runs."),
 )
-SEARCH = ("starts", "search")
 starts = option("--starts", type=COUNT, metavar="N", help="mle, map: starts of the search.")
 search = group(
     starts,
     option("--search", type=click.Choice(["race", "paper"]), help="mle, map: 'paper' runs 200 starts to the end."),
 )
-SAMPLER = ("draws", "tune", "chains", "target_accept", "max_treedepth", "nuts_sampler")
 chains = group(
     option("--draws", type=click.IntRange(min=2), metavar="N", help="nuts: draws a chain. [default: until converged]"),
     option("--tune", type=click.IntRange(min=10), metavar="N", help="nuts: tuning steps a chain."),
@@ -95,3 +95,4 @@ running = group(
 table_output = click.option(
     "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .xlsx or .parquet. [default: standard output]"
 )
+LAYOUT, SEARCH, SAMPLER = names_of(layout), names_of(search), names_of(sampler)

@@ -27,12 +27,12 @@ def predict(fit: str, table: str, output: str | None, no_noise: bool, **options:
     The output has the table's own columns, then mean, sd, lower and upper.
     """
     from lvgp_bayes.cli import tables
-    from lvgp_bayes.results.fit import load
+    from lvgp_bayes.results import inside, load
 
     tables.check_output(output, [fit, table])
     loaded = load(fit)
-    noise = loaded._schema.noise_column
+    noise = inside(loaded).schema.noise_column
     also = [noise] if noise and not no_noise else []
-    rows, own = tables.read_new(table, loaded._schema, tables.take_layout(options), also=also, output=output)
+    rows, own = tables.read_new(table, inside(loaded).schema, tables.take_layout(options), also=also, output=output)
     predictions = loaded.predict(rows, include_noise=not no_noise, **take(options, "prob", "unseen", "missing"))
     tables.emit(tables.beside(own, predictions), output)

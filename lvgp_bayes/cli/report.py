@@ -6,22 +6,18 @@ from typing import Any
 
 import click
 
+import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option
+from lvgp_bayes.files.output import check_writable
 
 
 @click.command()
 @click.argument("fits", nargs=-1, required=True, metavar="FIT.nc...")
 @click.option("-o", "--output", required=True, metavar="REPORT.html", help="Where to write the page.")
-@click.option(
-    "--folds",
-    type=click.IntRange(min=0),
-    default=5,
-    metavar="K",
-    help="Folds of the cross-validation; 0 skips it. [default: 5]",
-)
+@option("--folds", type=click.IntRange(min=0), metavar="K", help="Folds to cross-validate; 0 skips it. [default: 5]")
 @option("--title", help="The page's heading.")
 @shared.running
 def report(fits: Sequence[str], output: str, scheduler: str | None, quiet: bool, **options: Any) -> None:
@@ -29,17 +25,13 @@ def report(fits: Sequence[str], output: str, scheduler: str | None, quiet: bool,
 
     Several fits stand side by side. Cross-validation refits each of them once for each fold.
     """
-    from lvgp_bayes.data.output import check_writable
-    from lvgp_bayes.plots import report as page
-    from lvgp_bayes.results.fit import load
-
     if output == "-":
         raise click.UsageError("A report is written to a file: give -o REPORT.html.")
     check_writable(output, fits)
     paths = list(dict.fromkeys(fits))
     stems = [Path(path).stem for path in paths]
-    loaded = {stem if stems.count(stem) == 1 else path: load(path) for stem, path in zip(stems, paths, strict=True)}
+    loaded = {stem if stems.count(stem) == 1 else path: lv.load(path) for stem, path in zip(stems, paths, strict=True)}
     with cluster(scheduler, options["cores"]):
-        page.report(loaded, output, progressbar=not quiet, **options)
+        lv.report(loaded, output, progressbar=not quiet, **shared.take(options, *options))
     if not quiet:
         note(f"Wrote {output}.")

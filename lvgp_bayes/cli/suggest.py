@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.options import option, refuse, take
 
@@ -47,24 +48,18 @@ def suggest(
             {name: options[name] for name in shared.LAYOUT}, "describes the table of --candidates, and there is none"
         )
 
-    from lvgp_bayes.analysis import suggestion
     from lvgp_bayes.cli import tables
-    from lvgp_bayes.results.fit import load
+    from lvgp_bayes.results import inside
 
     tables.check_output(output, [fit, candidates])
-    loaded = load(fit)
-    schema, held = loaded._schema, _settings(fixed, loaded._schema.inputs)
+    loaded = lv.load(fit)
+    schema, held = inside(loaded).schema, _settings(fixed, inside(loaded).schema.inputs)
     rows = own = None
     if candidates is not None:
         also = [schema.noise_column] if schema.noise_column else []
         rows, own = tables.read_new(candidates, schema, tables.take_layout(options), also=also, output=output)
-    found = suggestion.suggest(
-        loaded,
-        maximize=maximize,
-        candidates=rows,
-        fixed=held,
-        **take(options, "count", "strategy", "unseen", "random_seed"),
-    )
+    how = take(options, "count", "strategy", "unseen", "random_seed")
+    found = lv.suggest(loaded, maximize=maximize, candidates=rows, fixed=held, **how)
     runs, added = found.iloc[:, : -len(_ADDED)], found.iloc[:, -len(_ADDED) :].set_axis(_ADDED, axis="columns")
     if own is not None:
         runs = own.loc[runs.index].join(runs.drop(columns=own.columns, errors="ignore"))

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,12 @@ import pandas as pd
 
 from lvgp_bayes.cli import names
 from lvgp_bayes.cli.options import LAYOUT, Options, refuse, take
-from lvgp_bayes.data.columns import Factor
-from lvgp_bayes.data.errors import warn
-from lvgp_bayes.data.files.read import read_wanted
-from lvgp_bayes.data.files.roles import Wanted
-from lvgp_bayes.data.files.write import check_format, write_table
-from lvgp_bayes.data.frames import find_column, find_columns
-from lvgp_bayes.data.names import fold
-from lvgp_bayes.data.output import check_writable
-from lvgp_bayes.data.schema import Schema
+from lvgp_bayes.common import fold, warn
+from lvgp_bayes.files.output import check_writable
+from lvgp_bayes.files.read import read_wanted
+from lvgp_bayes.files.wanted import Wanted
+from lvgp_bayes.files.write import check_format, write_table
+from lvgp_bayes.tables import Factor, Roles, Schema, find_column, find_columns
 
 
 def take_layout(options: Options) -> Options:
@@ -47,7 +45,7 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     )
     table, _ = read_wanted(path, wanted, **layout)
     chosen = {key: find_columns(table, names.split(values, table.columns)) for key, values in lists.items()}
-    arguments = take(options, "missing", "blank_as_level")
+    arguments = take(options, *(role.name for role in fields(Roles)))
     if "inputs" in chosen:
         arguments["inputs"] = chosen["inputs"]
     if "categorical" in chosen or "text" in chosen:
@@ -70,7 +68,7 @@ def read_new(
     path: str, schema: Schema, layout: Options, *, also: Iterable[str] = (), output: str | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """New rows in a fit's column types, and the same rows to repeat in `output`. `also` names further numbers."""
-    columns = [*schema.numeric, *(part for factor in schema.factors for part in factor.columns), *schema.constant]
+    columns = schema.by_name.values()
     factors = [column for column in columns if isinstance(column, Factor)]
     wanted = Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],

@@ -1,1 +1,5 @@
-"""Kernels, embeddings, terms, priors, the likelihood and its PyTensor Op."""
+"""Kernels, embeddings and terms: from parameters to K and its gradient."""
+
+from lvgp_bayes.covariance.anchors import anchor, anchored_mask, centre
+from lvgp_bayes.covariance.layout import LN10, Block, Range
+from lvgp_bayes.covariance.structure import NUGGET, Covariance, Structure

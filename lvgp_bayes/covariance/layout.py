@@ -1,25 +1,67 @@
-"""Where each named parameter sits in the flat vector θ."""
+"""The kinds of parameter, and where each sits in the flat vector θ."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-# Roles that θ holds as the logit of a position in an interval. Latent points are held as they are, the rest as logs.
-INTERVALS = {"power": (1.0, 2.0), "beta": (0.0, 1.0), "gamma": (0.0, 1.0), "angle": (0.0, math.pi)}
-SIGNAL_VARIANCES = ("sigma2", "shared_sigma2", "effect_variance", "trend_variance")
-VARIANCES = (*SIGNAL_VARIANCES, "noise_variance")
+from lvgp_bayes.common import checks
+
+LN10, MAX_PARAMETERS = math.log(10), 10_000
+Range = tuple[float, float]
+
+
+def _both(levels: list[Any], a: int, b: int) -> str:
+    return f"{levels[a]}, {levels[b]}"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """All that the package needs to know of one kind of parameter. θ holds its log, unless it has an `interval`."""
+
+    role: str
+    # The default prior: its family, then its arguments in order.
+    prior: tuple[Any, ...]
+    # θ holds the logit of a position in this.
+    interval: Range | None = None
+    # A variance of the response, and whether of its signal.
+    variance: bool = False
+    signal: bool = False
+    # What an array of it runs over: "input", "level", or "pair" with these positions and labels for m levels.
+    by: str | None = None
+    pairs: Callable[[int], tuple[np.ndarray, ...]] = np.triu_indices
+    label: Callable[[list[Any], int, int], str] = _both
+    # In θ: an MLE's bounds, by default those of φ; where starts do well; and where `update` loosens it to.
+    bounds: Range | None = None
+    starts: Range = (-2 * LN10, LN10)
+    loose: Range = (-4, 3)
+
+
+def variance(role: str, *prior: Any, signal: bool = True) -> Parameter:
+    # A larger σ² would let the nugget, which is a share of it, pose as noise.
+    bounds, starts = (-12 * LN10, (4 + signal) * LN10), ((signal - 2.5) * LN10, (signal - 0.5) * LN10)
+    return Parameter(role, prior, None, True, signal, bounds=bounds, starts=starts, loose=(math.log(1e-3), math.inf))
+
+
+def shape(role: str, interval: Range, *prior: Any) -> Parameter:
+    return Parameter(role, prior, interval, bounds=(-6, 25), starts=(0.0, 3.0))
 
 
 @dataclass(frozen=True)
 class Block:
     """A run of θ with one role. `factor` is the position of the factor that it belongs to."""
 
-    role: str
+    parameter: Parameter
     start: int
     shape: tuple[int, ...]
     factor: int | None = None
+
+    @property
+    def role(self) -> str:
+        return self.parameter.role
 
     @property
     def size(self) -> int:
@@ -32,8 +74,8 @@ class Block:
     def natural(self, theta: np.ndarray) -> np.ndarray:
         """The block's values from θ (..., parameters), with the log or logit undone."""
         raw = theta[..., self.indices]
-        if self.role in INTERVALS:
-            low, high = INTERVALS[self.role]
+        if self.parameter.interval:
+            low, high = self.parameter.interval
             return low + (high - low) * expit(raw)
         return raw if self.role == "z" else np.exp(raw)
 
@@ -45,9 +87,15 @@ class Layout:
         self.blocks: list[Block] = []
         self.size = 0
 
-    def add(self, role: str, *shape: int, factor: int | None = None) -> Block:
-        block = Block(role, self.size, shape, factor)
+    def add(self, parameter: Parameter, *shape: int, factor: int | None = None) -> Block:
+        block = Block(parameter, self.size, shape, factor)
         if block.size:
             self.blocks.append(block)
             self.size += block.size
+        size = sum(one.size for one in self.blocks if one.role == "z" or one.parameter.by == "pair")
+        checks.check_size("Parameters of the factors", size, MAX_PARAMETERS, "Use lv.LVGP with a small latent_dim.")
         return block
+
+    def shared(self, parameter: Parameter) -> Block:
+        """The one block of a parameter that all terms share."""
+        return next((block for block in self.blocks if block.role == parameter.role), None) or self.add(parameter)

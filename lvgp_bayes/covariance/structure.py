@@ -2,22 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
 
 import numpy as np
 
+from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import terms
-from lvgp_bayes.covariance.embedding import Embedding, Features
-from lvgp_bayes.covariance.hypersphere import Hypersphere
-from lvgp_bayes.covariance.layout import SIGNAL_VARIANCES, VARIANCES, Block, Layout
-from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.covariance.embeddings import FORMS
+from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
+from lvgp_bayes.covariance.points import Axes, Embedding, Features
+from lvgp_bayes.tables import Rows
 
 NUGGET = 1e-10
+SIGMA2, PHI = variance("sigma2", "LogNormal", 1.5, 1.5), Parameter("phi", ("LogNormal", -2, 2.5), by="input")
+SHARED = variance("shared_sigma2", "LogNormal", -1, 2), replace(PHI, role="shared_phi")
+EFFECT, TREND = variance("effect_variance", "LogNormal", -3, 2), variance("trend_variance", "LogNormal", -1, 2)
+# Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
+NOISE = variance("noise_variance", "Gamma", 0.25, 2, signal=False)
 
 
 @dataclass(frozen=True)
 class Structure:
-    """`form` says how levels are embedded: latent, indicator, hypersphere, multiplicative or exchangeable.
+    """`form` is a key of `FORMS`, and `kernel` one of `KERNELS`.
 
     `nugget` times the signal's variance is always on the diagonal. The order of θ follows from these fields, so
     saved fits depend on it.
@@ -36,60 +43,41 @@ class Structure:
 
 
 class Covariance:
-    """The covariance of standardised responses. `unseen` counts each factor's further levels that have no rows."""
+    """K = Σ σ² k(D) over the main and shared terms + main effects + trend + noise, for standardised responses."""
 
     def __init__(
         self, structure: Structure, n_numeric: int, level_counts: Sequence[int], unseen: Sequence[int] = ()
     ) -> None:
         self.structure, self.known = structure, tuple(level_counts)
-        self.features = Features(n_numeric, np.add(level_counts, unseen).tolist() if unseen else level_counts)
+        self.form = FORMS[structure.form]
+        self.kernel = resolve_name(f"lvgp_bayes.covariance.kernels.{KERNELS[structure.kernel]}")
+        self.features = Features(n_numeric, level_counts, unseen)
         layout, factors = Layout(), list(range(len(level_counts)))
         self._by_factor = structure.additive and bool(factors)
-        groups = [[j] for j in factors] if self._by_factor else [factors]
-        self.terms = [self._main_term(layout, group) for group in groups]
+        groups = [([j], j) for j in factors] if self._by_factor else [(factors, None)]
+        self.terms = [self._term(layout, SIGMA2, PHI, *group) for group in groups]
         if structure.shared and n_numeric and factors:
-            variance = layout.add("shared_sigma2")
-            embedding = Embedding(self.features, layout, layout.add("shared_phi", n_numeric))
-            self.terms.append(self._kernel_term(layout, embedding, variance))
-        linear = [
-            (layout.add("effect_variance", factor=j), self.features.levels(j))
-            for j in factors
-            if structure.main_effects
-        ]
+            self.terms.append(self._term(layout, *SHARED, [], None))
+        linear = [(layout.add(EFFECT, factor=j), self.features.levels(j)) for j in factors if structure.main_effects]
         if structure.trend and n_numeric:
-            linear.append((layout.add("trend_variance"), np.arange(n_numeric)))
+            linear.append((layout.add(TREND), np.arange(n_numeric)))
         if linear:
             self.terms.append(terms.Linear(linear))
-        self.noise_at = layout.add("noise_variance").start if structure.estimate_noise else None
+        self.noise_at = layout.add(NOISE).start if structure.estimate_noise else None
         self.blocks, self.size = tuple(layout.blocks), layout.size
-        self.signal_at = [block.start for block in self.with_role(*SIGNAL_VARIANCES)]
-        self.variance_at = [block.start for block in self.with_role(*VARIANCES)]
+        self.signal_at = [block.start for block in self.blocks if block.parameter.signal]
+        self.variance_at = [block.start for block in self.blocks if block.parameter.variance]
 
-    def _main_term(self, layout: Layout, factors: list[int]) -> terms.Term:
-        owner = factors[0] if self._by_factor else None
-        variance = layout.add("sigma2", factor=owner)
-        phi = layout.add("phi", self.features.n_numeric, factor=owner)
-        form = self.structure.form
-        axes = {j: min(self.structure.latent_dim, self.known[j] - 1) for j in factors if form != "hypersphere"}
-        term = self._kernel_term(layout, Embedding(self.features, layout, phi, form, axes), variance)
-        if form != "hypersphere" or not factors:
-            return term
-        counts = self.features.level_counts
-        return Hypersphere(
-            term, [(layout.add("angle", math.comb(counts[j], 2), factor=j), self.features.levels(j)) for j in factors]
-        )
-
-    def _kernel_term(self, layout: Layout, embedding: Embedding, variance: Block) -> terms.Term:
-        def shape(role: str) -> Block:
-            # All terms share the kernel's shape.
-            return next((block for block in layout.blocks if block.role == role), None) or layout.add(role)
-
-        if self.structure.kernel == "power_exponential":
-            return terms.PowerExponential(embedding, variance, shape("power"))
-        if self.structure.kernel == "lifted_brownian":
-            origin = terms.centroid(self.features, self.known)
-            return terms.LiftedBrownian(embedding, variance, shape("beta"), shape("gamma"), origin)
-        return terms.Stationary(embedding, variance, self.structure.kernel)
+    def _term(
+        self, layout: Layout, size: Parameter, phi: Parameter, factors: list[int], owner: int | None
+    ) -> terms.Term:
+        block, numeric = layout.add(size, factor=owner), np.arange(self.features.n_numeric)
+        groups = [Axes(numeric, numeric, layout.add(phi, len(numeric), factor=owner).indices)]
+        groups += [
+            axes for j in factors for axes in self.form.axes(layout, self.features, j, self.structure.latent_dim)
+        ]
+        term = self.kernel(layout, Embedding(self.features, groups), block)
+        return self.form.multiply(layout, term, self.features, factors) if self.form.multiply and factors else term
 
     def with_role(self, *roles: str) -> list[Block]:
         return [block for block in self.blocks if block.role in roles]

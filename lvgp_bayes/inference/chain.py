@@ -4,14 +4,14 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lvgp_bayes import _compat
-from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.density import Process
 from lvgp_bayes.inference.parallel import Gauge
+from lvgp_bayes.inference.settings import Sampler
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # ArviZ's name for each of nutpie's statistics.
@@ -26,17 +26,7 @@ _STATS = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
-    draws: int
-    tune: int
-    target_accept: float
-    max_treedepth: int
-
-
-def run_chain(
-    density: Density, start: np.ndarray, settings: Settings, seed: int, gauge: Gauge
-) -> dict[str, np.ndarray]:
+def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge) -> dict[str, np.ndarray]:
     """Run nutpie on a Python log density: the draws under "position", and its statistics."""
     _compat.arviz()
     import nutpie
@@ -57,7 +47,7 @@ def run_chain(
     def record(position: np.ndarray) -> dict[str, np.ndarray]:
         nonlocal done
         done += 1
-        gauge(done / (settings.tune + settings.draws))
+        gauge(done / (settings.tune + settings.stretch))
         return {"position": position.copy()}
 
     size = len(start)
@@ -72,7 +62,7 @@ def run_chain(
     )
     # Blocking, nutpie would swallow Ctrl-C and return the draws so far as if they were all.
     sampler: Any = nutpie.sample(
-        model, draws=settings.draws, tune=settings.tune, chains=1, cores=1, seed=seed, save_warmup=False,
+        model, draws=settings.stretch, tune=settings.tune, chains=1, cores=1, seed=seed, save_warmup=False,
         progress_bar=False, blocking=False, target_accept=settings.target_accept, maxdepth=settings.max_treedepth,
     )  # fmt: skip
     try:
@@ -92,7 +82,7 @@ def run_chain(
 
 
 def run_pymc_chain(
-    process: Process, start: np.ndarray, settings: Settings, seed: int, gauge: Gauge
+    process: Process, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge
 ) -> dict[str, np.ndarray]:
     """As `run_chain`, by PyMC's own NUTS on the model's graph."""
     pm = _compat.pymc()
@@ -101,13 +91,13 @@ def run_pymc_chain(
     steps = iter(range(1, sys.maxsize))
     with graph.interpreted(), graph.build(process, priors=True, derived=False) as model, np.errstate(all="ignore"):
         trace = pm.sample(
-            settings.draws, tune=settings.tune, chains=1, cores=1, random_seed=seed,
+            settings.stretch, tune=settings.tune, chains=1, cores=1, random_seed=seed,
             initvals=graph.as_point(model, start),
             step=pm.NUTS(target_accept=settings.target_accept, max_treedepth=settings.max_treedepth),
             progressbar=False, quiet=True, compute_convergence_checks=False,
-            callback=lambda **_: gauge(next(steps) / (settings.tune + settings.draws)),
+            callback=lambda **_: gauge(next(steps) / (settings.tune + settings.stretch)),
         )  # fmt: skip
-    if next(steps) <= settings.tune + settings.draws:  # It swallows Ctrl-C and returns the draws so far.
+    if next(steps) <= settings.tune + settings.stretch:  # It swallows Ctrl-C and returns the draws so far.
         raise KeyboardInterrupt
-    position = np.hstack([trace["posterior"][rv.name].values[0].reshape(settings.draws, -1) for rv in model.free_RVs])
+    position = np.hstack([trace["posterior"][rv.name].values[0].reshape(settings.stretch, -1) for rv in model.free_RVs])
     return {"position": position, **{name: trace["sample_stats"][name].values[0] for name in _STATS.values()}}

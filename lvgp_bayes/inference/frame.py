@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import helmert
 
-from lvgp_bayes.covariance.simd import compiled
-from lvgp_bayes.inference.posterior import Posterior
+from lvgp_bayes.density.posterior import Posterior
+from lvgp_bayes.density.simd import compiled
 
 
 class Framed:

@@ -10,12 +10,10 @@ import pytensor
 import pytensor.tensor as pt
 
 from lvgp_bayes import _compat
-from lvgp_bayes.covariance.anchors import anchor, anchored_mask
-from lvgp_bayes.covariance.layout import INTERVALS, Block
-from lvgp_bayes.covariance.op import LogLikelihood
-from lvgp_bayes.covariance.priors import Prior
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.data.limits import check_memory
+from lvgp_bayes.common.checks import check_memory
+from lvgp_bayes.covariance import Block, anchor, anchored_mask
+from lvgp_bayes.density import Prior, Process, draw
+from lvgp_bayes.density.op import LogLikelihood
 
 pm = _compat.pymc()
 _FLAGS = threading.RLock()
@@ -35,7 +33,9 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
         blocks = process.covariance.blocks
         if priors:
             parts = [
-                _points(process, b) if b.role == "z" else _with_prior(process, b, b.role, naming.dims(b))
+                standard_points(naming.name(b, "points"), b.shape, naming.dims(b))
+                if b.role == "z"
+                else _with_prior(process, b, b.role, naming.dims(b))
                 for b in blocks
             ]
             for block in process.maps:
@@ -48,13 +48,13 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
         theta = pt.concatenate([part.ravel() for part in parts])
         if derived:
             _derive(process, parts, priors)
-        op, draw = LogLikelihood(process, priors), _Simulator(process, priors)
+        op, simulator = LogLikelihood(process, priors), _Simulator(process, priors)
         pm.CustomDist(
             naming.response,
             theta,
             np.zeros(len(process.y)),  # PyMC takes the length of a draw from this.
             logp=lambda y, theta, _: op(theta, y)[0],
-            random=draw.__call__,
+            random=simulator.__call__,
             signature="(p),(n)->(n)",
             observed=process.table.y.copy(),
             dims="row",
@@ -72,18 +72,15 @@ def as_point(model: Any, vector: np.ndarray) -> dict[str, np.ndarray]:
     return {rv.name: part.reshape(shape) for rv, part, shape in zip(model.free_RVs, parts, shapes, strict=True)}
 
 
-def _apart(block: Block) -> np.ndarray:
+def _apart(shape: tuple[int, ...]) -> np.ndarray:
     # Where all levels coincide the gradient is zero, so an optimiser must not start there.
-    return np.random.default_rng(0).uniform(-1, 1, block.shape)
+    return np.random.default_rng(0).uniform(-1, 1, shape)
 
 
-def _points(process: Process, block: Block) -> Any:
-    start = _apart(block)
+def standard_points(name: str, shape: tuple[int, ...], dims: tuple[str, ...]) -> Any:
+    start = pt.as_tensor(_apart(shape))
     return pm.CustomDist(
-        process.naming.name(block, "points"),
-        dist=lambda size: pm.Normal.dist(size=size),
-        support_point=lambda rv, size: pt.as_tensor(start),
-        dims=process.naming.dims(block),
+        name, dist=lambda size: pm.Normal.dist(size=size), support_point=lambda rv, size: start, shape=shape, dims=dims
     )
 
 
@@ -92,11 +89,11 @@ def _with_prior(process: Process, block: Block, role: str, dims: tuple[str, ...]
     prior, name = process.prior(block), process.naming.name(block, f"raw_{role}")
     if prior.family == "LogNormal":
         return pm.Normal(name, **prior.arguments, dims=dims or None)
-    middle = float(np.median(prior._draw(np.random.default_rng(0), 101)))
+    middle = float(np.median(draw(prior, np.random.default_rng(0), 101)))
     return pm.CustomDist(
         name,
         logp=lambda raw: _unconstrained_logp(prior, raw),
-        random=lambda rng, size: prior._draw(rng, size),
+        random=lambda rng, size: draw(prior, rng, size),
         support_point=lambda rv, size: pt.zeros_like(rv) + middle,
         dims=dims or None,
     )
@@ -117,7 +114,7 @@ def _flat(process: Process, block: Block) -> Any:
         start = np.full(block.shape, -4.0 if block.role == "noise_variance" else -1.0)
         return pm.Flat(name, dims=process.naming.dims(block) or None, initval=start)
     free = anchored_mask(*block.shape)
-    coordinates = pm.Flat(name, shape=int(free.sum()), initval=0.3 * anchor(_apart(block))[free])
+    coordinates = pm.Flat(name, shape=int(free.sum()), initval=0.3 * anchor(_apart(block.shape))[free])
     return pt.set_subtensor(pt.zeros(block.shape)[np.nonzero(free)], coordinates)
 
 
@@ -127,8 +124,8 @@ def _derive(process: Process, parts: list[Any], priors: bool) -> None:
     for block, raw in zip(covariance.blocks, parts, strict=False):
         if block.role == "z":
             value = anchored(raw, block.shape) if priors else raw * pt.where(pt.diagonal(raw, -1) < 0, -1.0, 1.0)
-        elif block.role in INTERVALS:
-            low, high = INTERVALS[block.role]
+        elif block.parameter.interval:
+            low, high = block.parameter.interval
             value = low + (high - low) * pt.sigmoid(raw)
         else:
             value = pt.exp(raw)

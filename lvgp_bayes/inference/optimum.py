@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lvgp_bayes import _compat
-from lvgp_bayes.covariance.anchors import anchor
-from lvgp_bayes.covariance.process import Process
+from lvgp_bayes.covariance import Range, anchor
+from lvgp_bayes.density import Process
+from lvgp_bayes.density.profile import Profile
 from lvgp_bayes.inference import parallel, search
-from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.rescue import rescue
-from lvgp_bayes.inference.space import Range, Space
+from lvgp_bayes.inference.settings import Run
+from lvgp_bayes.inference.space import Space
 
 
 class Estimate(NamedTuple):
@@ -26,14 +27,12 @@ class Estimate(NamedTuple):
 
 def estimate(
     process: Process,
+    run: Run,
     *,
     priors: bool,
     starts: int,
     full: bool,
     bounds: Mapping[str, Range],
-    seed: int,
-    cores: int | None,
-    progressbar: bool,
     initial: Sequence[np.ndarray] = (),
 ) -> Estimate:
     """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start.
@@ -41,18 +40,16 @@ def estimate(
     A warm start is there to be quick, and building the model would be most of its time, so it skips `pm.find_MAP`.
     """
     if priors:
-        from lvgp_bayes.inference.posterior import Posterior
+        from lvgp_bayes.density.posterior import Posterior
     space, rounds = (
         Space(Posterior(process) if priors else Profile(process), bounds),
         search.FULL if full else search.RACE,
     )
-    vectors = space.starts(np.random.default_rng(seed), starts, whole_box=full and not priors)
-    space, raced = search.race(
-        space, vectors, rounds, cores=cores, progressbar=progressbar, warm=[space.vector(theta) for theta in initial]
-    )
+    vectors = space.starts(np.random.default_rng(run.random_seed), starts, whole_box=full and not priors)
+    space, raced = search.race(space, vectors, rounds, run, warm=[space.vector(theta) for theta in initial])
     density, process, winner = space.density, space.process, search.best_first(raced)[0]
     best = winner.vector
-    finish = _unchanged if len(initial) else _find_map
+    finish = (lambda process, start, box, priors: start) if len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
             if not full and not len(initial):
@@ -89,10 +86,6 @@ def _finish_mle(
         # The search leaves the signs free: at a bound of zero an axis would have no gradient to leave it by.
         theta[block.indices] = anchor(theta[block.indices])
     return theta, tuple(on_bound.tolist())
-
-
-def _unchanged(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
-    return start
 
 
 def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:

@@ -14,7 +14,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from lvgp_bayes.data.limits import whole_number
+from lvgp_bayes.common.checks import whole_number
 
 T = TypeVar("T")
 # Worker processes take a second or two to start, so shorter jobs stay in this one.

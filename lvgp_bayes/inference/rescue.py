@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from lvgp_bayes.covariance.anchors import anchor
-from lvgp_bayes.covariance.layout import Block
+from lvgp_bayes.covariance import Block, anchor
 from lvgp_bayes.inference.search import Start, advance, best_first
 from lvgp_bayes.inference.space import Space
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.common import DataError
 from lvgp_bayes.inference import parallel
+from lvgp_bayes.inference.settings import Run
 from lvgp_bayes.inference.space import Space
 
 # Each round's floor under the diagonal, its iterations, and the share of all starts that run in it.
@@ -62,13 +63,7 @@ class _Loss:
 
 
 def race(
-    space: Space,
-    vectors: np.ndarray,
-    rounds: tuple[Round, ...],
-    *,
-    cores: int | None,
-    progressbar: bool,
-    warm: Sequence[np.ndarray] = (),
+    space: Space, vectors: np.ndarray, rounds: tuple[Round, ...], run: Run, *, warm: Sequence[np.ndarray] = ()
 ) -> tuple[Space, list[Start]]:
     """The space of the last round, and every start, in the order given, as it stood when it finished or was dropped.
 
@@ -87,9 +82,9 @@ def race(
         min(iterations, 150) * (size / rows) ** growth for (_, iterations, _), size in zip(rounds, sizes, strict=True)
     ]
     total = float(np.dot(fields, work))
-    n_jobs = parallel.workers(cores, total * seconds_per_call(space, vectors[0]))
+    n_jobs = parallel.workers(run.cores, total * seconds_per_call(space, vectors[0]))
     starts, running = [Start(vector) for vector in vectors], list(range(len(vectors)))
-    with parallel.progress(1.001 * total, "Searching", progressbar) as bar:
+    with parallel.progress(1.001 * total, "Searching", run.progressbar) as bar:
         for number, (this, field, size) in enumerate(zip(rounds, fields, sizes, strict=True)):
             running = sorted(running, key=lambda i: -starts[i].value)[:field]
             if process.structure.approximate or size != len(space.process.y):

@@ -6,18 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lvgp_bayes.covariance.anchors import anchor, anchored_mask, centre
-from lvgp_bayes.covariance.layout import INTERVALS, VARIANCES, Block
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.limits import one_of
-from lvgp_bayes.inference.profile import Profile
+from lvgp_bayes.common import DataError
+from lvgp_bayes.common.checks import one_of
+from lvgp_bayes.covariance import LN10, Block, Range, anchor, anchored_mask, centre
+from lvgp_bayes.density import Process
+from lvgp_bayes.density.profile import Profile
 
 if TYPE_CHECKING:
-    from lvgp_bayes.inference.posterior import Posterior
+    from lvgp_bayes.density.posterior import Posterior
 
-Range = tuple[float, float]
-LN10 = math.log(10)
 WIDE_BOUNDS = {"log10_phi": (-8.0, 3.0), "z": (-2.0, 2.0)}
 PAPER_BOUNDS = {"log10_phi": (-3.0, 3.0), "z": (-2.0, 2.0)}
 
@@ -42,21 +39,11 @@ def check_bounds(bounds: Any, default: Mapping[str, Range]) -> dict[str, Range]:
 
 def _ranges(block: Block, bounds: Mapping[str, Range]) -> tuple[Range, Range]:
     """A block's bounds, and the narrower range where starts do well."""
-    if block.role == "z":
-        return bounds["z"], (-0.5, 0.5)
-    if block.role == "noise_variance":
-        return (-12 * LN10, 4 * LN10), (-2.5 * LN10, -0.5 * LN10)
-    if block.role in VARIANCES:
-        # A larger σ² would let the nugget, which is a share of it, pose as noise.
-        return (-12 * LN10, 5 * LN10), (-1.5 * LN10, 0.5 * LN10)
-    if block.role == "angle":
-        return (-12, 12), (-3.0, -0.5)
-    if block.role in INTERVALS:
-        return (-6, 25), (0.0, 3.0)
     low, high = bounds["log10_phi"]
-    # Two levels differ on about as many of eq. 11's axes as there are pairs to the half.
-    shift = {"pair_phi": -1 - math.log10(block.size) / 2, "level_theta": -1, "theta": -1}.get(block.role, 0)
-    return (low * LN10, high * LN10), ((shift - 2) * LN10, (shift + 1) * LN10)
+    return bounds["z"] if block.role == "z" else block.parameter.bounds or (
+        low * LN10,
+        high * LN10,
+    ), block.parameter.starts
 
 
 def _hypercube(rng: np.random.Generator, count: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from lvgp_bayes.covariance.structure import Structure
-from lvgp_bayes.data.limits import one_of
+from lvgp_bayes.common.checks import one_of
+from lvgp_bayes.covariance import Structure
 from lvgp_bayes.models.base import Model
 
 

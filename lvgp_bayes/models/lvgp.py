@@ -1,12 +1,11 @@
 """The latent-variable Gaussian process."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from lvgp_bayes.covariance.priors import Prior
-from lvgp_bayes.covariance.structure import NUGGET, Structure
-from lvgp_bayes.data.limits import whole_number
+from lvgp_bayes.common.checks import whole_number
 from lvgp_bayes.models.base import Model
+from lvgp_bayes.tables import takes
 
 
 class LVGP(Model):
@@ -50,33 +49,18 @@ class LVGP(Model):
     (6, 2)
     """
 
+    @takes(Model)
     def __init__(
         self,
         data: Any,
         response: Any,
         *,
-        inputs: Any = None,
-        categorical: Any = None,
         latent_dim: int = 2,
-        kernel: str = "gaussian",
-        noise: float | str = "estimate",
-        transform: str | None = None,
         shared: bool = False,
         main_effects: bool = False,
         trend: bool = False,
-        combine: bool | Sequence[str] = False,
-        priors: Mapping[str, Prior] | None = None,
-        missing: str = "error",
-        blank_as_level: bool = False,
-        nugget: float = NUGGET,
-        approximate: bool | str = "auto",
+        **options: Any,
     ) -> None:
-        axes = whole_number("latent_dim", latent_dim)
-        self._wanted = Structure(
-            latent_dim=axes, shared=bool(shared), main_effects=bool(main_effects), trend=bool(trend)
-        )
-        super().__init__(
-            data, response, inputs=inputs, categorical=categorical, kernel=kernel, noise=noise, transform=transform,
-            combine=combine, priors=priors, missing=missing, blank_as_level=blank_as_level, nugget=nugget,
-            approximate=approximate,
-        )  # fmt: skip
+        terms: dict[str, Any] = {"shared": bool(shared), "main_effects": bool(main_effects), "trend": bool(trend)}
+        self._wanted = replace(self._wanted, latent_dim=whole_number("latent_dim", latent_dim), **terms)
+        super().__init__(data, response, **options)

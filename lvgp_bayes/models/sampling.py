@@ -2,23 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from lvgp_bayes.inference.chain import Settings
-from lvgp_bayes.results import diagnostics
-from lvgp_bayes.results.member import Member
-
-if TYPE_CHECKING:
-    from lvgp_bayes.inference.nuts import Chains
+from lvgp_bayes.inference import Sampler
+from lvgp_bayes.inference.nuts import Chains
+from lvgp_bayes.results import Member, diagnostics
 
 
-def member_of(chains: "Chains") -> Member:
+def member_of(chains: Chains) -> Member:
     theta, log_scales, stats = chains.draws()
     return Member(chains.posterior.process, theta, log_scales, stats=stats)
 
 
-def converge(chains: "Chains", settings: Settings, most: int, *, spare: int = 0) -> Member:
-    """Add stretches of at least `settings.draws` until the chains pass the diagnostics, or hold `most` draws each.
+def converge(chains: Chains, settings: Sampler, most: int, *, spare: int = 0) -> Member:
+    """Add stretches of at least `settings.stretch` until the chains pass the diagnostics, or hold `most` draws each.
 
     Past a quarter of `most`, it gives up if the rest would clearly not be enough. Chains that reach `most` get
     `spare` more if those should be enough, since a warning would waste a long run that is nearly done.
@@ -39,7 +35,7 @@ def converge(chains: "Chains", settings: Settings, most: int, *, spare: int = 0)
             # Divergent draws are kept, so they have to be outnumbered by careful ones.
             growth = max(growth, 1.5 * found.divergent / diagnostics.MAX_DIVERGENT)
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
-        more = max(round(drawn * (min(growth, 3) - 1)), settings.draws)
+        more = max(round(drawn * (min(growth, 3) - 1)), settings.stretch)
         chains.advance(replace(settings, draws=min(more, most - drawn)), f"Sampling more ({_reason(found)})")
 
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from lvgp_bayes.data.errors import DataError, listing
-from lvgp_bayes.plots import _style
+from lvgp_bayes.common import DataError, listing
+from lvgp_bayes.plots import style
 
 # Each score's title, and which way is better.
 _SCORES = {
@@ -49,13 +49,13 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     except (TypeError, ValueError) as error:
         raise DataError(f"The scores must be numbers: {error}.") from None
     names = [
-        ", ".join(str(_style.METHODS.get(part, part)) for part in key) if isinstance(key, tuple) else str(key)
+        ", ".join(str(style.METHODS.get(part, part)) for part in key) if isinstance(key, tuple) else str(key)
         for key in table.index
     ]
-    labels = [_style.wrapped(name, 32) for name in names]
+    labels = [style.wrapped(name, 32) for name in names]
     width = 2.0 + (0.3 + 0.065 * min(max(map(len, names)), 32)) / len(scores)
     height = 1.0 + len(table) * (0.14 + 0.13 * max(1 + label.count("\n") for label in labels))
-    figure, axes = _style.panels(len(scores), width, height, ax, columns=4)
+    figure, axes = style.panels(len(scores), width, height, ax, columns=4)
     for panel, score in zip(axes, scores, strict=True):
         title, hint = _SCORES[score]
         values, prob = numbers[score].to_numpy(), table.attrs.get("prob")
@@ -63,18 +63,18 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
         if score == "coverage":
             # A table that was read back from a file no longer says what its intervals claimed.
             loss = np.abs(values - prob) if prob else np.full(len(values), np.nan)
-            hint = f"of the {_style.percent(prob)} interval" if prob else ""
+            hint = f"of the {style.percent(prob)} interval" if prob else ""
             if prob:
-                panel.axvline(prob, color=_style.GREY, lw=0.8, ls="--")
+                panel.axvline(prob, color=style.GREY, lw=0.8, ls="--")
         if score == "lpd" and "lpd_se" in numbers:
             se, hint = numbers["lpd_se"].to_numpy(), f"± 1 se; {hint}"
             rows = np.flatnonzero(np.isfinite(values) & np.isfinite(se))
-            panel.hlines(rows, values[rows] - se[rows], values[rows] + se[rows], color=_style.colours(1), lw=1.1)
+            panel.hlines(rows, values[rows] - se[rows], values[rows] + se[rows], color=style.colours(1), lw=1.1)
         hint += _scale(panel, score, values[np.isfinite(values)])
         _draw_scores(panel, values, loss)
-        _style.label_rows(panel, labels if panel is axes[0] else [""] * len(labels))
-        _style.tidy(panel, hint, title=title)
-        panel.xaxis.label.set(color=_style.GREY, fontsize=_style.FONT - 1.5)
+        style.label_rows(panel, labels if panel is axes[0] else [""] * len(labels))
+        style.tidy(panel, hint, title=title)
+        panel.xaxis.label.set(color=style.GREY, fontsize=style.FONT - 1.5)
     return figure
 
 
@@ -99,9 +99,9 @@ def _scale(ax: Axes, score: str, values: np.ndarray) -> str:
 
 
 def _draw_scores(ax: Axes, values: np.ndarray, loss: np.ndarray) -> None:
-    (colour,), finite = _style.colours(1), np.isfinite(values)
+    (colour,), finite = style.colours(1), np.isfinite(values)
     best = loss == loss[finite].min(initial=np.inf)
     fills = [colour if is_best else "white" for is_best in best[finite]]
     ax.scatter(values[finite], np.flatnonzero(finite), 32, facecolors=fills, edgecolors=colour, zorder=3, gid="scores")
     for row in np.flatnonzero(~finite).tolist():
-        ax.text(0.03, row, str(values[row]), transform=ax.get_yaxis_transform(), va="center", size=_style.FONT - 1)
+        ax.text(0.03, row, str(values[row]), transform=ax.get_yaxis_transform(), va="center", size=style.FONT - 1)

@@ -11,13 +11,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.columns import Factor, Numeric
-from lvgp_bayes.data.errors import DataError, listing
-from lvgp_bayes.data.schema import Schema
-from lvgp_bayes.data.table import Table
-from lvgp_bayes.plots import _maps, _style
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.tables import Factor, Numeric, Schema, Table
 
 _STEPS = 60
 
@@ -75,29 +72,29 @@ def plot_effect(
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
     >>> figure = lv.plot_effect(fit, "length", by="section", at={"height": 1.5})
     """
-    named, prob = _style.named_fits([fit]), limits.probability("prob", prob)
+    named, prob = style.named_fits([fit]), checks.probability("prob", prob)
     if at is not None and (not isinstance(at, Mapping) or any(np.ndim(value) for value in at.values())):
         raise DataError("at must be a dict with one value for each input, such as {'height': 1.5}.")
     fixed = {str(name): value for name, value in (at or {}).items()}
     effects = [_effect(one, input, by, fixed, levels, prob, include_noise) for one in named.values()]
     groups = list(dict.fromkeys(level for effect in effects for level in effect.curves))
-    colour = dict(zip(groups, _style.colours(len(groups)), strict=True))
-    band = f"Mean and {_style.percent(prob)} interval, {'with' if include_noise else 'without'} noise"
-    notes = [_style.lines_of(band + _held_text(effect.held), 72) for effect in effects]
-    figure, axes = _style.panels(len(effects), 5.4 if len(effects) == 1 else 4.2, 3.3 + 0.12 * len(notes[0]), ax)
+    colour = dict(zip(groups, style.colours(len(groups)), strict=True))
+    band = f"Mean and {style.percent(prob)} interval, {'with' if include_noise else 'without'} noise"
+    notes = [style.lines_of(band + _held_text(effect.held), 72) for effect in effects]
+    figure, axes = style.panels(len(effects), 5.4 if len(effects) == 1 else 4.2, 3.3 + 0.12 * len(notes[0]), ax)
     for panel, name, effect, lines in zip(axes, named, effects, notes, strict=True):
         (_draw_curves if isinstance(effect.along, Numeric) else _draw_levels)(panel, effect, colour)
         days = " (days)" if effect.along.kind == "duration" else ""
-        title = _style.plain(name) if isinstance(fit, Mapping) else ""
-        _style.tidy(panel, _style.plain(effect.along.name + days), _style.plain(effect.table.schema.response), title)
-        _style.footnote(panel, lines)
+        title = style.plain(name) if isinstance(fit, Mapping) else ""
+        style.tidy(panel, style.plain(effect.along.name + days), style.plain(effect.table.schema.response), title)
+        style.footnote(panel, lines)
     if ax is None:
         ends = [end for panel in axes for end in panel.get_ylim()]
         for panel in axes:
             panel.set_ylim(min(ends), max(ends))
     if grouping := next((effect.by for effect in effects if effect.by), None):
-        handles = [Line2D([], [], color=colour[g], lw=2, label=_style.wrapped(g, 70)) for g in groups if g]
-        _style.legend(figure, axes, handles, own=ax is None, title=_style.plain(grouping.name))
+        handles = [Line2D([], [], color=colour[g], lw=2, label=style.wrapped(g, 70)) for g in groups if g]
+        style.legend(figure, axes, handles, own=ax is None, title=style.plain(grouping.name))
     return figure
 
 
@@ -128,7 +125,7 @@ def _names(column: Numeric | Factor) -> list[str]:
 
 
 def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> _Effect:
-    schema, table = fit._schema, fit._lead.process.table
+    schema, table = inside(fit).schema, inside(fit).table
     along, group = _roles(schema, input, by, at)
     commonest = np.array([[np.bincount(codes).argmax() for codes in table.codes.T]], int)
     typical = schema.decode(np.median(table.x, axis=0, keepdims=True), commonest)
@@ -141,7 +138,7 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     if group is None and levels is not None:
         raise DataError("levels chooses among the levels of `by`, and no factor is left to draw by.")
     every = [str(level) for level in group.levels] if group else [""]
-    kept = every if levels is None else _maps.known_levels(levels, every)
+    kept = every if levels is None else mapping.known_levels(levels, every)
     rows = grid.iloc[np.tile(np.arange(len(grid)), len(kept))].reset_index(drop=True)
     columns = group.decode(np.repeat([every.index(level) for level in kept], len(grid))) if group else {}
     new = pd.DataFrame({**rows, **columns, **held})
@@ -196,7 +193,7 @@ def _space_ticks(ax: Axes, *, whole: bool) -> None:
 
 def _draw_levels(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
     assert isinstance(effect.along, Factor)
-    labels, count = [_style.wrapped(level, 24) for level in effect.along.levels], len(effect.curves)
+    labels, count = [style.wrapped(level, 24) for level in effect.along.levels], len(effect.curves)
     for k, (level, curve) in enumerate(effect.curves.items()):
         x = np.arange(len(labels)) + 0.6 * ((k + 0.5) / count - 0.5)
         ax.vlines(x, curve["lower"], curve["upper"], color=colour[level], lw=1.2)

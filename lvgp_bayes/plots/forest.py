@@ -12,10 +12,9 @@ from matplotlib.lines import Line2D
 from scipy.spatial.distance import cdist
 
 from lvgp_bayes import _compat_plots
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.plots import _maps, _style
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.results import Fit, inside
 
 # All pairs of 12 levels.
 _MOST_PAIRS = 66
@@ -89,14 +88,14 @@ def plot_correlations(
     >>> fits = {"LV": lv.LVGP(data, "y").fit(starts=4), "EC": lv.ExchangeableGP(data, "y").fit(starts=4)}
     >>> figure = lv.plot_correlations(fits)
     """
-    return _plot_pairs(fits, factors, levels, prob, ax, _maps.correlation_draws, -1, "correlation τ")
+    return _plot_pairs(fits, factors, levels, prob, ax, mapping.correlation_draws, -1, "correlation τ")
 
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
-    block = fit._lead.map_block(fit._schema.factor_index(factor))
+    block = inside(fit).lead.map_block(inside(fit).schema.factor_index(factor))
     if block is not None:
-        return np.array([cdist(z, z) for z in block.natural(_maps.affordable_draws(fit, factor))])
-    tau = _maps.correlation_draws(fit, factor)
+        return np.array([cdist(z, z) for z in block.natural(mapping.affordable_draws(fit, factor))])
+    tau = mapping.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 
 
@@ -111,34 +110,34 @@ def _plot_pairs(
     xlabel: str,
 ) -> Figure:
     """`measure` gives (draws, levels, levels), and `sign` times it is least for levels that are alike."""
-    named, prob = _style.named_fits(fits), limits.probability("prob", prob)
-    chosen = _maps.paired_levels(named, _maps.choose_factors(named, factors), levels)
+    named, prob = style.named_fits(fits), checks.probability("prob", prob)
+    chosen = mapping.paired_levels(named, mapping.choose_factors(named, factors), levels)
     forests = [_forest(named, factor, kept, measure, sign) for factor, kept in chosen.items()]
     shown = [name for name in named if any(name in forest.draws for forest in forests)]
-    looks = _looks({name: named[name]._is_posterior for name in shown})
+    looks = _looks({name: inside(named[name]).is_posterior for name in shown})
     text = max(len(line) for forest in forests for label in forest.labels for line in label.split("\n"))
     height = max(
         len(f.labels) * max(0.1 + 0.075 * len(shown), *(0.13 * (1 + s.count("\n")) for s in f.labels))
         + 0.12 * len(f.notes)
         for f in forests
     )
-    figure, axes = _style.panels(len(forests), 3.8 + 0.065 * text, 1.0 + height, ax)
+    figure, axes = style.panels(len(forests), 3.8 + 0.065 * text, 1.0 + height, ax)
     for panel, forest in zip(axes, forests, strict=True):
         _draw_forest(panel, forest, looks, prob)
-        _style.tidy(panel, xlabel, title=_style.wrapped(forest.factor, 45))
-        _style.footnote(panel, forest.notes)
-    inner = f"{_style.percent(min(prob, 0.5))} and " * (prob > 0.5)
+        style.tidy(panel, xlabel, title=style.wrapped(forest.factor, 45))
+        style.footnote(panel, forest.notes)
+    inner = f"{style.percent(min(prob, 0.5))} and " * (prob > 0.5)
     handles = [
-        Line2D([], [], label=_style.plain(name) + f", {inner}{_style.percent(prob)}" * (look["ls"] == "-"), **look)
+        Line2D([], [], label=style.plain(name) + f", {inner}{style.percent(prob)}" * (look["ls"] == "-"), **look)
         for name, look in looks.items()
     ]
-    _style.legend(figure, axes, handles, own=ax is None)
+    style.legend(figure, axes, handles, own=ax is None)
     return figure
 
 
 def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
-    looks, shapes = {}, iter(_style.MARKERS[1:] * len(uncertain))
-    for (name, posterior), colour in zip(uncertain.items(), _style.colours(len(uncertain)), strict=True):
+    looks, shapes = {}, iter(style.MARKERS[1:] * len(uncertain))
+    for (name, posterior), colour in zip(uncertain.items(), style.colours(len(uncertain)), strict=True):
         own = {"marker": "o", "ls": "-"} if posterior else {"marker": next(shapes), "ls": "none", "mfc": "white"}
         looks[name] = {"color": colour, "ms": 4.5, "mew": 1.1, "lw": 1.0, **own}
     return looks
@@ -147,11 +146,11 @@ def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
 def _forest(
     fits: Mapping[str, Fit], factor: str, levels: list[str], measure: Callable[[Fit, str], np.ndarray], sign: int
 ) -> _Forest:
-    having = {name: fit for name, fit in fits.items() if factor in _maps.factor_names(fit)}
+    having = {name: fit for name, fit in fits.items() if factor in mapping.factor_names(fit)}
     notes = [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
     pairs, draws = np.array(list(combinations(range(len(levels)), 2))), {}
     for name, fit in having.items():
-        own = {level: i for i, level in enumerate(_maps.level_names(fit, factor))}
+        own = {level: i for i, level in enumerate(mapping.level_names(fit, factor))}
         first, second = np.array([own.get(level, -1) for level in levels])[pairs.T]
         known = (first >= 0) & (second >= 0)
         draws[name] = np.where(known, measure(fit, factor)[:, first, second], np.nan)
@@ -167,8 +166,8 @@ def _forest(
 
 def _pair_label(first: str, second: str) -> str:
     if len(first) + len(second) <= 44:
-        return _style.plain(f"{first} – {second}")
-    return f"{_style.wrapped(first, 48)} –\n{_style.wrapped(second, 48)}"
+        return style.plain(f"{first} – {second}")
+    return f"{style.wrapped(first, 48)} –\n{style.wrapped(second, 48)}"
 
 
 def _draw_forest(ax: Axes, forest: _Forest, looks: Mapping[str, dict[str, Any]], prob: float) -> None:
@@ -180,7 +179,7 @@ def _draw_forest(ax: Axes, forest: _Forest, looks: Mapping[str, dict[str, Any]],
             ax.plot(draws[0, known], heights, gid=name, zorder=4, **looks[name])
         elif known.any():
             _compat_plots.forest(ax, draws[:, known], heights, prob, looks[name]["color"])
-    _style.label_rows(ax, forest.labels)
+    style.label_rows(ax, forest.labels)
     ax.ticklabel_format(axis="x", useOffset=False)
 
 
@@ -210,20 +209,20 @@ def plot_latent_density(
     >>> post = model.sample(40, tune=40, chains=2, max_treedepth=4)  # Far too short, but quick.
     >>> figure = lv.plot_latent_density(post)
     """
-    named = _style.named_fits(fits)
-    gathered = {factor: _maps.gather(named, factor, "aligned") for factor in _maps.choose_factors(named, factors)}
+    named = style.named_fits(fits)
+    gathered = {factor: mapping.gather(named, factor, "aligned") for factor in mapping.choose_factors(named, factors)}
     if not any(maps[0].uncertain for maps, _ in gathered.values()):
         raise DataError("A density needs the posterior of an LVGP, from sample(). For an estimate, use lv.plot_latent.")
     looks = _looks({one.name: one.uncertain for maps, _ in gathered.values() for one in maps})
     widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _) in gathered.items()}
     labels = {
-        factor: {level: _style.wrapped(level, 40) for one in maps for level in one.levels}
+        factor: {level: style.wrapped(level, 40) for one in maps for level in one.levels}
         for factor, (maps, _) in gathered.items()
     }
     height = max(len(rows) * max(0.3, *(0.13 * (1 + s.count("\n")) for s in rows.values())) for rows in labels.values())
     text = max(min(len(level), 40) for rows in labels.values() for level in rows)
     columns = max(widths.values())
-    figure, axes = _style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
+    figure, axes = style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
     remaining = iter(axes)
     for factor, (maps, notes) in gathered.items():
         home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
@@ -233,14 +232,14 @@ def plot_latent_density(
             for one in maps:
                 rows = np.array([order.index(level) for level in one.levels])
                 _draw_ridges(panel, one.points[..., axis], rows + 0.42, looks[one.name])
-            _style.label_rows(panel, [labels[factor][level] * (axis == 0) for level in order])
-            _style.tidy(panel, f"$z_{axis + 1}$", title=_style.wrapped(factor, 35))
-            _style.footnote(panel, notes * (axis == 0))
-    handles = [Line2D([], [], label=_style.plain(name), **look) for name, look in looks.items()]
+            style.label_rows(panel, [labels[factor][level] * (axis == 0) for level in order])
+            style.tidy(panel, f"$z_{axis + 1}$", title=style.wrapped(factor, 35))
+            style.footnote(panel, notes * (axis == 0))
+    handles = [Line2D([], [], label=style.plain(name), **look) for name, look in looks.items()]
     for handle in handles:
         if handle.get_linestyle() == "-":
             handle.set_marker("")
-    _style.legend(figure, axes, handles, own=ax is None)
+    style.legend(figure, axes, handles, own=ax is None)
     return figure
 
 

@@ -13,12 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.ticker import MaxNLocator
 
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.plots import _maps, _regions, _style
-from lvgp_bayes.plots._labels import Labels
-from lvgp_bayes.plots._maps import Map
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.plots import mapping, regions, style
+from lvgp_bayes.plots.labels import Labels
+from lvgp_bayes.plots.mapping import Map
+from lvgp_bayes.results import Fit
 
 _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 24
@@ -38,7 +37,7 @@ class _Look:
 
     def marker(self, name: str, colour: Any, size: float = 6.0) -> dict[str, Any]:
         rank = self.names.index(name)
-        shape = _style.MARKERS[rank % len(_style.MARKERS)]
+        shape = style.MARKERS[rank % len(style.MARKERS)]
         if rank == 0:
             return {"marker": shape, "ms": size + 0.5, "mfc": colour, "mec": "white", "mew": 0.6, "zorder": 4}
         return {"marker": shape, "ms": size - 1, "mfc": "white", "mec": colour, "mew": 1.2, "zorder": 5}
@@ -90,37 +89,37 @@ def plot_latent(
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
     >>> lv.plot_latent(fit).savefig("map.png")
     """
-    named = _style.named_fits(fits)
-    limits.one_of("frame", frame, ("aligned", "anchored"))
+    named = style.named_fits(fits)
+    checks.one_of("frame", frame, ("aligned", "anchored"))
     if region is not None:
-        limits.one_of("region", region, ("ellipse", "density"))
-    chosen = _maps.choose_factors(named, factors)
-    gathered = [_maps.gather(named, factor, frame) for factor in chosen]
+        checks.one_of("region", region, ("ellipse", "density"))
+    chosen = mapping.choose_factors(named, factors)
+    gathered = [mapping.gather(named, factor, frame) for factor in chosen]
     shown = _axes_shown(dims, max(maps[0].points.shape[-1] for maps, _ in gathered))
     every = [one for maps, _ in gathered for one in maps]
     names, posteriors = (list(dict.fromkeys(one.name for one in every if one.uncertain >= u)) for u in (False, True))
-    look = _Look(limits.probability("prob", prob), region, bool(show_draws), names, posteriors)
+    look = _Look(checks.probability("prob", prob), region, bool(show_draws), names, posteriors)
 
     side = max(_side(maps) for maps, _ in gathered)
     keys = [_key(maps, notes, side) for maps, notes in gathered]
     shape = max(_shape(maps, side) for maps, _ in gathered)
     height = shape * (side - 0.4) + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
-    figure, axes = _style.panels(len(chosen), side + 0.4, height, ax)
+    figure, axes = style.panels(len(chosen), side + 0.4, height, ax)
     boxes = {}
     for panel, factor, (maps, _), (labels, lines) in zip(axes, chosen, gathered, keys, strict=True):
         if maps[0].points.shape[-1] == 1:
             _draw_line(panel, maps, labels, look)
-            _style.tidy(panel, "$z_1$", title=_style.wrapped(factor, 45))
+            style.tidy(panel, "$z_1$", title=style.wrapped(factor, 45))
         else:
             pair = shown if max(shown) < maps[0].points.shape[-1] else [0, 1]
             boxes[panel] = _draw_plane(
                 panel, [replace(one, points=one.points[..., pair]) for one in maps], labels, look
             )
-            _style.tidy(panel, _axis_label(maps[0], pair[0]), _axis_label(maps[0], pair[1]), _style.wrapped(factor, 45))
-        _style.footnote(panel, lines)
+            style.tidy(panel, _axis_label(maps[0], pair[0]), _axis_label(maps[0], pair[1]), style.wrapped(factor, 45))
+        style.footnote(panel, lines)
     if len(named) > 1 or posteriors:
         lines_only = all(one.points.shape[-1] == 1 for one in every)
-        _style.legend(figure, axes, [_handle(name, look, lines_only) for name in names], own=ax is None)
+        style.legend(figure, axes, [_handle(name, look, lines_only) for name in names], own=ax is None)
     _equalise(figure, boxes, own=ax is None)
     return figure
 
@@ -129,7 +128,7 @@ def _axes_shown(dims: Any, most: int) -> list[int]:
     known = [f"z{k + 1}" for k in range(max(most, 2))]
     if not isinstance(dims, tuple | list) or len(dims) != 2 or dims[0] == dims[1]:
         raise DataError(f"dims must name two different axes, such as ('z1', 'z3'), not {dims!r}.")
-    return [known.index(limits.one_of("Each of dims", name, known)) for name in dims]
+    return [known.index(checks.one_of("Each of dims", name, known)) for name in dims]
 
 
 def _levels(maps: Sequence[Map]) -> list[str]:
@@ -160,9 +159,9 @@ def _key(maps: Sequence[Map], notes: Sequence[str], side: float) -> tuple[dict[s
             number += 1
             while f"[{number}]" in labels:
                 number += 1
-            labels[level], (first, *rest) = f"[{number}]", _style.lines_of(level, width)
+            labels[level], (first, *rest) = f"[{number}]", style.lines_of(level, width)
             lines += [f"[{number}] {first}", *(f"      {part}" for part in rest)]
-    return labels, lines + [part for note in notes for part in _style.lines_of(note, width + 12)]
+    return labels, lines + [part for note in notes for part in style.lines_of(note, width + 12)]
 
 
 def _axis_label(one: Map, axis: int) -> str:
@@ -171,11 +170,11 @@ def _axis_label(one: Map, axis: int) -> str:
 
 
 def _handle(name: str, look: _Look, lines_only: bool) -> Line2D:
-    label, dashes = _style.plain(name), "none"
+    label, dashes = style.plain(name), "none"
     if name in look.posteriors and look.region:
         kind = "interval" if lines_only else {"ellipse": "ellipse", "density": "contour"}[look.region]
-        label, dashes = f"{label}, {_style.percent(look.prob)} {kind}", look.dashes(name)
-    return Line2D([], [], color=_style.GREY, lw=1, ls=dashes, label=label, **look.marker(name, _style.GREY))
+        label, dashes = f"{label}, {style.percent(look.prob)} {kind}", look.dashes(name)
+    return Line2D([], [], color=style.GREY, lw=1, ls=dashes, label=label, **look.marker(name, style.GREY))
 
 
 def _dots(draws: np.ndarray) -> np.ndarray:
@@ -184,7 +183,7 @@ def _dots(draws: np.ndarray) -> np.ndarray:
 
 def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> np.ndarray:
     """Draw a map with two axes, and return the corners of the box that it needs."""
-    colour = dict(zip(labels, _style.colours(len(labels)), strict=True))
+    colour = dict(zip(labels, style.colours(len(labels)), strict=True))
     crowd = min(1.0, np.sqrt(8 / len(labels)))
     home: dict[str, np.ndarray] = {}
     extent, ties = [one.mean for one in maps], []
@@ -209,8 +208,8 @@ def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: 
     Labels(
         ax,
         np.array([home[level] for level in labels]),
-        [_style.plain(label) for label in labels.values()],
-        [_style.darker(colour[level]) for level in labels],
+        [style.plain(label) for label in labels.values()],
+        [style.darker(colour[level]) for level in labels],
         np.vstack([one.mean for one in maps]),
     )
     low, high = np.vstack(extent).min(axis=0), np.vstack(extent).max(axis=0)
@@ -247,9 +246,9 @@ def _draw_region(ax: Axes, draws: np.ndarray, name: str, colour: Any, crowd: flo
     """Draw one level's region, and return its outlines."""
     fill = 0.13 * crowd**2 if name == look.posteriors[0] else 0
     style = {"fc": to_rgba(colour, fill), "ec": to_rgba(colour, 0.9 * crowd), "lw": crowd, "ls": look.dashes(name)}
-    found = _regions.ellipse(draws, look.prob)
+    found = regions.ellipse(draws, look.prob)
     if look.region == "density" and not found.flat:
-        outlines = _regions.contours(draws, look.prob)
+        outlines = regions.contours(draws, look.prob)
         for outline in outlines:
             ax.add_patch(Polygon(outline, **style))
         return outlines
@@ -260,7 +259,7 @@ def _draw_region(ax: Axes, draws: np.ndarray, name: str, colour: Any, crowd: flo
 
 def _draw_line(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> None:
     """A map with one axis: a row for each level, in the order of their places, with equal-tailed intervals."""
-    colour = dict(zip(labels, _style.colours(len(labels)), strict=True))
+    colour = dict(zip(labels, style.colours(len(labels)), strict=True))
     home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
     row = {level: i for i, level in enumerate(sorted(labels, key=home.__getitem__))}
     step = min(0.2, 0.7 / len(maps))
@@ -277,6 +276,6 @@ def _draw_line(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _
             if one.uncertain and look.show_draws:
                 dots = _dots(draws)
                 ax.scatter(dots, y + np.linspace(-0.2, 0.2, len(dots)), s=4, color=colour[level], alpha=0.3, lw=0)
-    ax.set_yticks(list(row.values()), [_style.plain(labels[level]) for level in row])
+    ax.set_yticks(list(row.values()), [style.plain(labels[level]) for level in row])
     ax.set_ylim(len(row) - 0.4, -0.6)
-    ax.grid(axis="y", color=_style.FAINT, lw=0.6)
+    ax.grid(axis="y", color=style.FAINT, lw=0.6)

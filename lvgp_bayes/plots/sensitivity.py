@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from lvgp_bayes.analysis.sensitivity import COLUMNS, sobol
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.plots import _style
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.answers.sensitivity import COLUMNS, sobol
+from lvgp_bayes.common import DataError
+from lvgp_bayes.plots import style
+from lvgp_bayes.results import Fit
 
 _MOST_INPUTS = 30
 _KINDS = {"main": "Main: the input alone", "total": "Total: with its interactions"}
@@ -37,22 +37,22 @@ def plot_sobol(indices: Fit | pd.DataFrame, *, ax: Any = None) -> Figure:
     if not isinstance(table, pd.DataFrame) or not set(COLUMNS) <= set(table.columns) or table.empty:
         raise DataError("Expected a fit, or the table that lv.sobol returns.")
     shown = table.sort_values("total", ascending=False, kind="stable").iloc[:_MOST_INPUTS]
-    labels = [_style.wrapped(name, 28) for name in shown.index]
+    labels = [style.wrapped(name, 28) for name in shown.index]
     lines = max(label.count("\n") + 1 for label in labels)
-    figure, (panel,) = _style.panels(1, 5.6, 0.9 + max(0.4, 0.15 * lines) * len(shown), ax)
+    figure, (panel,) = style.panels(1, 5.6, 0.9 + max(0.4, 0.15 * lines) * len(shown), ax)
     at, handles = np.arange(len(shown)), []
-    for (kind, label), shift, colour in zip(_KINDS.items(), (-0.19, 0.19), _style.colours(6)[::4], strict=True):
+    for (kind, label), shift, colour in zip(_KINDS.items(), (-0.19, 0.19), style.colours(6)[::4], strict=True):
         handles.append(panel.barh(at + shift, shown[kind], 0.36, color=colour, label=label))
-        panel.hlines(at + shift, shown[f"{kind}_lower"], shown[f"{kind}_upper"], color=_style.INK, linewidth=1.1)
+        panel.hlines(at + shift, shown[f"{kind}_lower"], shown[f"{kind}_upper"], color=style.INK, linewidth=1.1)
     panel.set_yticks(at, labels)
     panel.set(xlim=(0, None), ylim=(len(shown) - 0.5, -0.5))
     panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.grid(axis="x", color=_style.FAINT, linewidth=0.6)
+    panel.grid(axis="x", color=style.FAINT, linewidth=0.6)
     response = table.attrs.get("response", "the response")
-    _style.tidy(panel, _style.wrapped(f"Share of the variance of {response}", 60))
-    _style.legend(figure, [panel], handles, own=ax is None)
-    notes = [f"Lines are {_style.percent(table.attrs['prob'])} intervals."] if "prob" in table.attrs else []
+    style.tidy(panel, style.wrapped(f"Share of the variance of {response}", 60))
+    style.legend(figure, [panel], handles, own=ax is None)
+    notes = [f"Lines are {style.percent(table.attrs['prob'])} intervals."] if "prob" in table.attrs else []
     if len(table) > len(shown):
         notes.append(f"The {len(table) - len(shown)} inputs with the least totals are left out.")
-    _style.footnote(panel, notes)
+    style.footnote(panel, notes)
     return figure

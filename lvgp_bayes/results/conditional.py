@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpstrf
 
-from lvgp_bayes.covariance.likelihood import LOG_2PI, inverse_factor
-from lvgp_bayes.covariance.structure import Covariance
-from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.covariance import Covariance
+from lvgp_bayes.density import LOG_2PI, inverse_factor
+from lvgp_bayes.tables import Rows
 
 
 class Conditional:

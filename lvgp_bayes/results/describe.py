@@ -3,18 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.covariance.vecchia import BLOCK, NEIGHBOURS
-from lvgp_bayes.data.errors import listing
-from lvgp_bayes.results import tables
+from lvgp_bayes.common import listing
+from lvgp_bayes.density import BLOCK, NEIGHBOURS, Process
+from lvgp_bayes.results import diagnostics, tables
 from lvgp_bayes.results.member import Member
-
-_FORMS = {
-    "indicator": "unrestricted correlations (eq. 11)",
-    "hypersphere": "unrestricted correlations (hypersphere form)",
-    "multiplicative": "multiplicative correlations",
-    "exchangeable": "one correlation for all pairs",
-}
+from lvgp_bayes.results.result import Result
 
 
 class Summary(str):
@@ -38,20 +31,17 @@ def structure(process: Process) -> str:
 def model(process: Process, *, priors: bool) -> list[str]:
     """Each column's role, the levels, the kernel, the noise and the priors."""
     schema, table = process.schema, process.table
-    lines = [("response", schema.response + (", logged" if process.response.transform else ""))]
-    for column in schema.numeric:
-        ends = column.values(np.array([column.low, column.high]))
-        low, high = (f"{end:.6g}" if column.kind == "number" else str(pd.Index([end])[0]) for end in ends)
-        lines.append(("numeric", f"{column.name}, {low} to {high}"))
+    lines = [("response", schema.response + process.response.note)]
+    lines += [("numeric", f"{column.name}, {' to '.join(column.ends)}") for column in schema.numeric]
     axes = {block.factor: block.shape[1] for block in process.maps}
     for j, factor in enumerate(schema.factors):
-        form = f"a {axes[j]}-D map" if j in axes else _FORMS[process.structure.form]
+        form = process.covariance.form.words.format(axes=axes.get(j))
         lines.append(("factor", f"{factor.name}, {len(factor.levels)} levels, {form}: {listing(factor.levels, 24)}"))
     if schema.constant:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
     noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
     noise = f"known, the sds in {schema.noise_column!r}" if schema.noise_column else noise
-    logged = " on the log scale" if process.response.transform and table.sd.any() else ""
+    logged = process.response.on_scale if table.sd.any() else ""
     lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
     if process.structure.approximate:
         lines.append(("method", f"approximate: block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"))
@@ -75,3 +65,24 @@ def estimates(member: Member) -> pd.DataFrame:
 
 def render(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format, na_rep="", max_rows=100)
+
+
+def summary(result: Result) -> Summary:
+    member, table = result.lead, estimates(result.lead)
+    lines = [str(result), *model(member.process, priors=member.has_priors), *result.record.get("notes", []), ""]
+    if result.is_posterior:
+        table = table.join(result.convergence.table.round({"ess": 0}))
+        chains, draws = member.theta.shape[:2]
+        r_hat, ess, divergent = result.convergence.texts
+        lines.append(
+            f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
+            f"sample size {ess}, {divergent} divergent."
+        )
+    else:
+        lines += [f"Log-likelihood: {member.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(member)]
+    lines += ["", render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])]
+    for factor in member.aligned:
+        lines += ["", render(tables.latent(member, factor))]
+    text = Summary("\n".join([*lines, *(f"\nWarning: {text}" for text in result.warnings)]))
+    text.table = table
+    return text

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from lvgp_bayes import _compat
-from lvgp_bayes.data.errors import listing
+from lvgp_bayes.common import listing
 from lvgp_bayes.results import tables
 from lvgp_bayes.results.member import Member
 

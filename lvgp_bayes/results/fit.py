@@ -2,24 +2,19 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.columns import Label
-from lvgp_bayes.data.errors import DataError, warn
-from lvgp_bayes.data.frames import as_frame, name_rows
-from lvgp_bayes.data.output import PathLike
-from lvgp_bayes.data.rows import Rows
-from lvgp_bayes.data.schema import Schema
-from lvgp_bayes.results import describe, diagnostics, tables
+from lvgp_bayes.common import DataError, checks, warn
+from lvgp_bayes.files.output import PathLike
+from lvgp_bayes.results import describe, tables
+from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
-
-_METHODS = {"mle": "maximum likelihood", "map": "the posterior's mode", "nuts": "NUTS", "auto": "lv.auto"}
+from lvgp_bayes.results.result import Result
+from lvgp_bayes.tables import as_frame, name_rows
 
 
 class Fit:
@@ -36,47 +31,31 @@ class Fit:
     ['mean', 'sd', 'lower', 'upper']
     """
 
-    _members: tuple[Member, ...]
-    _record: dict[str, Any]
+    _result: Result
 
     def __init__(self, members: Sequence[Member], record: Mapping[str, Any]) -> None:
-        """`record` is plain data: the "model" and "method", the call's "settings", and any "notes" for the summary."""
-        self.__dict__.update(_members=tuple(members), _record=copy.deepcopy(dict(record)))
+        self.__dict__.update(_result=Result(members, copy.deepcopy(dict(record))))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A fit cannot be changed.")
 
     def __repr__(self) -> str:
-        rows, note = len(self._lead.process.y), " (approximate)" * self._lead.process.structure.approximate
-        model, method = self._record["model"], _METHODS[self.method]
-        return f"{model} of {self._schema.response!r} on {rows} rows, fitted by {method}{note}"
-
-    @property
-    def _lead(self) -> Member:
-        return self._members[0]
-
-    @property
-    def _schema(self) -> Schema:
-        return self._lead.process.schema
-
-    @property
-    def _is_posterior(self) -> bool:
-        return bool(self._lead.stats)
+        return str(self._result)
 
     @property
     def method(self) -> str:
         """One of "mle", "map", "nuts" and "auto"."""
-        return str(self._record["method"])
+        return self._result.method
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the training rows, in the columns that the model uses."""
-        return self._lead.process.table.frame()
+        return self._result.table.frame()
 
     @property
     def log_likelihood(self) -> float:
         """Eq. 4 at the estimate, for the response in the user's units. For a posterior, its mean over the draws."""
-        return float(self._lead.by_draw["log_likelihood"].mean())
+        return float(self._result.lead.by_draw["log_likelihood"].mean())
 
     @property
     def params(self) -> dict[str, Any]:
@@ -86,12 +65,12 @@ class Fit:
         (a Series by column) and "z" (for each factor, a DataFrame of anchored points), and those of further terms.
         A posterior gives medians, and the mean of μ and of each aligned map.
         """
-        return tables.params(self._lead)
+        return tables.params(self._result.lead)
 
     @property
     def starts(self) -> pd.DataFrame:
         """A row for each start of the search: its log density when it stopped, and how far it ran."""
-        return pd.DataFrame(self._lead.starts, copy=True).rename_axis("start")
+        return pd.DataFrame(self._result.lead.starts, copy=True).rename_axis("start")
 
     @property
     def idata(self) -> Any:
@@ -99,13 +78,7 @@ class Fit:
 
         The pointwise log-likelihood is that of each row given all the others.
         """
-        from lvgp_bayes.results.idata import inference_data
-
-        return inference_data(self._lead)
-
-    @cached_property
-    def _convergence(self) -> diagnostics.Convergence:
-        return diagnostics.convergence(self._lead)
+        return inference_data(self._result.lead)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -113,11 +86,11 @@ class Fit:
 
         R-hat and the bulk effective sample size cover what is identified: distances between levels, φ and variances.
         """
-        if not self._is_posterior:
-            return {"warnings": diagnostics.estimate_problems(self._lead)}
-        found = self._convergence
+        if not self._result.is_posterior:
+            return {"warnings": self._result.warnings}
+        found = self._result.convergence
         numbers = {"converged": found.ok, "r_hat": found.r_hat, "ess": found.ess, "divergent": found.divergent}
-        return numbers | {"warnings": diagnostics.sampling_problems(found, averaged=self.method == "auto")}
+        return numbers | {"warnings": self._result.warnings}
 
     def latent(self, factor: str | None = None) -> pd.DataFrame:
         """The map of a factor: a row a level, and a column an axis (z1, z2, …).
@@ -125,42 +98,20 @@ class Fit:
         An estimate is anchored. A posterior gives the mean of its Procrustes-aligned draws, their sd on each axis,
         and the correlation of the first two axes. `factor` may be left out if the model has only one.
         """
-        return tables.latent(self._lead, self._schema.factor_index(factor))
+        return tables.latent(self._result.lead, self._result.schema.factor_index(factor))
 
     def correlations(self, factor: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
         """The correlation of each pair of levels, all other inputs being equal.
 
         A posterior gives the median, and an equal-tailed interval of probability `prob` in `lower` and `upper`.
         """
-        return tables.correlations(self._lead, self._schema.factor_index(factor), limits.probability("prob", prob))
+        return tables.correlations(
+            self._result.lead, self._result.schema.factor_index(factor), checks.probability("prob", prob)
+        )
 
     def summary(self) -> describe.Summary:
         """The model, its estimates and how far to trust them, as text. Its `table` attribute has the numbers."""
-        member, health = self._lead, self.diagnostics
-        table = describe.estimates(member)
-        lines = [
-            repr(self),
-            *describe.model(member.process, priors=member.has_priors),
-            *self._record.get("notes", []),
-            "",
-        ]
-        if self._is_posterior:
-            table = table.join(self._convergence.table.round({"ess": 0}))
-            chains, draws = member.theta.shape[:2]
-            r_hat, ess, divergent = self._convergence.texts
-            lines.append(
-                f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
-                f"sample size {ess}, {divergent} divergent."
-            )
-        else:
-            lines += [f"Log-likelihood: {self.log_likelihood:.3f}", *diagnostics.search_report(member)]
-        lines += ["", describe.render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])]
-        for block in member.process.maps:
-            assert block.factor is not None
-            lines += ["", describe.render(tables.latent(member, block.factor))]
-        summary = describe.Summary("\n".join([*lines, *(f"\nWarning: {text}" for text in health["warnings"])]))
-        summary.table = table
-        return summary
+        return describe.summary(self._result)
 
     def predict(
         self, new: Any, *, prob: float = 0.95, include_noise: bool = True, unseen: str = "error", missing: str = "error"
@@ -186,17 +137,17 @@ class Fit:
             `mean`, `sd`, `lower` and `upper`, on the index of `new`. A posterior's are those of the mixture over
             up to 500 of its draws.
         """
-        tail = (1 - limits.probability("prob", prob)) / 2
+        tail = (1 - checks.probability("prob", prob)) / 2
         frame = as_frame(new)
         complete = np.ones(len(frame), bool)
-        if limits.one_of("missing", missing, ("error", "drop")) == "drop":
-            for gaps in self._schema.gaps(frame, include_noise).values():
+        if checks.one_of("missing", missing, ("error", "drop")) == "drop":
+            for gaps in self._result.schema.gaps(frame, include_noise).values():
                 complete &= ~gaps
             if not complete.all():
                 warn(f"No prediction for {name_rows(frame.index, ~complete)}: inputs are missing.")
-        rows, labels = self._encode(frame if complete.all() else frame[complete], include_noise, unseen)
+        rows, labels = self._result.encode(frame if complete.all() else frame[complete], include_noise, unseen, True)
         result, at = np.full((len(frame), 4), np.nan), np.flatnonzero(complete)
-        for chosen, mixture in Predictor(self._members, labels).batches(rows, include_noise):
+        for chosen, mixture in Predictor(self._result.members, labels).batches(rows, include_noise):
             result[at[chosen]] = np.column_stack(
                 [*mixture.moments(), mixture.quantile(tail), mixture.quantile(1 - tail)]
             )
@@ -206,27 +157,24 @@ class Fit:
         self, new: Any, *, draws: int = 1000, random_seed: Any = 0, include_noise: bool = True, unseen: str = "error"
     ) -> np.ndarray:
         """Joint draws of the response at new rows, as an array (draws, rows). The options are those of `predict`."""
-        draws, rng = limits.whole_number("draws", draws), np.random.default_rng(limits.seed_of(random_seed))
-        rows, labels = self._encode(as_frame(new), include_noise, unseen)
+        draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+        rows, labels = self._result.encode(as_frame(new), include_noise, unseen)
         # Each parameter draw costs a Cholesky factor of rows × rows.
         most = int(np.clip(1e11 / max(len(rows), 1) ** 3, 50, MOST_DRAWS))
-        return Predictor(self._members, labels, most).sample(rows, draws, rng, include_noise)
-
-    def _encode(self, frame: pd.DataFrame, include_noise: bool, unseen: str) -> tuple[Rows, list[list[Label]]]:
-        """Coded rows, and the unseen labels that a `Predictor` must make room for."""
-        allow = limits.one_of("unseen", unseen, ("error", "prior")) == "prior"
-        advice = "Pass unseen='prior' (--unseen prior) to predict a new level from the prior."
-        if not self._is_posterior:
-            advice = "Only a posterior can predict a new level: use sample() (--method nuts), then unseen='prior'."
-            if allow:
-                raise DataError(f"unseen='prior' does not work with a point estimate. {advice}")
-        return self._schema.encode(frame, with_noise=include_noise, allow_unseen=allow, advice=advice)
+        return Predictor(self._result.members, labels, most).sample(rows, draws, rng, include_noise)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file for `lv.load`. An old file of that name stays whole until the new one is."""
         from lvgp_bayes.results import storage
 
-        storage.write(path, self._members, self._record)
+        storage.write(path, self._result.members, self._result.record)
+
+
+def inside(fit: Any) -> Result:
+    """The one way into a fit for the rest of the package."""
+    if not isinstance(fit, Fit):
+        raise DataError(f"Expected a fit, and got {type(fit).__name__}. Call the model's fit() or sample() first.")
+    return fit._result
 
 
 def load(path: PathLike) -> Fit:

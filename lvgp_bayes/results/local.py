@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.covariance.structure import Covariance
-from lvgp_bayes.covariance.vecchia import cells, nearest
-from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.covariance import Covariance
+from lvgp_bayes.density import Process, cells, nearest
 from lvgp_bayes.results.conditional import Conditional
+from lvgp_bayes.tables import Rows
 
 _CELL, _NEIGHBOURHOOD, _CHUNK = 160, 800, 2000
 

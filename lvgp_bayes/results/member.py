@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lvgp_bayes.covariance import anchors
-from lvgp_bayes.covariance.layout import Block
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.covariance.structure import Covariance
+from lvgp_bayes.covariance import Block, Covariance, anchors
+from lvgp_bayes.density import Process
 from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.local import LocalConditional
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtr, ndtri
 
-from lvgp_bayes.data.response import Response
+from lvgp_bayes.families.response import Response
 
 
 class Part(NamedTuple):

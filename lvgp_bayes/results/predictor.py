@@ -1,22 +1,31 @@
 """Predicting coded rows from all the members of a fit, in bounded memory."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lvgp_bayes.data.columns import Label
-from lvgp_bayes.data.limits import check_memory
-from lvgp_bayes.data.rows import Rows
+from lvgp_bayes.common.checks import check_memory
+from lvgp_bayes.families import Response
 from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.mixture import Mixture, Part
 from lvgp_bayes.results.unseen import extend
+from lvgp_bayes.tables import Label, Rows
 
 # Neighbouring NUTS draws are alike, so more than this many add time and little else.
 MOST_DRAWS = 500
 _MOST_LOCAL_DRAWS = 20
 _BATCH_CELLS = 2_000_000
 _CACHE_CELLS = 30_000_000
+
+
+class Component(NamedTuple):
+    """One draw of one member's parameters."""
+
+    weight: float
+    response: Response
+    conditional: Conditional
 
 
 class Source:
@@ -30,11 +39,8 @@ class Source:
         self.draws = draws[member.thinned(max(1, round(most * member.weight)))]
         self.weights = np.full(len(self.draws), member.weight / len(self.draws))
         self._kept: dict[int, Conditional] = {}
-        self._room = max(
-            1,
-            int(member.weight * _CACHE_CELLS)
-            // (len(self.process.y) * (len(self.process.y) + self.covariance.features.width)),
-        )
+        rows = len(self.process.y)
+        self._room = max(1, int(member.weight * _CACHE_CELLS) // (rows * (rows + self.covariance.features.width)))
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -63,6 +69,15 @@ class Predictor:
         self, members: Sequence[Member], unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS
     ) -> None:
         self.sources = [Source(member, unseen, most) for member in members]
+        self.weights = np.concatenate([source.weights for source in self.sources])
+        self._draws = [(source, i) for source in self.sources for i in range(len(source))]
+
+    def __getitem__(self, at: int) -> Component:
+        source, i = self._draws[at]
+        return Component(source.weights[i], source.response, source[i])
+
+    def __iter__(self) -> Iterator[Component]:
+        return (self[at] for at in range(len(self._draws)))
 
     def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
         """For rows few enough to hold draws × rows numbers; otherwise use `batches`."""
@@ -70,10 +85,10 @@ class Predictor:
 
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
         first = self.sources[0]
-        widest = max(sum(map(len, self.sources)), first.covariance.features.width, min(len(first.process.y), 2000))
+        widest = max(len(self.weights), first.covariance.features.width, min(len(first.process.y), 2000))
         if first.process.structure.approximate:
             # Each batch solves each neighbourhood anew, and splits itself.
-            widest = max(sum(map(len, self.sources)), len(first.process.schema.inputs))
+            widest = max(len(self.weights), len(first.process.schema.inputs))
         step = max(1, _BATCH_CELLS // widest)
         for start in range(0, len(rows), step):
             chosen = slice(start, start + step)
@@ -86,12 +101,11 @@ class Predictor:
         result = np.empty((draws, len(rows)))
         if not len(rows):
             return result
-        components = [(source, i) for source in self.sources for i in range(len(source))]
         # Systematic sampling gives each component its share of the draws with the least noise.
-        edges = np.cumsum(np.concatenate([source.weights for source in self.sources]))
+        edges = np.cumsum(self.weights)
         chosen = rng.permutation(np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws))
         for component in np.unique(chosen):
-            source, i = components[component]
+            source, i = self._draws[component]
             conditional, scaled, at = source[i], source.process.standardise(rows), chosen == component
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:

@@ -14,15 +14,13 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes._version import __version__
-from lvgp_bayes.covariance.priors import Prior
-from lvgp_bayes.covariance.process import Process
-from lvgp_bayes.covariance.structure import Structure
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.output import PathLike, write_bytes
-from lvgp_bayes.data.response import Response
-from lvgp_bayes.data.schema import Schema
-from lvgp_bayes.data.table import Table
+from lvgp_bayes.common import DataError
+from lvgp_bayes.covariance import Structure
+from lvgp_bayes.density import Prior, Process
+from lvgp_bayes.families import TRANSFORMS
+from lvgp_bayes.files.output import PathLike, write_bytes
 from lvgp_bayes.results.member import Member
+from lvgp_bayes.tables import Schema, Table
 
 FORMAT = "lvgp_bayes fit"
 FORMAT_VERSION = 1
@@ -40,7 +38,7 @@ def write(path: PathLike, members: Sequence[Member], record: Mapping[str, Any]) 
         process = member.process
         header["members"].append({
             "structure": asdict(process.structure),
-            "response": asdict(process.response),
+            "response": {"transform": process.response.transform, **asdict(process.response)},
             "priors": {key: {"family": prior.family, **prior.arguments} for key, prior in process.priors.items()},
             "weight": member.weight,
             "on_bound": member.on_bound,
@@ -106,15 +104,8 @@ def _parse(path: PathLike, content: bytes) -> tuple[list[Member], dict[str, Any]
     arrays = {
         name: stored.get(name, np.empty(shape)).astype(dtype) for name, (dtype, shape) in header["arrays"].items()
     }
-    x, codes, y, sd = (arrays[name] for name in _TABLE)
-    table = Table(
-        Schema.from_plain(header["schema"]),
-        x,
-        codes,
-        y,
-        sd,
-        pd.Index(header["index"]["labels"], name=header["index"]["name"]),
-    )
+    index = pd.Index(header["index"]["labels"], name=header["index"]["name"])
+    table = Table(Schema.from_plain(header["schema"]), **{name: arrays[name] for name in _TABLE}, index=index)
     members = [_member(table, plain, _under(arrays, f"member{i}_")) for i, plain in enumerate(header["members"])]
     return members, header["record"]
 
@@ -125,7 +116,8 @@ def _under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarra
 
 def _member(table: Table, plain: dict[str, Any], arrays: dict[str, np.ndarray]) -> Member:
     priors = {key: Prior(**prior) for key, prior in plain["priors"].items()}
-    process = Process(table, Structure(**plain["structure"]), Response(**plain["response"]), priors)
+    response = TRANSFORMS[plain["response"].pop("transform")](**plain["response"])
+    process = Process(table, Structure(**plain["structure"]), response, priors)
     process.metric = arrays.get("metric")
     stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")
     return Member(

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.covariance import anchors
-from lvgp_bayes.covariance.layout import Block
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.common import DataError
+from lvgp_bayes.covariance import Block, anchors
 from lvgp_bayes.results.member import Member
 
 

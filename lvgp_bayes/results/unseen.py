@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lvgp_bayes.covariance.structure import Covariance
-from lvgp_bayes.data.columns import Label
-from lvgp_bayes.data.errors import DataError
+from lvgp_bayes.common import DataError
+from lvgp_bayes.covariance import Covariance
+from lvgp_bayes.density import draw
 from lvgp_bayes.results.member import Member
+from lvgp_bayes.tables import Label
 
 
 def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covariance, np.ndarray]:
@@ -16,7 +17,7 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
     process, draws = member.process, member.draws
     if not any(unseen):
         return process.covariance, draws
-    if process.structure.form in ("indicator", "hypersphere"):
+    if not process.covariance.form.open:
         raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
     schema = process.schema
     wider = Covariance(process.structure, len(schema.numeric), schema.level_counts, [len(new) for new in unseen])
@@ -40,7 +41,7 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
                 )
                 extra = [middle + scale * rng.standard_normal(shape) for rng in streams]
             else:
-                extra = [process.prior(old)._draw(rng, len(draws)) for rng in streams]
+                extra = [draw(process.prior(old), rng, len(draws)) for rng in streams]
             known = np.concatenate([known, np.stack(extra, axis=1)], axis=1)
         theta[:, new.indices] = known
     return wider, theta

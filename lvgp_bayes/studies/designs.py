@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from lvgp_bayes.data import limits
+from lvgp_bayes.common import checks
+from lvgp_bayes.tables import MAX_INPUTS, MAX_ROWS
 
 _PARTNERS = 32
 _SWEEPS = 5
@@ -25,10 +26,10 @@ def maximin_hypercube(rows: int, columns: int, *, random_seed: Any = 0) -> np.nd
     >>> sorted(lv.maximin_hypercube(4, 2)[:, 0].tolist())
     [0.125, 0.375, 0.625, 0.875]
     """
-    rows, columns = limits.whole_number("rows", rows), limits.whole_number("columns", columns, 0)
-    limits.check_size("Rows of a maximin design", rows, limits.MAX_ROWS, "Ask for fewer.")
-    limits.check_size("Columns of a maximin design", columns, limits.MAX_INPUTS, "Ask for fewer.")
-    rng = np.random.default_rng(limits.seed_of(random_seed))
+    rows, columns = checks.whole_number("rows", rows), checks.whole_number("columns", columns, 0)
+    checks.check_size("Rows of a maximin design", rows, MAX_ROWS, "Ask for fewer.")
+    checks.check_size("Columns of a maximin design", columns, MAX_INPUTS, "Ask for fewer.")
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     cells = _cells(rng, rows, columns)
     if rows > 2 and columns > 1:
         _spread(cells, rng)

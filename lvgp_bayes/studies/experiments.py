@@ -12,15 +12,17 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes import _compat
-from lvgp_bayes.analysis.validation import quiet, rrmse
-from lvgp_bayes.data.errors import DataError, listing
-from lvgp_bayes.data.files import read_table
-from lvgp_bayes.data.output import PathLike
-from lvgp_bayes.models.base import Model
+from lvgp_bayes.common import DataError, listing
+from lvgp_bayes.files.output import PathLike
+from lvgp_bayes.files.read import read_table
+from lvgp_bayes.inference import Run
+from lvgp_bayes.models import Model, recipe_of
 from lvgp_bayes.models.baselines import AdditiveGP, MultiplicativeGP, NumericGP, UnrestrictedGP
 from lvgp_bayes.models.lvgp import LVGP
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.results import Fit
 from lvgp_bayes.studies.problems import Problem, irreducible_problem, problems, spread_problem
+from lvgp_bayes.validation.holdout import quiet
+from lvgp_bayes.validation.scores import rrmse
 
 TEST_ROWS = 10_000
 REPLICATES = dict.fromkeys(problems, 30) | {"dimension": 20, "irreducible": 20, "materials": 10}
@@ -156,9 +158,8 @@ def perform(
         model = MODELS[job.model](train, "y", noise=noise)
     _compat.pymc()
     before = time.process_time()
-    fit = model._fit(
-        starts=job.starts or None, search="paper" if paper_search else "race", cores=1, random_seed=seed + job.replicate
-    )
+    recipe = recipe_of(model, starts=job.starts or None, search="paper" if paper_search else "race")
+    fit = recipe.run(Run(1, seed + job.replicate))
     seconds = time.process_time() - before
     error = rrmse(test["y"], fit.predict(test)["mean"])
     return job, {"rrmse": error, "log_likelihood": fit.log_likelihood, "seconds": seconds}, fit if job.has_map else None

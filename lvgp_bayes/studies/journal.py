@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.output import write_bytes
-from lvgp_bayes.results.fit import Fit, load
+from lvgp_bayes.common import DataError
+from lvgp_bayes.files.output import write_bytes
+from lvgp_bayes.results import Fit, load
 from lvgp_bayes.studies.experiments import Job
 
 _MEASURES = ("rrmse", "log_likelihood", "seconds")

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.columns import as_numbers
-from lvgp_bayes.data.errors import DataError, listing
-from lvgp_bayes.data.frames import as_frame, find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.common import DataError, checks, listing
 from lvgp_bayes.studies import designs
+from lvgp_bayes.tables import as_frame, as_numbers, find_column, is_blank, name_rows, refuse_missing
 
 Inputs = Mapping[str, np.ndarray]
 _DESIGNS = ("maximin", "hypercube", "uniform")
@@ -83,11 +81,11 @@ class Problem:
             How the numeric inputs are spread: a maximin Latin hypercube, a plain one, or independently, as for a
             test table. Levels are drawn at random, and each gets a row if there are rows enough.
         """
-        rows = limits.whole_number("rows", self.rows if rows is None else rows)
-        kind, width = _DESIGNS.index(limits.one_of("design", design, _DESIGNS)), len(self.ranges)
-        limits.check_memory(f"A sample of {rows:,} rows", 64.0 * rows * (width + len(self.levels)), "Ask for fewer.")
+        rows = checks.whole_number("rows", self.rows if rows is None else rows)
+        kind, width = _DESIGNS.index(checks.one_of("design", design, _DESIGNS)), len(self.ranges)
+        checks.check_memory(f"A sample of {rows:,} rows", 64.0 * rows * (width + len(self.levels)), "Ask for fewer.")
         # A test table shares no random numbers with the training table of the same seed.
-        rng = np.random.default_rng([limits.seed_of(random_seed), kind])
+        rng = np.random.default_rng([checks.seed_of(random_seed), kind])
         if design == "maximin":
             unit = designs.maximin_hypercube(rows, width, random_seed=rng)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from lvgp_bayes.results.fit import Fit
+from lvgp_bayes.results import Fit
 from lvgp_bayes.studies.problems import Problem
 
 

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from lvgp_bayes._version import __version__
-from lvgp_bayes.data import limits
-from lvgp_bayes.data.errors import DataError, warn
-from lvgp_bayes.data.files import write_table
-from lvgp_bayes.data.output import PathLike, check_writable, make_folder
+from lvgp_bayes.common import DataError, checks, warn
+from lvgp_bayes.files.output import PathLike, check_writable, make_folder
+from lvgp_bayes.files.write import write_table
 from lvgp_bayes.inference import parallel
 from lvgp_bayes.studies import experiments
 from lvgp_bayes.studies.experiments import Job
@@ -66,12 +65,12 @@ def reproduce(
     cores, random_seed, progressbar
         As in a model's `fit`.
     """
-    seed, names = limits.seed_of(random_seed), _choose(study, data)
+    seed, names = checks.seed_of(random_seed), _choose(study, data)
     if replicates is not None:
-        replicates = limits.whole_number("replicates", replicates)
-        limits.check_size("Replicates", replicates, _MOST_REPLICATES, "The paper has 10 to 30.")
+        replicates = checks.whole_number("replicates", replicates)
+        checks.check_size("Replicates", replicates, _MOST_REPLICATES, "The paper has 10 to 30.")
     if cores is not None:
-        limits.whole_number("cores", cores)
+        checks.whole_number("cores", cores)
     materials = experiments.read_materials(data) if data is not None and "materials" in names else None
     folder = make_folder(out)
     make_folder(folder / "runs")
@@ -103,7 +102,7 @@ def reproduce(
 def _choose(study: str | None, data: PathLike | None) -> list[str]:
     needs = "needs the M2AX table: name the folder that holds m2ax.csv with `data` (--data)."
     if study is not None:
-        if limits.one_of("The study", study, STUDIES) == "materials" and data is None:
+        if checks.one_of("The study", study, STUDIES) == "materials" and data is None:
             raise DataError(f"The materials study {needs}")
         return [study]
     names = [name for name in STUDIES if not any(name in parts for parts in _GROUPS.values())]

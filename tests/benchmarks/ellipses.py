@@ -10,19 +10,23 @@ import argparse
 
 import numpy as np
 import pandas as pd
+import quietly
+from oracles import area, contains
 from scipy.linalg import orthogonal_procrustes
 
 import lvgp_bayes as lv
 from lvgp_bayes.covariance import anchors
-from lvgp_bayes.covariance.priors import DEFAULTS
-from lvgp_bayes.covariance.process import Process
 from lvgp_bayes.covariance.structure import NUGGET
-from lvgp_bayes.data.response import Response
-from lvgp_bayes.plots._regions import ellipse
+from lvgp_bayes.density.process import Process
+from lvgp_bayes.families import Identity
+from lvgp_bayes.plots.regions import ellipse
+from lvgp_bayes.results.fit import inside
 
 LEVELS = list("abcd")
 PROBS = (0.5, 0.8, 0.95)
 CHAINS = {"draws": 200, "tune": 100, "chains": 2, "max_treedepth": 6}
+
+DEFAULTS = lv.LVGP(lv.problems["beam"].sample(30), "y")._process.priors
 
 
 def draw(name, rng, size=None):
@@ -60,21 +64,21 @@ def one_table(seed, rows_a_level):
     """The share of the true levels inside their ellipse, by probability; the 95% areas; and the largest R-hat."""
     data, truth = simulate(np.random.default_rng([rows_a_level, seed]), rows_a_level)
     usual = lv.LVGP(data, "y")._process
-    model = lv.LVGP._of(Process(usual.table, usual.structure, Response(None, 0.0, 1.0)))
-    post = model._sample(**CHAINS, cores=1, random_seed=seed)
-    draws = post._lead.aligned[0]
+    model = Process(usual.table, usual.structure, Identity(0.0, 1.0))
+    post = quietly.sampled(model, **CHAINS, cores=1, random_seed=seed)
+    draws = inside(post).lead.aligned[0]
     # The truth is aligned as each draw is: centred, then turned or reflected onto the mean map.
     truth = truth - truth.mean(axis=0)
     truth = truth @ orthogonal_procrustes(truth, draws.mean(axis=0))[0]
     regions = {prob: [ellipse(level, prob) for level in draws.swapaxes(0, 1)] for prob in PROBS}
-    inside = [np.mean([r.contains(point) for r, point in zip(regions[p], truth, strict=True)]) for p in PROBS]
-    return inside, [region.area for region in regions[0.95]], post.diagnostics["r_hat"]
+    held = [np.mean([contains(r, point) for r, point in zip(regions[p], truth, strict=True)]) for p in PROBS]
+    return held, [area(region) for region in regions[0.95]], post.diagnostics["r_hat"]
 
 
 def prior_area():
     maps = prior_maps(np.random.default_rng(0), 20_000)
     aligned = anchors.align(maps, anchors.consensus(maps))
-    return np.median([ellipse(level, 0.95).area for level in aligned.swapaxes(0, 1)])
+    return np.median([area(ellipse(level, 0.95)) for level in aligned.swapaxes(0, 1)])
 
 
 def main():

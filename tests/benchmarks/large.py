@@ -13,6 +13,7 @@ from measuring import rrmse, scores, show, timed
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 import lvgp_bayes as lv
+from lvgp_bayes.results.fit import inside
 
 DATA = Path(sys.argv[2]) if sys.argv[2:] else Path(__file__).parents[3] / "shared" / "data"
 QUIET = {"cores": 1, "progressbar": False}
@@ -46,7 +47,7 @@ def real():
 
 def inducing(fit, test, count=300):
     """The RRMSE of the rival approximation, FITC on `count` inducing rows, at the fit's parameters."""
-    process, theta = fit._lead.process, fit._lead.draws[0]
+    process, theta = inside(fit).process, inside(fit).lead.draws[0]
     covariance = process.covariance
     rows, new = covariance.features(process.rows), covariance.features(process.schema.encode(test)[0])
     # Greedy choice by largest remaining variance, which is a pivoted Cholesky factorisation.

@@ -22,8 +22,9 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 import lvgp_bayes as lv
-from lvgp_bayes.analysis.updating import carry
-from lvgp_bayes.models.registry import model_of
+from lvgp_bayes.models.recipe import Recipe
+from lvgp_bayes.models.updating import carry
+from lvgp_bayes.results.fit import inside
 
 # File, response, factors and numeric inputs. Both responses are maximised.
 TABLES = {
@@ -76,9 +77,9 @@ def lvgp(table, done, seed, model, method):
 
 def conditioned(fit, rows):
     """The fit's own parameters, on more rows."""
-    old, process = fit._lead, model_of(fit)._with_data(rows)._process
+    old, process = inside(fit).lead, Recipe.of(fit).on(rows).process
     theta = [carry(old.process, draw, process, np.random.default_rng(0)) for draw in old.draws]
-    return lv.Fit([replace(old, process=process, theta=np.reshape(theta, old.theta.shape))], fit._record)
+    return lv.Fit([replace(old, process=process, theta=np.reshape(theta, old.theta.shape))], inside(fit).record)
 
 
 def one_hot(table, done, seed):

@@ -21,10 +21,10 @@ from peers import PEERS, plain_pymc
 from scipy.linalg import lapack
 
 import lvgp_bayes as lv
+from lvgp_bayes.density.posterior import Posterior
+from lvgp_bayes.density.profile import Profile
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.inference.posterior import Posterior
-from lvgp_bayes.inference.profile import Profile
 
 
 def best_times(calls, number, rounds=15):

@@ -11,9 +11,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import quietly
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import cluster
+from lvgp_bayes.results.fit import inside
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -52,14 +54,14 @@ def test_python_gets_the_local_starts_chains_and_folds(client, executed, runs, k
     model = lv.LVGP(runs, "y")
     local = lv.compare({"LV": model}, folds=2, starts=1, cores=1, progressbar=False)
     with joblib.parallel_config(backend="dask", client=client):
-        mle = model._fit(starts=2)
+        mle = quietly.fitted(model, starts=2)
         assert executed()
-        posterior = model._sample(30, **NUTS)
+        posterior = quietly.sampled(model, 30, **NUTS)
         assert executed()
         scores = lv.compare({"LV": model}, folds=2, starts=1, progressbar=False)
         assert executed()
     for name, fit in {"mle": mle, "posterior": posterior}.items():
-        np.testing.assert_array_equal(fit._lead.theta, lv.load(kept / f"{name}.nc")._lead.theta)
+        np.testing.assert_array_equal(inside(fit).lead.theta, inside(lv.load(kept / f"{name}.nc")).lead.theta)
     pd.testing.assert_frame_equal(scores.drop(columns="seconds"), local.drop(columns="seconds"), check_exact=True)
 
 
@@ -69,7 +71,9 @@ def test_the_command_line_gets_them_too(client, executed, lvgp, kept):
     for name, flags in {"mle": "--starts 2", "posterior": sampling}.items():
         lvgp("fit", *table, *flags.split(), *remote, "-o", "fit.nc")
         assert executed()
-        np.testing.assert_array_equal(lv.load("fit.nc")._lead.theta, lv.load(kept / f"{name}.nc")._lead.theta)
+        np.testing.assert_array_equal(
+            inside(lv.load("fit.nc")).lead.theta, inside(lv.load(kept / f"{name}.nc")).lead.theta
+        )
     compare = ("compare", *table, "--models", "ec", "--folds", 2, "--starts", 1)
     there, here = (lvgp.table(*compare, *where).drop(columns="seconds") for where in (remote, ("--cores", 1)))
     assert executed()
@@ -108,7 +112,7 @@ def test_a_search_survives_the_loss_of_a_worker(client, lvgp, kept, runs):
         killer.join()
     assert before - set(client.nthreads()) == set(killed) != set()
     pd.testing.assert_frame_equal(
-        lv.load("fit.nc").starts, lv.LVGP(runs, "y")._fit(starts=16, cores=1).starts, check_exact=True
+        lv.load("fit.nc").starts, quietly.fitted(lv.LVGP(runs, "y"), starts=16, cores=1).starts, check_exact=True
     )
 
 

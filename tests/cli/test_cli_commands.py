@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import quietly
 
 import lvgp_bayes as lv
 
@@ -25,7 +26,7 @@ def test_compare_on_a_test_table(lvgp, runs):
     runs[24:].to_csv("test.csv", index=False)
     flags = ("--test", "test.csv", "--models", "lvgp,ec", "--latent-dim", 1, "--plot", "scores.svg")
     found = lvgp.table("compare", "train.csv", "--response", "y", *flags, *QUICK).set_index("model")
-    error = lv.LVGP(runs[:24], "y", latent_dim=1)._fit(starts=1).predict(runs[24:])["mean"] - runs["y"][24:]
+    error = quietly.fitted(lv.LVGP(runs[:24], "y", latent_dim=1), starts=1).predict(runs[24:])["mean"] - runs["y"][24:]
     assert list(found.index) == ["lvgp", "ec"]
     assert found.loc["lvgp", "rrmse"] == pytest.approx(np.sqrt(np.mean(error**2)) / np.std(runs["y"][24:]))
     assert b"<svg" in Path("scores.svg").read_bytes()

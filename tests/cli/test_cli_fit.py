@@ -4,11 +4,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import names, options
-from lvgp_bayes.covariance import kernels
+from lvgp_bayes.cli import main, names, options
+from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.models.registry import MODELS
+from lvgp_bayes.results.fit import inside
 
 QUICK = ("--starts", 2, "--cores", 1, "-q", "-o", "fit.nc")
 
@@ -24,7 +26,7 @@ def fit(lvgp, kept):
 
 def test_the_choices_are_the_librarys():
     assert tuple(MODELS) == options.MODELS
-    assert tuple(kernels.NAMES) == options.KERNELS
+    assert list(KERNELS) == list(next(p for p in main.commands["fit"].params if p.name == "kernel").type.choices)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_the_choices_are_the_librarys():
     ],
 )
 def test_flags_give_the_fit_that_python_gives(fit, runs, flags, model, arguments, method):
-    expected = MODELS[model](runs, "y", **arguments)._fit(method, starts=2, random_seed=3)
+    expected = quietly.fitted(MODELS[model](runs, "y", **arguments), method, starts=2, random_seed=3)
     pd.testing.assert_frame_equal(fit("--seed", 3, *flags.split()).predict(runs), expected.predict(runs))
 
 
@@ -118,7 +120,7 @@ def test_no_command_overwrites_an_input(lvgp, kept):
 
 def test_names_may_hold_commas(fit, runs):
     runs.rename(columns={"load": "load, kN", "alloy": "a,b"}).assign(other=1).to_csv("t.csv", index=False)
-    assert fit("--inputs", "load, kN,a,b", table="t.csv")._schema.inputs == ["load, kN", "a,b"]
+    assert inside(fit("--inputs", "load, kN,a,b", table="t.csv")).schema.inputs == ["load, kN", "a,b"]
     columns = ["a", "b", "a,b"]
     assert names.split(["a,b"], columns) == ["a", "b"]
     assert names.split(['"a,b",a', "b"], columns) == ["a,b", "a", "b"]
@@ -130,8 +132,8 @@ def test_a_bad_column_blocks_only_a_fit_that_uses_it(lvgp, fit, runs):
     (line,) = result.stderr.splitlines()
     assert "'failed' on line 36" in line
     for flags in (["--inputs", "alloy,load"], ["--exclude", "time"]):
-        assert fit(*flags, table="t.csv")._schema.inputs == ["load", "alloy"]
-    assert fit("--categorical", "time", table="t.csv")._schema.factors[1].levels == ("30", "60", "90", "failed")
+        assert inside(fit(*flags, table="t.csv")).schema.inputs == ["load", "alloy"]
+    assert inside(fit("--categorical", "time", table="t.csv")).schema.factors[1].levels == ("30", "60", "90", "failed")
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,7 @@ def test_a_bad_column_blocks_only_a_fit_that_uses_it(lvgp, fit, runs):
 )
 def test_declared_factors(fit, runs, cells, flag, levels):
     runs.assign(alloy=cells * 12, y=[np.nan, *runs["y"][1:]]).to_csv("t.csv", index=False, na_rep="NA")
-    assert fit(flag, "alloy", "--missing", "drop", table="t.csv")._schema.factors[0].levels == levels
+    assert inside(fit(flag, "alloy", "--missing", "drop", table="t.csv")).schema.factors[0].levels == levels
 
 
 def test_penguins_read_alike_in_fit_and_predict(lvgp, shared_data):

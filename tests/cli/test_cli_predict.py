@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import quietly
 
 import lvgp_bayes as lv
 
@@ -10,7 +11,7 @@ OURS = ["mean", "sd", "lower", "upper"]
 
 
 def saved(data, **options):
-    fit = lv.LVGP(data, "y", **options)._fit(starts=1)
+    fit = quietly.fitted(lv.LVGP(data, "y", **options), starts=1)
     fit.save("fit.nc")
     return fit
 

@@ -2,8 +2,8 @@ import warnings
 
 import pytest
 
-from lvgp_bayes.data.errors import DataWarning
-from lvgp_bayes.data.files import read_table
+from lvgp_bayes.common.errors import DataWarning
+from lvgp_bayes.files.read import read_table
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from quietly import read_lines
 
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.files import read_lines
-from lvgp_bayes.data.names import MISSING_WORDS, fold
+from lvgp_bayes.common.errors import DataError
+from lvgp_bayes.common.text import MISSING_WORDS, fold
 
 
 def column(cells, delimiter=",", other="1"):

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from lvgp_bayes.data.files import limits
+from lvgp_bayes.files import limits
 
 CAPPED = """
 import resource, sys
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.files import read_table
+from lvgp_bayes.common.errors import DataError
+from lvgp_bayes.files.read import read_table
 
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (15, 15))

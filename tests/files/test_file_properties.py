@@ -9,12 +9,14 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from quietly import read_lines
 
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.files import read_lines, read_table, write_table
+from lvgp_bayes.common.errors import DataError
+from lvgp_bayes.files.read import read_table
+from lvgp_bayes.files.write import write_table
 
 # Random files give the reader plenty to announce.
-pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.data.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.common.errors.DataWarning")
 
 SCALE = int(os.environ.get("LVGP_FUZZ", "1"))
 

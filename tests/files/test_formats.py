@@ -10,9 +10,12 @@ import openpyxl
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from quietly import read_lines
 
-from lvgp_bayes.data.errors import DataError, DataWarning
-from lvgp_bayes.data.files import read_lines, read_table, write, write_table
+from lvgp_bayes.common.errors import DataError, DataWarning
+from lvgp_bayes.files import write
+from lvgp_bayes.files.read import read_table
+from lvgp_bayes.files.write import write_table
 
 
 def workbook(merge=None, **sheets):

@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from quietly import read_lines
 
-from lvgp_bayes.data.errors import DataError
-from lvgp_bayes.data.files import read_lines, read_table
+from lvgp_bayes.common.errors import DataError
+from lvgp_bayes.files.read import read_table
 
 TABLE = pd.DataFrame(
     {"alloy": ["Café", "steel", "Café", "brass"], "temp": [300, 350, 400, 450], "load": [1200.5, -0.25, 3.0, 12.125]}

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import quietly
 from matplotlib.collections import LineCollection
 from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.spatial.distance import pdist
@@ -91,7 +92,7 @@ def test_densities_peak_at_the_aligned_coordinates():
 def sampled():
     data = table(list("abc"), 7)
     models = {"LV": lv.LVGP(data, "y"), "EC": lv.ExchangeableGP(data, "y")}
-    return {name: model._sample(100, 60, 2, max_treedepth=4, cores=1).idata for name, model in models.items()}
+    return {name: quietly.sampled(model, 100, 60, 2, max_treedepth=4, cores=1).idata for name, model in models.items()}
 
 
 # ArviZ 0.23 sorts its table in a way that pandas has deprecated.

@@ -8,12 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.patches import Ellipse, Polygon
+from oracles import area, contains
 from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
-from lvgp_bayes.plots._regions import ellipse
+from lvgp_bayes.plots.regions import ellipse
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.3, 0.6], [-0.4, 0.3], [0.5, -0.5]])
 TURN = np.array([[0.6, 0.8], [0.8, -0.6]])
@@ -127,8 +128,8 @@ def test_the_ellipse_of_normal_draws_is_the_chi_squared_one():
     covariance = np.array([[4, 1.5], [1.5, 1]])
     draws = np.random.default_rng(0).multivariate_normal([1, 2], covariance, 40_000)
     found = ellipse(draws, 0.95)
-    assert found.area == pytest.approx(np.pi * -2 * np.log(0.05) * np.sqrt(np.linalg.det(covariance)), rel=0.03)
-    assert found.contains(draws).mean() == pytest.approx(0.95, abs=1e-3)
+    assert area(found) == pytest.approx(np.pi * -2 * np.log(0.05) * np.sqrt(np.linalg.det(covariance)), rel=0.03)
+    assert contains(found, draws).mean() == pytest.approx(0.95, abs=1e-3)
 
 
 @pytest.mark.parametrize("region", ["ellipse", "density"])

@@ -11,7 +11,8 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import lvgp_bayes as lv
-from lvgp_bayes.plots.calibration import _draw_calibration, _leave_one_out_pit
+from lvgp_bayes.plots.calibration import _leave_one_out_pit, draw_calibration
+from lvgp_bayes.results.fit import inside
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.2, 0.3]])
 
@@ -68,7 +69,9 @@ def test_leave_one_out_of_a_posterior_forgets_the_row(data):
 
 def test_leave_one_out_averages_the_members_of_a_fit(data):
     fits = [with_map(POINTS, data=data), with_map(POINTS / 3, data=data, transform="log")]
-    both = lv.Fit([replace(f._lead, weight=w) for f, w in zip(fits, [0.3, 0.7], strict=True)], fits[0]._record)
+    both = lv.Fit(
+        [replace(inside(f).lead, weight=w) for f, w in zip(fits, [0.3, 0.7], strict=True)], inside(fits[0]).record
+    )
     first, second = (_leave_one_out_pit(fit)[0] for fit in fits)
     np.testing.assert_allclose(_leave_one_out_pit(both)[0], 0.3 * first + 0.7 * second)
 
@@ -92,7 +95,7 @@ def test_coverage_on_a_test_table_is_that_of_predict(data):
 
 
 def test_ready_made_pit_values():
-    figure = _draw_calibration({"_a$": np.array([0.001, 0.5, np.nan, 0.6, 1.0])})
+    figure = draw_calibration({"_a$": np.array([0.001, 0.5, np.nan, 0.6, 1.0])})
     figure.canvas.draw()
     assert legend(figure)[0] == r"_a\$: 50% in the 95% interval"
     assert "4 held-out rows" in figure.axes[0].get_title()

@@ -7,10 +7,11 @@ import argparse
 import warnings
 
 import numpy as np
+import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.analysis.validation import rrmse
 from lvgp_bayes.studies import experiments
+from lvgp_bayes.validation.scores import rrmse
 
 # Each variant's changes: to the model's options, or to its search, or which level is "last".
 VARIANTS = {
@@ -35,7 +36,7 @@ def error(job, materials, bounds=None, search="race", last=None, **options):
         order = sorted(train["section"].cat.categories, key=lambda level: level == last)
         train["section"] = train["section"].cat.reorder_categories(order)
     model = experiments.MODELS[job.model](train, "y", **{"noise": 0 if materials is None else "estimate"} | options)
-    fit = model._fit(search=search, bounds=bounds, cores=1, random_seed=job.replicate)
+    fit = quietly.fitted(model, search=search, bounds=bounds, cores=1, random_seed=job.replicate)
     return rrmse(test["y"], fit.predict(test)["mean"])
 
 

@@ -1,0 +1,40 @@
+# The one list of public names. Type checkers read it, and so does the lazy loader.
+from .answers.decisions import contrast as contrast
+from .answers.decisions import expected_utility as expected_utility
+from .answers.decisions import probability_above as probability_above
+from .answers.decisions import probability_best as probability_best
+from .answers.sensitivity import sobol as sobol
+from .common.errors import DataError as DataError
+from .common.errors import DataWarning as DataWarning
+from .common.errors import FitWarning as FitWarning
+from .density.priors import Prior as Prior
+from .files.read import read_table as read_table
+from .files.write import write_table as write_table
+from .models.auto import auto as auto
+from .models.baselines import AdditiveGP as AdditiveGP
+from .models.baselines import ExchangeableGP as ExchangeableGP
+from .models.baselines import MultiplicativeGP as MultiplicativeGP
+from .models.baselines import NumericGP as NumericGP
+from .models.baselines import UnrestrictedGP as UnrestrictedGP
+from .models.lvgp import LVGP as LVGP
+from .models.pymc_covariance import LatentCovariance as LatentCovariance
+from .models.updating import update as update
+from .planning.suggestion import expected_improvement as expected_improvement
+from .planning.suggestion import suggest as suggest
+from .plots.calibration import plot_calibration as plot_calibration
+from .plots.comparison import plot_comparison as plot_comparison
+from .plots.effect import plot_effect as plot_effect
+from .plots.forest import plot_correlations as plot_correlations
+from .plots.forest import plot_distances as plot_distances
+from .plots.forest import plot_latent_density as plot_latent_density
+from .plots.latent import plot_latent as plot_latent
+from .plots.sensitivity import plot_sobol as plot_sobol
+from .reports.page import report as report
+from .results.fit import Fit as Fit
+from .results.fit import load as load
+from .studies.designs import maximin_hypercube as maximin_hypercube
+from .studies.problems import Problem as Problem
+from .studies.problems import problems as problems
+from .validation.comparison import compare as compare
+
+__version__: str

@@ -1,1 +1,0 @@
-"""Comparison, model choice, decisions and sensitivity. Everything here takes any fit."""

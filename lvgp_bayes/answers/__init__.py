@@ -1,0 +1,1 @@
+"""Probabilities, contrasts and sensitivity."""

@@ -1,0 +1,223 @@
+"""Probabilities, contrasts and utilities. A posterior's doubt about its parameters is in all of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from lvgp_bayes.answers.options import direction, finite, settings
+from lvgp_bayes.common import DataError, checks, fold
+from lvgp_bayes.results import Fit, Predictor, Result, inside
+from lvgp_bayes.tables import as_frame, name_rows
+
+# A contrast is averaged over a random sample of at most this many of the fit's rows.
+_AVERAGED = 300
+
+
+def probability_above(
+    fit: Fit, new: Any, threshold: float, *, include_noise: bool = True, unseen: str = "error"
+) -> pd.Series:
+    """The probability that each row's response exceeds a threshold. It is exact for each draw of the parameters.
+
+    Parameters
+    ----------
+    fit : Fit
+    new : DataFrame, or anything that converts to one
+    threshold : float
+        In the user's units, also for a logged response.
+    include_noise, unseen
+        As in `Fit.predict`. By default the question is whether one new measurement passes.
+
+    Examples
+    --------
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> fit = lv.LVGP(runs, "y", noise=0).fit(starts=4)
+    >>> int(lv.probability_above(fit, runs, runs["y"].median()).round().sum())
+    15
+    """
+    fitted = inside(fit)
+    frame, bar = as_frame(new), np.array(finite("threshold", threshold))
+    rows, labels = fitted.encode(frame, include_noise, unseen)
+    result = np.empty(len(frame))
+    for chosen, mixture in Predictor(fitted.members, labels).batches(rows, include_noise):
+        # Not 1 − cdf, which would round a small risk to zero.
+        result[chosen] = sum(p.weights @ ndtr((p.mean - p.response.forward(bar)) / p.sd) for p in mixture.parts)
+    return pd.Series(result.clip(0, 1), frame.index, name="probability_above")
+
+
+def probability_best(
+    fit: Fit,
+    new: Any,
+    *,
+    maximize: bool,
+    draws: int = 4000,
+    include_noise: bool = False,
+    unseen: str = "error",
+    random_seed: Any = 0,
+) -> pd.Series:
+    """The probability that each row has the best response of them all. Identical rows share theirs.
+
+    Parameters
+    ----------
+    fit : Fit
+    new : DataFrame, or anything that converts to one
+    maximize : bool
+        Whether a larger response is better.
+    draws : int
+        Joint draws. The Monte Carlo error of a probability is at most 0.5 / √draws.
+    include_noise : bool
+        False compares the true responses, and True one new measurement of each.
+    unseen, random_seed
+        As in `Fit.sample_predictions`.
+
+    Examples
+    --------
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> fit = lv.LVGP(runs, "y", noise=0).fit(starts=4)
+    >>> float(lv.probability_best(fit, runs.assign(length=15.0), maximize=False).sum().round(6))
+    1.0
+    """
+    sign, frame = direction(maximize), as_frame(new)
+    if not len(frame):
+        raise DataError("The table of candidates has no rows.")
+    values, group = _draws(inside(fit), frame, draws, include_noise, unseen, random_seed)
+    wins = np.bincount((sign * values).argmax(axis=1), minlength=values.shape[1]) / len(values)
+    return pd.Series((wins / np.bincount(group))[group], frame.index, name="probability_best")
+
+
+def contrast(
+    fit: Fit,
+    first: Any,
+    second: Any,
+    *,
+    over: Any = None,
+    prob: float = 0.95,
+    draws: int = 4000,
+    unseen: str = "error",
+    random_seed: Any = 0,
+) -> pd.Series:
+    """The true response at one setting less that at another, in the user's units.
+
+    Parameters
+    ----------
+    fit : Fit
+    first, second : dict, or one row of a table
+        Values of inputs, such as ``{"alloy": "A"}`` and ``{"alloy": "B"}``.
+    over : DataFrame, or anything that converts to one, optional
+        Rows that supply the inputs which a setting leaves out. The difference is averaged over them. By default they
+        are the fit's own rows, or a random 300 of them.
+    prob : float
+        The probability of the equal-tailed interval.
+    draws, unseen, random_seed
+        As in `Fit.sample_predictions`.
+
+    Returns
+    -------
+    Series
+        `mean`, `sd`, `lower`, `upper` and `probability_positive`.
+
+    Examples
+    --------
+    >>> fit = lv.LVGP(lv.problems["beam"].sample(30), "y", noise=0).fit(starts=4)
+    >>> bool(lv.contrast(fit, {"length": 18}, {"length": 12})["lower"] > 0)
+    True
+    """
+    fitted = inside(fit)
+    tail, seed = (1 - checks.probability("prob", prob)) / 2, checks.seed_of(random_seed)
+    checks.whole_number("draws", draws, 2)
+    pair = [settings(fitted, first, "first"), settings(fitted, second, "second")]
+    base = fitted.table.frame() if over is None else as_frame(over)
+    if not len(base):
+        raise DataError("`over` has no rows to average over.")
+    if over is None:
+        order = fitted.table.order
+        base = base.iloc[np.random.default_rng(seed).permutation(order)[:_AVERAGED] if len(base) > _AVERAGED else order]
+    sides = []
+    for setting in pair:
+        replaced = {fold(name) for name in setting} - {
+            fold(name) for name in fitted.schema.inputs if name not in setting
+        }
+        side = base[[name for name in base.columns if fold(name) not in replaced]].assign(**setting)
+        sides.append(pd.DataFrame(fitted.schema.columns(side, False)).assign(**setting))
+    values, group = _draws(fitted, pd.concat([side.astype(object) for side in sides]), draws, False, unseen, seed)
+    difference = values @ np.bincount(group, np.repeat([1.0, -1.0], len(base))) / len(base)
+    return pd.Series(
+        [
+            difference.mean(),
+            difference.std(ddof=1),
+            *np.quantile(difference, [tail, 1 - tail]),
+            (difference > 0).mean(),
+        ],
+        ["mean", "sd", "lower", "upper", "probability_positive"],
+        name="contrast",
+    )
+
+
+def expected_utility(
+    fit: Fit,
+    new: Any,
+    utility: Callable[[np.ndarray], Any],
+    *,
+    draws: int = 4000,
+    include_noise: bool = True,
+    unseen: str = "error",
+    random_seed: Any = 0,
+) -> pd.Series:
+    """The mean of the user's own function of the response, for each row.
+
+    Parameters
+    ----------
+    fit : Fit
+    new : DataFrame, or anything that converts to one
+    utility : callable
+        Takes joint draws of the response, an array (draws, rows) in the user's units, and gives an array of that
+        shape. So a cost by row is an array (rows,), and a regret is ``y - y.max(axis=1, keepdims=True)``.
+        Wrap a function of one number in `numpy.vectorize`.
+    draws, include_noise, unseen, random_seed
+        As in `Fit.sample_predictions`.
+
+    Examples
+    --------
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> fit = lv.LVGP(runs, "y", noise=0).fit(starts=4)
+    >>> cost = runs["height"].to_numpy() ** 2
+    >>> lv.expected_utility(fit, runs, lambda y: 10 * (y < 1e-5) - cost).shape
+    (30,)
+    """
+    frame = as_frame(new)
+    if not callable(utility):
+        raise DataError(f"utility must be a function of the response, such as lambda y: y > 3, not {utility!r}.")
+    values, group = _draws(inside(fit), frame, draws, include_noise, unseen, random_seed)
+    values = values[:, group]
+    try:
+        found = np.asarray(utility(values), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"utility failed on an array (draws, rows) of shape {values.shape}: {error}\nWrap a function of one number "
+            "in numpy.vectorize, and give a column to it as column.to_numpy()."
+        ) from error
+    if found.shape != values.shape:
+        raise DataError(f"utility must keep the shape (draws, rows), {values.shape}, and it gave {found.shape}.")
+    if (undefined := np.isnan(found).any(axis=0)).any():
+        raise DataError(
+            f"utility gave NaN for draws of {name_rows(frame.index, undefined)}. It must take any value that the model "
+            "allows; transform='log' keeps a response positive."
+        )
+    return pd.Series(found.mean(axis=0), frame.index, name="expected_utility")
+
+
+def _draws(
+    fit: Result, frame: pd.DataFrame, draws: int, include_noise: bool, unseen: str, random_seed: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Joint draws (draws, settings), and each row's setting. Without noise, identical rows are one setting."""
+    draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+    rows, labels = fit.encode(frame, include_noise, unseen)
+    group = np.arange(len(rows))
+    if not include_noise:
+        _, first, group = np.unique(np.hstack([rows.x, rows.codes]), axis=0, return_index=True, return_inverse=True)
+        rows = rows[first]
+    # Each parameter draw costs a Cholesky factor of rows × rows.
+    most = int(np.clip(3e10 / max(len(rows), 1) ** 3, 50, 500))
+    return Predictor(fit.members, labels, most).sample(rows, draws, rng, include_noise), group.ravel()

@@ -1,0 +1,34 @@
+"""How the signal at many rows varies with the signal at a few, at a cost that is linear in the many."""
+
+import numpy as np
+
+from lvgp_bayes.results import Conditional
+from lvgp_bayes.tables import Rows
+
+
+def beside(conditional: Conditional, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean and variance at `rows`, and the covariance (rows, few)."""
+    mean, variance, cross = np.empty(len(rows)), np.empty(len(rows)), np.empty((len(rows), len(few)))
+    step = max(96, len(few)) if len(few) else 1024
+    for start in range(0, len(rows), step):
+        at = slice(start, start + step)
+        if not len(few):
+            mean[at], variance[at] = conditional.moments(rows[at])
+            continue
+        both, covariance = conditional.joint(few.stack(rows[at]))
+        mean[at], variance[at] = both[len(few) :], covariance.diagonal()[len(few) :]
+        cross[at] = covariance[len(few) :, : len(few)]
+    return mean, variance.clip(0), cross
+
+
+def whitener(covariance: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """W with WᵀCW = I on the directions whose variance exceeds `floor` and rounding error, and zero columns after."""
+    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    kept = values > max(floor, 1e-10 * values.max(initial=0), 1e-300)
+    return vectors * np.where(kept, 1 / np.sqrt(np.where(kept, values, 1)), 0)
+
+
+def resolution(conditional: Conditional) -> float:
+    """Variances below this are the rounding error of a difference of prior variances."""
+    return 1e-2 * conditional.covariance.nugget(conditional.theta)

@@ -1,0 +1,11 @@
+"""The ways in which a factor's levels become points. `Structure.form` names one."""
+
+from lvgp_bayes.covariance.embeddings import hypersphere, indicator, latent, multiplicative
+
+FORMS = {
+    "latent": latent.FORM,
+    "indicator": indicator.FORM,
+    "hypersphere": hypersphere.FORM,
+    "multiplicative": multiplicative.BY_LEVEL,
+    "exchangeable": multiplicative.EXCHANGEABLE,
+}

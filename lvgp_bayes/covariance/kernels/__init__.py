@@ -1,0 +1,1 @@
+"""A file for each kernel. `common.kernels` lists them."""

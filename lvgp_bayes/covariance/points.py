@@ -1,0 +1,97 @@
+"""Rows to points: √φ·x for numeric inputs, and one point for each level of a factor.
+
+A row's features are its centred inputs, an indicator for each level, and a constant. Its point is features @ E(θ),
+so any number of inputs and factors costs one matrix product.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lvgp_bayes.covariance.layout import Layout
+from lvgp_bayes.tables import Rows
+
+
+class Features:
+    """The columns of the feature matrix. `unseen` counts each factor's further levels that have no rows."""
+
+    def __init__(self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = ()) -> None:
+        self.n_numeric, self.known = n_numeric, tuple(known)
+        self.level_counts = tuple(np.add(known, unseen).tolist() if unseen else known)
+        self.offsets = n_numeric + np.cumsum([0, *self.level_counts])
+        self.width = int(self.offsets[-1]) + 1
+
+    def levels(self, factor: int) -> np.ndarray:
+        return np.arange(self.offsets[factor], self.offsets[factor + 1])
+
+    def __call__(self, rows: Rows) -> np.ndarray:
+        features = np.zeros((len(rows), self.width))
+        features[:, : self.n_numeric] = rows.x - 0.5
+        features[np.arange(len(rows))[:, None], rows.codes + self.offsets[:-1]] = 1
+        features[:, -1] = 1
+        return features
+
+
+class Axes(NamedTuple):
+    """Some axes of the points: entries of E by feature, axis and position in θ. With `root`, each is exp(θ / 2)."""
+
+    feature: np.ndarray
+    axis: np.ndarray
+    source: np.ndarray
+    root: bool = True
+
+
+class Form(NamedTuple):
+    """A way to embed levels. `axes` lays out one factor's parameters, given its position and the most latent axes."""
+
+    words: str
+    axes: Callable[[Layout, Features, int, int], list[Axes]]
+    # Whether its prior can place a level that has no rows.
+    open: bool = True
+    # For correlations that are no function of a distance: (layout, term, features, factors) to the term times them.
+    multiply: Callable[..., Any] | None = None
+
+
+class Embedding:
+    """E(θ), whose entries are latent coordinates or square roots of positive parameters.
+
+    The last axis of every point is 1. It adds nothing to a distance, and gives row sums in the gradient's product.
+    """
+
+    def __init__(self, features: Features, groups: Sequence[Axes]) -> None:
+        self.features, count = features, 0
+        # Each entry is (feature, axis, position in θ).
+        plain: list[np.ndarray] = []
+        roots: list[np.ndarray] = []
+        for feature, axis, source, root in groups:
+            (roots if root else plain).append(
+                np.array(np.broadcast_arrays(feature, count + axis, source)).reshape(3, -1)
+            )
+            count += int(axis.max(initial=-1)) + 1
+        self.shape = (features.width, count + 1)
+        self._template = np.zeros(self.shape)
+        self._template[-1, -1] = 1
+        self._plain_at, self._plain_from = self._flatten(plain)
+        self._root_at, self._root_from = self._flatten(roots)
+
+    def _flatten(self, entries: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        feature, axis, source = np.hstack([np.empty((3, 0), int), *entries])
+        return feature * self.shape[1] + axis, source
+
+    def entries(self) -> np.ndarray:
+        """A row for each entry of E: its feature, its axis, its position in θ, and whether it is a square root."""
+        at, source = np.r_[self._plain_at, self._root_at], np.r_[self._plain_from, self._root_from]
+        return np.column_stack([*np.divmod(at, self.shape[1]), source, np.arange(len(at)) >= len(self._plain_at)])
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        matrix = self._template.copy()
+        flat = matrix.ravel()
+        flat[self._plain_at] = theta[self._plain_from]
+        flat[self._root_at] = np.exp(0.5 * theta[self._root_from])
+        return matrix
+
+    def pull_back(self, matrix: np.ndarray, d_matrix: np.ndarray, gradient: np.ndarray) -> None:
+        """Add the gradient with respect to θ, given half of that with respect to E."""
+        gradient[self._plain_from] += 2 * d_matrix.take(self._plain_at)
+        gradient += np.bincount(self._root_from, (d_matrix * matrix).take(self._root_at), len(gradient))

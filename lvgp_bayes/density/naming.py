@@ -1,0 +1,84 @@
+"""The names, dims and units under which parameters appear in a PyMC model and in ArviZ."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.covariance import Block, Covariance
+from lvgp_bayes.families.response import Response
+from lvgp_bayes.tables import Schema
+
+_PREFIXES = ("points", "aligned", "distance", "correlation", "axis", "pair", "index")
+_RESERVED = ("chain", "draw", "sample", "row", "input")
+# Kept clear in every model, so that a column's variables have the same names in all of them.
+_ROLES = "mu z latent_scale sigma2 phi noise_variance shared_sigma2 shared_phi effect_variance trend_variance"
+_MORE_ROLES = "pair_phi level_theta theta angle power beta gamma"
+
+
+class Naming:
+    """A factor's dim has its name, and its variables end in it: `z_alloy` has the dims `alloy` and `axis_alloy`."""
+
+    def __init__(self, schema: Schema, covariance: Covariance, response: Response) -> None:
+        self.schema, self.covariance, self.scale = schema, covariance, response.scale
+        roles = {*_ROLES.split(), *_MORE_ROLES.split(), *(block.role for block in covariance.blocks)}
+        taken = {*_RESERVED, *roles, *(f"raw_{role}" for role in roles)}
+        self.keys = [_claim(factor.name, taken, roles) for factor in schema.factors]
+        self.response = _claim(schema.response, taken, roles)
+
+    def name(self, block: Block, prefix: str | None = None) -> str:
+        prefix = prefix or block.role
+        return prefix if block.factor is None else f"{prefix}_{self.keys[block.factor]}"
+
+    def dims(self, block: Block) -> tuple[str, ...]:
+        if block.parameter.by == "input":
+            return ("input",)
+        if block.factor is None or not block.shape:
+            return ()
+        key = self.keys[block.factor]
+        return (key, f"axis_{key}")[: len(block.shape)] if block.parameter.by == "level" else (f"index_{key}",)
+
+    def pair_indices(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of levels that are reported: all, or past 100 levels each level with the next five."""
+        m = self.covariance.known[factor]
+        first, second = np.triu_indices(m, 1)
+        kept = (second - first <= 5) | (m <= 100)
+        return first[kept], second[kept]
+
+    def pairs(self, factor: int) -> list[str]:
+        levels = [repr(level) if "–" in str(level) else str(level) for level in self.schema.factors[factor].levels]
+        return [f"{levels[a]} – {levels[b]}" for a, b in zip(*self.pair_indices(factor), strict=True)]
+
+    def levels(self, factor: int) -> list[Any]:
+        levels = self.schema.factors[factor].levels
+        # A coordinate needs one type, which a blank level among numbers would break.
+        return [str(level) for level in levels] if any(isinstance(level, str) for level in levels) else list(levels)
+
+    def coords(self) -> dict[str, list[Any]]:
+        coords: dict[str, list[Any]] = {key: self.levels(j) for j, key in enumerate(self.keys)}
+        if self.schema.numeric:
+            coords["input"] = [column.name for column in self.schema.numeric]
+        for block in self.covariance.blocks:
+            if block.role == "z":
+                coords[self.dims(block)[-1]] = [f"z{k + 1}" for k in range(block.shape[1])]
+            elif block.parameter.by == "pair" and block.factor is not None:
+                levels, kind = self.levels(block.factor), block.parameter
+                coords[self.dims(block)[-1]] = [kind.label(levels, *at) for at in np.transpose(kind.pairs(len(levels)))]
+        return coords
+
+    def unit(self, block: Block) -> np.ndarray | float:
+        """What a block's standardised values are multiplied by to be in the user's units."""
+        if block.parameter.by == "input":
+            return self.schema.spans**-2.0
+        return self.scale**2 if block.parameter.variance else 1.0
+
+
+def _claim(name: str, taken: set[str], roles: set[str]) -> str:
+    # PyMC and netCDF refuse slashes, "::" nests a PyMC model, and a trailing "__" marks a transformed variable.
+    base = re.sub(r"_+$", "_", re.sub(r"/|:(?=:)|^:|:$|\x00", "_", name)) or "column"
+    key, count = base, 1
+    while (family := {key, *(f"{raw}{p}_{key}" for p in (*roles, *_PREFIXES) for raw in ("", "raw_"))}) & taken:
+        count += 1
+        key = f"{base}_{count}"
+    taken |= family
+    return key

@@ -1,0 +1,115 @@
+"""A Gaussian process on a training table: all that defines a model, without PyMC."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.covariance import Block, Covariance, Structure
+from lvgp_bayes.density import priors as prior_tools
+from lvgp_bayes.density.likelihood import Likelihood
+from lvgp_bayes.density.naming import Naming
+from lvgp_bayes.density.priors import Prior
+from lvgp_bayes.density.vecchia import Vecchia
+from lvgp_bayes.families.response import Response
+from lvgp_bayes.tables import Rows, Table, snap
+
+# An MLE of this few rows is over sooner than a first compilation. Past the larger size, LAPACK is the faster.
+_MOST_UNCOMPILED, _MOST_FUSED = 64, 400
+
+
+class Process:
+    """`rows` and `y` are standardised and in the table's canonical order."""
+
+    def __init__(
+        self, table: Table, structure: Structure, response: Response, priors: Mapping[str, Any] | None = None
+    ) -> None:
+        self.table, self.schema, self.structure, self.response = table, table.schema, structure, response
+        self.covariance = Covariance(structure, len(self.schema.numeric), self.schema.level_counts)
+        self.maps = self.covariance.with_role("z")
+        self.on_a_grid = all(3 * len(np.unique(column)) <= len(table) for column in table.rows.x.T)
+        blocks, factors = self.covariance.blocks, [factor.name for factor in self.schema.factors]
+        usual = {"mu": prior_tools.MU} | prior_tools.defaults(blocks, on_a_grid=self.on_a_grid)
+        self.priors = prior_tools.resolve(usual, priors, blocks, factors)
+        self.rows = self.standardise(table.rows)
+        self.y = self.observed(table.y)
+        self.metric: np.ndarray | None = None
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self.schema, self.covariance, self.response)
+
+    def standardise(self, rows: Rows) -> Rows:
+        return replace(rows, sd=snap(rows.sd / self.response.scale))
+
+    def observed(self, y: np.ndarray) -> np.ndarray:
+        """Responses in the user's order and units, as the likelihood takes them."""
+        return snap(self.response.forward(y))[self.table.order]
+
+    @property
+    def log_jacobian(self) -> float:
+        """What turns a density of `y` into one of the user's response."""
+        return float(self.response.log_jacobian(self.table.y[self.table.order]).sum())
+
+    @property
+    def mu_prior(self) -> tuple[float, float]:
+        """The mean and precision."""
+        arguments = self.priors["mu"].arguments
+        return arguments["mu"], arguments["sigma"] ** -2
+
+    def prior(self, block: Block) -> Prior:
+        """A block's prior. For latent points it is that of their scale."""
+        role, name = (
+            prior_tools.role_of(block),
+            None if block.factor is None else self.schema.factors[block.factor].name,
+        )
+        return self.priors.get(f"{role}[{name}]", self.priors[role])
+
+    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood | Vecchia:
+        """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
+        observed = self.y if y is None else y
+        common = self.covariance.kernel.compiled and not self.covariance.form.multiply
+
+        def exact(chosen: np.ndarray) -> Likelihood:
+            kind = Likelihood
+            if common and len(chosen) <= _MOST_FUSED and (priors or len(self.y) > _MOST_UNCOMPILED):
+                from lvgp_bayes.density.fused import FusedLikelihood
+
+                kind = FusedLikelihood
+            return kind(self.covariance, self.rows[chosen], observed[chosen], self.mu_prior if priors else None)
+
+        if not self.structure.approximate:
+            return exact(np.arange(len(self.y)))
+        # Before any fit, every level lies somewhere else.
+        guess = np.random.default_rng(0).uniform(-1, 1, self.covariance.size)
+        return Vecchia(self.covariance.points(guess if self.metric is None else self.metric, self.rows), exact)
+
+    def near(self, theta: np.ndarray) -> "Process":
+        """The same process, with an approximation's neighbours chosen at θ."""
+        other = copy.copy(self)
+        other.metric = theta.copy() if self.structure.approximate else None
+        return other
+
+    def thinned(self, count: int) -> "Process":
+        """A stand-in on a random `count` of the rows, good only for its likelihood."""
+        chosen = np.sort(np.random.default_rng(0).permutation(len(self.y))[:count])
+        other = copy.copy(self)
+        other.rows, other.y = self.rows[chosen], self.y[chosen]
+        return other
+
+    @property
+    def n_parameters(self) -> int:
+        """The number that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map."""
+        return 1 + self.covariance.size - sum(b.shape[1] * (b.shape[1] + 1) // 2 for b in self.maps)
+
+    @property
+    def working_bytes(self) -> int:
+        """A generous estimate of the memory that one evaluation of the likelihood takes."""
+        rows = len(self.y)
+        if self.structure.approximate:
+            return 8 * rows * (12 * (self.covariance.features.width + 10) + self.covariance.size) + 200_000_000
+        matrices = 2 + len(self.covariance.terms) * self.covariance.kernel.matrices
+        return 8 * rows * (rows * matrices + 4 * (self.covariance.features.width + self.covariance.size))

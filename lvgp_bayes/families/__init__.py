@@ -1,0 +1,8 @@
+"""The scales on which a process can model the response. No other room asks which one it has."""
+
+from lvgp_bayes.families.identity import Identity
+from lvgp_bayes.families.log import Log
+from lvgp_bayes.families.response import Response
+from lvgp_bayes.families.root import Root
+
+TRANSFORMS: dict[str | None, type[Response]] = {None: Identity, "log": Log, "root": Root}

@@ -1,0 +1,25 @@
+"""The response as it is."""
+
+import numpy as np
+
+from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
+from lvgp_bayes.families.response import Response
+
+
+class Identity(Response):
+    transform = None
+
+    def g(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def g_inverse(self, f: np.ndarray) -> np.ndarray:
+        return f
+
+    def log_slope(self, y: np.ndarray) -> np.ndarray:
+        return np.zeros_like(y)
+
+    def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
+        return self.inverse(mean), (self.scale * sd) ** 2
+
+    def log_gain(self, high: Normal, low: Normal, covariance: np.ndarray | float = 0.0) -> np.ndarray:
+        return log_normal_gain(self.scale * (high[0] - low[0]), self.scale * sd_of_difference(high, low, covariance))

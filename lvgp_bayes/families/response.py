@@ -1,0 +1,87 @@
+"""What every transform of the response does. A transform gives g, its inverse and its slope; quadrature the rest."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from lvgp_bayes.common import DataError
+from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
+
+_HERMITE, _LEGENDRE = np.polynomial.hermite_e.hermegauss(16), np.polynomial.legendre.leggauss(16)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The process models (g(y) − centre) / scale, where g is increasing."""
+
+    centre: float
+    scale: float
+    # The user's name for it, and whether `transform=` takes it.
+    transform: ClassVar[str | None]
+    offered: ClassVar[bool] = True
+    # What follows the response's name in a summary and in a report, and what follows an sd.
+    note: ClassVar[str] = ""
+    long_note: ClassVar[str] = ""
+    on_scale: ClassVar[str] = ""
+
+    def g(self, y: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def g_inverse(self, f: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def log_slope(self, y: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def check(self, name: str, value: float) -> None:
+        """Refuse an option whose value the response cannot take."""
+
+    @classmethod
+    def learn(cls, y: pd.Series) -> Self:
+        # Sorted, so that the sums do not depend on the order of the rows.
+        values = np.sort(cls(0.0, 1.0).g(y.to_numpy()))
+        with np.errstate(over="ignore"):
+            scale = float(values.std())
+        if not 1e-140 < scale < 1e140:
+            raise DataError(f"The spread of {y.name!r} is too extreme for its variance to be stored. Change its units.")
+        return cls(float(values.mean()), scale)
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        return (self.g(y) - self.centre) / self.scale
+
+    def inverse(self, f: np.ndarray) -> np.ndarray:
+        return self.g_inverse(self.centre + self.scale * f)
+
+    def log_jacobian(self, y: np.ndarray) -> np.ndarray:
+        return self.log_slope(y) - np.log(self.scale)
+
+    def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
+        """The mean and variance of y where the process is N(mean, sd²)."""
+        middle, first, second = self.inverse(mean), np.zeros(()), np.zeros(())
+        for node, weight in zip(_HERMITE[0], _HERMITE[1] / _HERMITE[1].sum(), strict=True):
+            gap = self.inverse(mean + node * sd) - middle
+            first, second = first + weight * gap, second + weight * gap**2
+        return middle + first, (second - first**2).clip(0)
+
+    def covariances(self, mean: np.ndarray, variance: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, ...]:
+        """y's mean, variance and covariance with the first rows, taking g to keep the process's correlations."""
+        expected, spread = self.moments(mean, np.sqrt(variance))
+        stretch = np.sqrt(spread / variance.clip(1e-24))
+        return expected, spread, cross * np.outer(stretch, stretch[: cross.shape[1]])
+
+    def log_gain(self, high: Normal, low: Normal, covariance: np.ndarray | float = 0.0) -> np.ndarray:
+        """log E[max(high − low, 0)] in the user's units: that of the process, D, times a mean slope over D > 0."""
+        sd = sd_of_difference(high, low, covariance)
+        z = (high[0] - low[0]) / sd
+        first, last = np.maximum(z - 5, 0), np.where(z > 0, z + 5, 25 / (np.hypot(z, 5) + np.abs(z)))
+        t = first + np.multiply.outer((1 + _LEGENDRE[0]) / 2, last - first)
+        weights = softmax(np.log(np.moveaxis(t, 0, -1) * _LEGENDRE[1]) - 0.5 * np.moveaxis(t - z, 0, -1) ** 2, axis=-1)
+        # Given D, both are normal with one sd. A D near rounding error would give no slope.
+        loading = (high[1] - covariance) / sd
+        middle, left = high[0] + loading * (t - z), np.sqrt(np.maximum(high[1] - loading**2, 0))
+        step = np.maximum(sd * t, 1e-6)
+        slopes = (self.moments(middle, left)[0] - self.moments(middle - step, left)[0]) / step
+        return log_normal_gain(high[0] - low[0], sd) + np.log((weights * np.moveaxis(slopes, 0, -1)).sum(axis=-1))

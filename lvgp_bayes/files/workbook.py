@@ -1,0 +1,68 @@
+"""One sheet of an Excel or OpenDocument workbook to a grid of cells."""
+
+import io
+import pickle
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from lvgp_bayes.common import DataError, listing
+from lvgp_bayes.files import limits
+from lvgp_bayes.files.grid import RECORDS, Grid, from_records
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DAMAGED = "it is damaged, or is an archive or document and not a workbook. Save the table again as .xlsx or CSV."
+
+
+def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> Grid:
+    """Read the sheet with this name or position (from 1), or else the first that holds a table."""
+    if content.startswith(b"PK"):
+        limits.check_size(_unpacked_size(content), unpacked=True)
+    process = subprocess.run(
+        [sys.executable, "-P", str(Path(__file__).with_name("sheet_process.py"))],
+        input=pickle.dumps((content, sheet, limits.MAX_CELLS, limits.MAX_BYTES)),
+        capture_output=True,
+        check=False,
+    )
+    if any(sign in process.stderr for sign in (b"memory allocation", b"MemoryError", b"Cell limit")):
+        raise DataError(
+            "a sheet is too large to read, or is damaged. Delete any stray cells far from the table, or save it as CSV."
+        )
+    if b"ModuleNotFoundError" in process.stderr:
+        raise DataError("reading a workbook needs python-calamine. Install it with pip.")
+    if process.returncode:
+        raise DataError(_DAMAGED)
+    replies = io.BytesIO(process.stdout)
+    if (sheets := pickle.load(replies)) is None:
+        raise DataError("it is protected by a password. Save a copy without one.")
+    names, visible = sheets
+    if replies.tell() == len(process.stdout):
+        raise DataError(f"it has no sheet {sheet!r}. Give one of {listing(names, 20)}, or its position from 1.")
+    name, height, width, errors = pickle.load(replies)
+    limits.check_shape(height, width)
+    if not height:
+        raise DataError(f"sheet {name!r} is empty.")
+    if sheet is None and len(visible) > 1:
+        notes.append(f"sheet {name!r} was read, out of {listing(visible)}. Choose another with sheet= (--sheet).")
+    if errors:
+        notes.append(f"cells that show an error, such as #DIV/0!, were read as missing: {listing(errors)}.")
+    chunks, flags = [], bytearray()
+    while replies.tell() < len(process.stdout):
+        texts, numbers = pickle.load(replies)
+        chunks.append(pa.array(texts, RECORDS))
+        flags += numbers
+    stored = np.frombuffer(flags, bool).reshape(-1, width)
+    return replace(from_records(chunks, np.arange(height - len(stored), height) + 1), stored=stored)
+
+
+def _unpacked_size(content: bytes) -> int:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        raise DataError(_DAMAGED) from None

@@ -1,0 +1,118 @@
+"""Writing a table so that it reads back the same, and so that no label runs as a formula."""
+
+import io
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from lvgp_bayes.common import DataError
+from lvgp_bayes.files.formulas import protect
+from lvgp_bayes.files.grid import TEXT, matches
+from lvgp_bayes.files.output import PathLike, replacing
+
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+_CHUNK = 100_000
+
+
+def write_table(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
+    """Write a frame without its index, to a path in one step or to a text stream as CSV.
+
+    A path that ends in .tsv, .parquet or .xlsx gets that format, and any other gets CSV in UTF-8.
+    """
+    if not isinstance(target, str | os.PathLike):
+        target.writelines(_delimited(frame, ","))
+        return
+    suffix = check_format(target)
+    with replacing(target) as temporary, temporary.open("wb") as file:
+        if suffix == ".xlsx":
+            file.write(_workbook(frame, target))
+        elif suffix == ".parquet":
+            arrays = [_typed(column) for _, column in frame.items()]
+            pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), file)
+        else:
+            file.writelines(part.encode() for part in _delimited(frame, "\t" if suffix == ".tsv" else ","))
+
+
+def check_format(target: PathLike) -> str:
+    """Return the extension of a table's name, unless it promises a format that is not written."""
+    suffix = Path(target).suffix.lower()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".gz", ".zip"):
+        raise DataError(f"Cannot write {target}: choose a name that ends in .csv, .tsv, .xlsx or .parquet.")
+    return suffix
+
+
+def _delimited(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:
+    # Arrow formats floats several times faster than DataFrame.to_csv, and as exactly.
+    yield delimiter.join(_escaped(pa.array(map(str, frame.columns), TEXT)).to_pylist()) + "\n"
+    for start in range(0, len(frame) if frame.shape[1] else 0, _CHUNK):
+        columns = [_cells(column) for _, column in frame.iloc[start : start + _CHUNK].items()]
+        records = pc.binary_join_element_wise(*columns, pa.scalar(delimiter, TEXT))
+        yield "\n".join(record or '""' for record in records.to_pylist()) + "\n"
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if column.dtype.kind == "f":
+        cells = pa.array(column.to_numpy(float, na_value=math.nan), from_pandas=True).cast(TEXT).fill_null("")
+        return pc.replace_substring_regex(cells, r"^-?[0-9]+$", r"\0.0")
+    return _escaped(_texts(column).fill_null(""))
+
+
+def _texts(column: pd.Series) -> pa.Array:
+    return pa.array(column.astype(str).to_numpy(object), TEXT, mask=column.isna().to_numpy(), from_pandas=True)
+
+
+def _escaped(cells: pa.Array) -> pa.Array:
+    cells = protect(cells)
+    # Every usual delimiter is quoted, so that no reader or locale splits a label and frees a formula.
+    special = matches(cells, '(?s:.*[,;|\t"\r\n].*)')
+    if not special.any():
+        return cells
+    quoted = pc.replace_substring_regex(pc.replace_substring(cells, '"', '""'), "(?s)^.+$", r'"\0"')
+    return pc.if_else(special, quoted, cells)
+
+
+def _typed(column: pd.Series) -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # a column of mixed types
+        return _texts(column)
+
+
+class _Exact(float):
+    """A float that keeps its 17th digit, which XlsxWriter's format would round away."""
+
+    def __format__(self, _: str) -> str:
+        return repr(float(self))
+
+
+def _workbook(frame: pd.DataFrame, target: PathLike) -> bytes:
+    import xlsxwriter  # only this format needs it
+
+    if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise DataError(f"Cannot write {target}: the table is larger than an Excel sheet. Write .csv or .parquet.")
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for j, (name, column) in enumerate(frame.items()):
+            cells = column.astype(object).where(column.notna(), None).tolist()
+            for i, cell in enumerate([str(name), *cells]):
+                if isinstance(cell, str) and len(cell) > _CELL_CHARACTERS:
+                    raise DataError(f"Cannot write {target}: column {name!r} has text too long for Excel. Write .csv.")
+                _write_cell(sheet, i, j, cell)
+    return content.getvalue()
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: object) -> None:
+    if isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell)
+    elif (isinstance(cell, float) and math.isfinite(cell)) or (isinstance(cell, int) and abs(cell) <= 2**53):
+        sheet.write_number(row, column, _Exact(cell))
+    elif cell is not None:
+        sheet.write_string(row, column, str(cell))

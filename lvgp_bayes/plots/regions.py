@@ -1,0 +1,55 @@
+"""Regions that hold a given share of a level's draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Region(NamedTuple):
+    """An ellipse. The columns of `directions` are its axes, and a radius is 0 where the draws do not vary."""
+
+    centre: np.ndarray
+    directions: np.ndarray
+    radii: np.ndarray
+
+    @property
+    def flat(self) -> bool:
+        return not self.radii.all()
+
+    def outline(self) -> np.ndarray:
+        turn = np.linspace(0, 2 * np.pi, 121)
+        return self.centre + (np.column_stack([np.cos(turn), np.sin(turn)]) * self.radii) @ self.directions.T
+
+
+def ellipse(draws: np.ndarray, prob: float) -> Region:
+    """The ellipse with the mean and shape of `draws` (draws, 2) that holds `prob` of them.
+
+    Its size is a quantile of their Mahalanobis distances. The χ² quantile would be too small for the heavy tails
+    that an uncertain scale gives a map.
+    """
+    centre = draws.mean(axis=0)
+    variances, directions = np.linalg.eigh(np.cov(draws.T))
+    varies = variances > max(1e-12 * variances.max(), 1e-24)
+    sds = np.sqrt(np.where(varies, variances, 0))
+    distances = np.linalg.norm((draws - centre) @ directions[:, varies] / sds[varies], axis=1)
+    return Region(centre, directions, sds * np.quantile(distances, prob))
+
+
+def contours(draws: np.ndarray, prob: float) -> list[np.ndarray]:
+    """The closed outlines of the densest region that holds `prob` of `draws` (draws, 2), by a kernel estimate."""
+    from contourpy import contour_generator
+    from scipy.stats import gaussian_kde
+
+    draws = draws[:: -(-len(draws) // 1500)]
+    density = gaussian_kde(draws.T)
+    # The grid follows the draws' own axes, or it would miss a thin, slanted cloud.
+    centre, directions = draws.mean(axis=0), np.linalg.eigh(density.covariance)[1]
+    at_draws = density(draws.T)
+    height = np.quantile(at_draws, 1 - prob)
+    inside = (draws[at_draws >= height] - centre) @ directions
+    margin = 4 * density.factor * ((draws - centre) @ directions).std(axis=0)
+    sides = np.linspace(inside.min(axis=0) - margin, inside.max(axis=0) + margin, 70)
+    grid = centre + np.stack(np.meshgrid(*sides.T), axis=-1) @ directions.T
+    values = density(grid.reshape(-1, 2).T).reshape(grid.shape[:2])
+    values[[0, -1]] = values[:, [0, -1]] = 0
+    return [np.asarray(line) for line in contour_generator(grid[..., 0], grid[..., 1], values).lines(height)]

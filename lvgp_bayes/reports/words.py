@@ -1,0 +1,165 @@
+"""The report's tables and sentences."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+from lvgp_bayes.reports.accuracy import PROB
+from lvgp_bayes.results import Fit, describe, diagnostics, inside
+from lvgp_bayes.tables import Numeric
+
+_SHOWN_ROWS = 200
+_MODELS = {
+    "LVGP": "Latent-variable Gaussian process: each level is a point on a learned map",
+    "UnrestrictedGP": "Gaussian process with a correlation for each pair of levels",
+    "AdditiveGP": "Sum of Gaussian processes, one for each factor",
+    "MultiplicativeGP": "Gaussian process in which each level has its own degree of independence",
+    "ExchangeableGP": "Gaussian process in which all levels are equally alike",
+    "NumericGP": "Gaussian process in the numeric inputs alone",
+}
+_METHODS = {
+    "mle": "Maximum likelihood: the one set of parameters that fits the table best",
+    "map": "Posterior mode: the one most plausible set of parameters",
+    "nuts": "Posterior (NUTS): averages over all plausible sets of parameters",
+    "auto": "Chosen automatically for accuracy",
+}
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "–"
+    text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return text.replace("-", "−")  # A line may break after a hyphen.
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
+def _range(column: Numeric) -> str:
+    return " to ".join(map(_cell, column.ends))
+
+
+def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
+    """The table that these fits share, with the columns of them all."""
+    tables = [inside(fit).table for fit in fits.values()]
+    first = tables[0]
+    numeric = {column.name: _range(column) for table in tables for column in table.schema.numeric}
+    factors = {
+        factor.name: list(zip(map(str, factor.levels), np.bincount(codes).tolist(), strict=True))
+        for table in tables
+        for factor, codes in zip(table.schema.factors, table.codes.T, strict=True)
+    }
+    response = first.schema.response
+    cells = {name: column.iloc[:_SHOWN_ROWS].tolist() for table in tables for name, column in table.frame().items()}
+    cells[response] = cells.pop(response)
+    return {
+        "fits": list(fits),
+        "rows": len(first),
+        "response": response,
+        "range": _range(Numeric(response, first.y.min(), first.y.max())),
+        "numeric": numeric,
+        "factors": factors,
+        "constant": list(dict.fromkeys(column.name for table in tables for column in table.schema.constant)),
+        "header": list(cells),
+        "cells": [[_cell(value) for value in row] for row in zip(*cells.values(), strict=True)],
+    }
+
+
+def about(name: str, fit: Fit, scores: Mapping[str, float] | None) -> dict[str, Any]:
+    """What one fit is, and whether to trust it. Each finding is a pair: whether all is well, and a sentence."""
+    process, schema = inside(fit).process, inside(fit).schema
+    checks = _sampling(fit) if inside(fit).is_posterior else _search(fit)
+    headline = [] if scores is None else [_accuracy(scores, schema.response), _coverage(scores)]
+    doubts = sum(not well for well, _ in checks)
+    verdict = f"The checks of the fit raise {doubts} point{'s' * (doubts > 1)} to keep in mind."
+    model = _MODELS.get(inside(fit).record["model"], inside(fit).record["model"])
+    if len(inside(fit).members) > 1:
+        model += f". An average of {len(inside(fit).members)} variants, of which the leading one is described here"
+    return {
+        "name": name,
+        "headline": [*headline, (not doubts, verdict if doubts else "The fit passed its checks.")],
+        "checks": checks,
+        "model": {
+            "Model": model,
+            "Method": _METHODS[fit.method] + ". Approximated, for a large table" * process.structure.approximate,
+            "Response": schema.response + process.response.long_note,
+            "Inputs": ", ".join(schema.inputs),
+            "Noise": _noise(fit),
+            "Kernel": describe.structure(process).replace("_", " "),
+            "Parameters": f"{process.n_parameters:,}",
+        },
+        "summary": str(fit.summary()),
+    }
+
+
+def _noise(fit: Fit) -> str:
+    schema = inside(fit).schema
+    scale = inside(fit).process.response.on_scale
+    if schema.noise == "estimate":
+        return f"Estimated: repeated runs scatter by about {number(fit.params['noise_variance'] ** 0.5)}{scale} (sd)"
+    if schema.noise_column:
+        return f"Known for each row, from {schema.noise_column}"
+    return (
+        f"Known: {number(schema.noise)}{scale} (sd)" if schema.noise else "None: the same inputs give the same result"
+    )
+
+
+def _accuracy(scores: Mapping[str, float], response: str) -> tuple[bool, str]:
+    text = f"On rows that it had not seen, it missed {response} by typically {number(scores['rmse'])}"
+    if math.isnan(share := scores["rrmse"]):
+        return True, f"{text}."
+    if share >= 1:
+        return False, f"{text}. That is no better than always guessing the average."
+    return share < 0.8, f"{text}. That is {number(100 * share, 2)}% of the error of always guessing the average."
+
+
+def _coverage(scores: Mapping[str, float]) -> tuple[bool, str]:
+    rows = int(scores["rows"])
+    inside = round(scores["coverage"] * rows)
+    text = f"Its {PROB:.0%} intervals held {inside:,} of those {rows:,} rows ({scores['coverage']:.0%})"
+    if binom.cdf(inside, rows, PROB) < 0.025:
+        return False, f"{text}, so they are too narrow."
+    if binom.sf(inside - 1, rows, PROB) < 0.025:
+        return True, f"{text}, so they are wider than they need be."
+    return True, f"{text}, which is within chance of what they should."
+
+
+def _sampling(fit: Fit) -> list[tuple[bool, str]]:
+    found = inside(fit).convergence
+    if math.isnan(found.r_hat + found.ess):
+        return [(False, "The sampler gave too few distinct draws to judge. Do not rely on the intervals or ellipses.")]
+    agree, enough = found.r_hat <= diagnostics.MAX_RHAT, found.ess >= diagnostics.MIN_ESS
+    smooth = found.divergent < diagnostics.MAX_DIVERGENT
+    r_hat, ess, divergent = found.texts
+    runs = "agree" if agree else "disagree, so intervals and ellipses may be wrong"
+    length = "long enough" if enough else "too briefly for steady intervals"
+    ran = "ran smoothly" if smooth else "had trouble, and may have missed plausible parameters"
+    worth = f"its draws are worth {ess} independent ones (at least {diagnostics.MIN_ESS} is good)"
+    diverged = f"{divergent} of its steps diverged (under {diagnostics.MAX_DIVERGENT:.0%} is good)"
+    return [
+        (agree, f"Separate runs of the sampler {runs} (R-hat {r_hat}; at most {diagnostics.MAX_RHAT} is good)."),
+        (enough, f"The sampler ran {length}: {worth}."),
+        (smooth, f"The sampler {ran}: {diverged}."),
+    ]
+
+
+def _search(fit: Fit) -> list[tuple[bool, str]]:
+    process, starts = inside(fit).process, fit.starts
+    rows, count = len(process.y), process.n_parameters
+    few = rows < diagnostics.ROWS_A_PARAMETER * count
+    size = f"It estimates {count:,} parameters from {rows:,} rows, and treats them as exactly known."
+    advice = " With so few rows its intervals tend to be too narrow. Ask for a posterior fit, which counts that doubt."
+    checks = [(not few, size + advice * few)]
+    if len(ends := starts["log_density"][starts["finished"].astype(bool)]):
+        agree = int((ends >= ends.max() - diagnostics.SAME_OPTIMUM).sum())
+        text = f"{agree} of the {len(ends)} searches that ran to the end reached the best solution"
+        checks.append((agree > 1, f"{text}." if agree > 1 else f"Only {text}, so a better one may exist."))
+    # The first warning, if rows are few, is the one above.
+    return checks + [(False, text) for text in fit.diagnostics["warnings"][few:]]

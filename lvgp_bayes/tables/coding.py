@@ -1,0 +1,197 @@
+"""From the user's frame and its roles to a `Table`, in one pass: choose, check and code."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.common import DataError, checks, listing, warn
+from lvgp_bayes.tables.columns import Factor, Numeric, as_numbers, is_factor, kind_of
+from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.roles import Roles
+from lvgp_bayes.tables.schema import Schema, noise_sds
+from lvgp_bayes.tables.suspects import warn_of_suspects
+from lvgp_bayes.tables.table import Table
+
+MAX_ROWS, MAX_INPUTS, MAX_LEVELS = 200_000, 500, 1_000
+
+
+def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = True) -> Table:
+    """Choose the columns of `data`, check them, and code them."""
+    inputs, categorical = roles.inputs, roles.categorical
+    frame, target = _with_response(as_frame(data), response)
+    checks.check_size("Training rows", len(frame), MAX_ROWS, "Fit a random sample of them.")
+    noise = _noise(frame, roles.noise)
+    reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
+    names, declared = _choose(frame, reserved, inputs, categorical)
+    if inputs is None and len(frame) and (empty := [name for name in names if is_blank(frame[name]).all()]):
+        warn(f"Left out {listing(empty)}: empty in every row.")
+        names = [name for name in names if name not in empty]
+    if inputs is None and (source := getattr(response, "name", None)) in names:
+        warn(f"The response is named after {source!r}, which is used as an input. Choose the inputs with `inputs`.")
+    labelled = [name for name in names if name in declared or is_factor(frame[name])]
+    if not use_factors:
+        names, labelled = [name for name in names if name not in labelled], []
+    frame = _complete(frame[names + reserved], labelled if roles.blank_as_level else [], roles.missing)
+
+    y = as_numbers(frame[target])
+    if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max():
+        raise DataError(f"The response {target!r} is {y[0]:g} in every row, so there is nothing to fit.")
+    sd = noise_sds(frame[reserved[1]]) if reserved[1:] else np.full(len(y), 0.0 if noise == "estimate" else noise)
+    numeric = [_numeric(frame[name]) for name in names if name not in labelled]
+    factors = [Factor.learn(frame[name]) for name in labelled]
+    constant = [c for c, _ in numeric if _is_constant(c)] + [f for f, _ in factors if len(f.levels) == 1]
+    numeric = [pair for pair in numeric if pair[0] not in constant]
+    factors = [pair for pair in factors if pair[0] not in constant]
+    if not numeric and not factors:
+        kind = "input" if use_factors else "numeric input"
+        raise DataError(f"The table has no {kind} that varies, so there is nothing to explain {target!r} with.")
+    factors = _combine(frame, factors, roles.combine, [column.name for column in constant])
+    for factor, _ in factors:
+        advice = "If it names the rows, leave it out of `inputs`."
+        checks.check_size(f"Levels of {factor.name!r}", len(factor.levels), MAX_LEVELS, advice)
+
+    schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
+    x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
+    # pd.NA among numbers could not be saved.
+    index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
+    table = Table(schema.settled(roles), x, codes, y.copy(), sd.copy(), index)
+    _refuse_contradictions(table)
+    if constant:
+        warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
+    warn_of_suspects(schema, x, codes, chose_inputs=inputs is not None, chose_factors=categorical is not None)
+    return table
+
+
+def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:
+    return np.array([values for _, values in pairs], dtype).reshape(len(pairs), rows).T.copy()
+
+
+def _with_response(frame: pd.DataFrame, response: Any) -> tuple[pd.DataFrame, str]:
+    if np.ndim(response) == 0 or (isinstance(response, tuple) and str(response) in frame.columns):
+        return frame, find_column(frame, response)
+    values = np.ma.filled(response.astype(float), np.nan) if np.ma.isMaskedArray(response) else np.asarray(response)
+    if values.shape not in ((len(frame),), (len(frame), 1)):
+        raise DataError(
+            f"The response must be a column name or one value for each of {len(frame)} rows, not {values.shape}."
+        )
+    if isinstance(response, pd.Series | pd.DataFrame) and not response.index.equals(frame.index):
+        positional = pd.RangeIndex(len(frame))
+        shuffled = response.index.isin(frame.index).all()
+        if shuffled or not (response.index.equals(positional) or frame.index.equals(positional)):
+            raise DataError("The response's index differs from the table's. Align them, or pass a plain array.")
+    column = pd.Series(values.ravel(), index=frame.index).infer_objects()
+    given = getattr(response, "name", None)
+    name = given if isinstance(given, str) and given else "y"
+    # A table that still holds the response must not get it as an input.
+    for other in dict.fromkeys([name, *frame.columns]):
+        if list(frame.columns).count(other) == 1 and _same_numbers(frame[other], column):
+            return frame, other
+    while name in frame.columns:
+        name += "_"
+    return frame.assign(**{name: column.to_numpy()}), name
+
+
+def _same_numbers(one: pd.Series, other: pd.Series) -> bool:
+    """Whether two columns are equal whatever their dtypes, single precision among them."""
+    try:
+        first, second = (column.to_numpy(dtype=float, na_value=np.nan) for column in (one, other))
+    except (TypeError, ValueError):
+        return False
+    if any(str(column.dtype).lower() == "float32" for column in (one, other)):
+        with np.errstate(over="ignore"):
+            first, second = first.astype(np.float32), second.astype(np.float32)
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def _noise(frame: pd.DataFrame, noise: Any) -> Any:
+    if isinstance(noise, str):
+        return noise if noise == "estimate" else {"column": find_column(frame, noise)}
+    if isinstance(noise, bool) or not isinstance(noise, numbers.Real) or not 0 <= float(noise) < math.inf:
+        shown = noise if np.ndim(noise) == 0 else type(noise).__name__
+        raise DataError(f"noise must be 'estimate', 0, a known sd, or the name of a column of sds, not {shown!r}.")
+    return float(noise)
+
+
+def _choose(frame: pd.DataFrame, reserved: list[str], inputs: Any, categorical: Any) -> tuple[list[str], list[str]]:
+    if len(set(reserved)) < len(reserved):
+        raise DataError(f"Column {reserved[0]!r} cannot be both the response and its noise.")
+    chosen = [name for name in frame.columns if name not in reserved] if inputs is None else inputs
+    checks.check_size("Input columns", np.size(chosen), MAX_INPUTS, "Choose some with `inputs`.")
+    names = find_columns(frame, chosen)
+    declared = [] if categorical is None else find_columns(frame, categorical)
+    if clash := [name for name in reserved if name in names + declared]:
+        raise DataError(f"Column {clash[0]!r} is the response or its noise, so it cannot be an input too.")
+    if stray := [name for name in declared if name not in names]:
+        raise DataError(f"`categorical` names {listing(stray)}, which `inputs` leaves out.")
+    return names, declared
+
+
+def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.DataFrame:
+    blanks = {name: is_blank(frame[name]) for name in frame.columns if name not in may_be_blank}
+    if checks.one_of("missing", missing, ("error", "drop")) == "error":
+        refuse_missing(
+            frame.index,
+            blanks,
+            "Leave those columns out of `inputs`, or pass missing='drop' (--missing drop) to leave those rows out, "
+            "or blank_as_level=True (--blank-as-level) if a blank in a factor marks a control run.",
+        )
+    gaps = np.any(list(blanks.values()), axis=0)
+    if (~gaps).sum() < 3:
+        empty = [name for name, blank in blanks.items() if blank.all() and len(blank)]
+        cause = f" No row has a value for {listing(empty)}." if empty else ""
+        raise DataError(f"A fit needs at least 3 complete rows, and the table has {(~gaps).sum()}.{cause}")
+    if gaps.any():
+        warn(f"Left out {gaps.sum()} of {len(frame)} rows for missing values: {name_rows(frame.index, gaps)}.")
+    return frame[~gaps]
+
+
+def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
+    kind = kind_of(column)
+    written = kind == "text"  # is_factor lets no text through but dates.
+    kind = "date" if written else kind
+    values = as_numbers(column, kind)
+    if written:
+        warn(f"Column {column.name!r} holds dates, and is used as a time. For labels, name it in `categorical`.")
+    low, high = float(values.min()), float(values.max())
+    if high != low and not 1e-140 < high - low < 1e140:
+        raise DataError(f"The range of {column.name!r} is too extreme for its square to be stored. Change its units.")
+    return Numeric(str(column.name), low, high, kind), values
+
+
+def _is_constant(column: Numeric) -> bool:
+    # 0.1 + 0.2 beside 0.3 is rounding error, which scaling would blow up into an input.
+    return column.high - column.low <= 1e-15 * max(abs(column.low), abs(column.high))
+
+
+def _combine(
+    frame: pd.DataFrame, factors: list[tuple[Factor, np.ndarray]], combine: Any, constant: list[str]
+) -> list[tuple[Factor, np.ndarray]]:
+    if combine is None or combine is False:
+        return factors
+    names = [factor.name for factor, _ in factors]
+    chosen = names if combine is True else [name for name in find_columns(frame, combine) if name not in constant]
+    if stray := [name for name in chosen if name not in names]:
+        raise DataError(f"`combine` takes factors, and {listing(stray)} is none. Name it in `categorical` too.")
+    if len(chosen) < 2:
+        return factors
+    parts = [factors[names.index(name)] for name in chosen]
+    joined = Factor.join([factor for factor, _ in parts], np.column_stack([codes for _, codes in parts]))
+    return [joined, *(pair for pair in factors if pair[0].name not in chosen)]
+
+
+def _refuse_contradictions(table: Table) -> None:
+    rows, y = table.rows, table.y[table.order]
+    exact = np.flatnonzero(rows.sd == 0)
+    if table.schema.noise == "estimate" or not len(exact):
+        return
+    settings = np.hstack([rows.x, rows.codes])[exact]
+    clash = (settings[1:] == settings[:-1]).all(axis=1) & (np.abs(np.diff(y[exact])) > 1e-8 * y.std())
+    if clash.any():
+        pair = np.sort(table.order[exact[np.flatnonzero(clash)[0] + np.arange(2)]])
+        raise DataError(
+            f"The noise is given as 0, but {name_rows(table.index, pair)} have the same inputs and different "
+            f"responses ({listing(table.y[pair].tolist())}). Use noise='estimate', or add the input that differs."
+        )

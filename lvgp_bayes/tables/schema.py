@@ -1,0 +1,193 @@
+"""What was learned of a table's columns, and the coding of new rows by it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.common import DataError, fold, listing, warn
+from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers
+from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.roles import Roles
+from lvgp_bayes.tables.rows import Rows, snap
+
+# A value this many training ranges beyond either end is reported.
+_FAR = 0.5
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled."""
+
+    response: str
+    numeric: tuple[Numeric, ...]
+    factors: tuple[Factor, ...]
+    noise: Any = "estimate"
+    constant: tuple[Numeric | Factor, ...] = ()
+    roles: Roles = field(default_factory=Roles, repr=False)
+
+    def settled(self, roles: Roles) -> "Schema":
+        """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
+        factors = [column for column in self.by_name.values() if isinstance(column, Factor)]
+        roles = replace(
+            roles,
+            inputs=list(self.by_name),
+            categorical=[factor.name for factor in factors],
+            noise=self.noise_column or self.noise,
+            combine=[part.name for factor in self.factors for part in factor.parts],
+            missing="error",
+            blank_as_level=any(BLANK in factor.levels for factor in factors),
+        )
+        return replace(self, roles=roles)
+
+    @property
+    def noise_column(self) -> str | None:
+        return self.noise["column"] if isinstance(self.noise, dict) else None
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that a table of new rows must have."""
+        return [column.name for column in self.numeric] + [part.name for f in self.factors for part in f.columns]
+
+    @property
+    def by_name(self) -> dict[str, Numeric | Factor]:
+        """Every input column of the user's table, constant ones too."""
+        parts = [part for factor in self.factors for part in factor.columns]
+        every: list[Numeric | Factor] = [*self.numeric, *parts, *self.constant]
+        return {column.name: column for column in every}
+
+    @property
+    def names(self) -> list[str]:
+        """The model's inputs, in which joined factors count as one."""
+        return [column.name for column in self.numeric] + [factor.name for factor in self.factors]
+
+    @property
+    def level_counts(self) -> tuple[int, ...]:
+        return tuple(len(factor.levels) for factor in self.factors)
+
+    @property
+    def spans(self) -> np.ndarray:
+        return np.array([column.high - column.low for column in self.numeric])
+
+    def factor_index(self, name: object = None) -> int:
+        """The position of a factor; the name may be left out where there is one factor."""
+        names = [factor.name for factor in self.factors]
+        if name is None and len(names) == 1:
+            return 0
+        if name is None or str(name) not in names:
+            wanted = "Name one factor" if name is None else f"There is no factor {name!r}"
+            raise DataError(f"{wanted}. The model's factors are {listing(names, 30) or 'none'}.")
+        return names.index(str(name))
+
+    def scale(self, x: np.ndarray) -> np.ndarray:
+        return snap((x - np.array([column.low for column in self.numeric])) / self.spans)
+
+    def unscale(self, unit: np.ndarray) -> np.ndarray:
+        return np.array([column.low for column in self.numeric]) + unit * self.spans
+
+    def decode(self, x: np.ndarray, codes: np.ndarray) -> pd.DataFrame:
+        """A table in the user's labels from `x`, in the user's units, and level codes."""
+        columns = {column.name: column.values(x[:, i]) for i, column in enumerate(self.numeric)}
+        for j, factor in enumerate(self.factors):
+            columns |= factor.decode(codes[:, j])
+        return pd.DataFrame(columns)
+
+    def gaps(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, np.ndarray]:
+        """The missing cells of each needed column. A blank is no gap where it was a level in training."""
+        allowed = {part.name for factor in self.factors for part in factor.columns if BLANK in part.levels}
+        return {name: is_blank(c) for name, c in self.columns(frame, with_noise).items() if name not in allowed}
+
+    def encode(
+        self, frame: pd.DataFrame, *, with_noise: bool = False, allow_unseen: bool = False, advice: str = ""
+    ) -> tuple[Rows, list[list[Label]]]:
+        """New rows, coded, and each factor's unseen labels. `advice` ends the error for an unseen level."""
+        columns = self.columns(frame, with_noise)
+        refuse_missing(
+            frame.index,
+            self.gaps(pd.DataFrame(columns), with_noise),
+            "Fill them in, or pass missing='drop' (--missing drop) to predict only the complete rows.",
+        )
+        x = np.empty((len(frame), len(self.numeric)))
+        for i, numeric in enumerate(self.numeric):
+            x[:, i] = _in_range(numeric, columns[numeric.name])
+        codes, unseen = np.empty((len(frame), len(self.factors)), int), []
+        for j, factor in enumerate(self.factors):
+            codes[:, j], new = factor.encode([columns[part.name] for part in factor.columns])
+            if new and not allow_unseen:
+                raise DataError(f"{_unseen(factor, new, frame.index, codes[:, j])} {advice}".strip())
+            unseen.append(new)
+        self._check_constants(frame)
+        sd = np.full(len(frame), self.noise if isinstance(self.noise, float) else 0.0)
+        if with_noise and self.noise_column:
+            sd = noise_sds(columns[self.noise_column])
+        return Rows(self.scale(x), codes, sd), unseen
+
+    def columns(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, pd.Series]:
+        found = {name: find_column(frame, name) for name in self.inputs}
+        if with_noise and self.noise_column:
+            try:
+                found[self.noise_column] = find_column(frame, self.noise_column)
+            except DataError as error:
+                raise DataError(
+                    f"{error} Give each row's noise sd, or pass include_noise=False (--no-noise)."
+                ) from None
+        for name, source in found.items():
+            if name != source and source in found:
+                raise DataError(f"The table has no column {name!r}. Its columns are {listing(frame.columns, 30)}.")
+        return {name: frame[source] for name, source in found.items()}
+
+    def _check_constants(self, frame: pd.DataFrame) -> None:
+        for constant in self.constant:
+            given = [name for name in frame.columns if fold(name) == fold(constant.name) and name not in self.inputs]
+            if len(given) != 1:
+                continue
+            column = frame[given[0]][~is_blank(frame[given[0]])]
+            if isinstance(constant, Factor):
+                codes, new = constant.encode([column])
+                if new:
+                    raise DataError(_unseen(constant, new, column.index, codes))
+            elif not np.allclose(as_numbers(column, constant.kind), constant.low, rtol=1e-7, atol=0):
+                warn(f"Column {constant.name!r} never varied in training, so its other values here have no effect.")
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Schema":
+        """The inverse of `dataclasses.asdict` after a trip through JSON."""
+        numeric, factors, constant = (tuple(map(_column, plain[key])) for key in ("numeric", "factors", "constant"))
+        return cls(plain["response"], numeric, factors, plain["noise"], constant).settled(
+            Roles(**plain.get("roles", {}))
+        )
+
+
+def noise_sds(column: pd.Series) -> np.ndarray:
+    sd = as_numbers(column)
+    if (sd < 0).any():
+        raise DataError(f"The noise sds in column {column.name!r} are negative in {name_rows(column.index, sd < 0)}.")
+    return sd
+
+
+def _in_range(numeric: Numeric, column: pd.Series) -> np.ndarray:
+    values = as_numbers(column, numeric.kind)
+    margin = _FAR * (numeric.high - numeric.low)
+    far = (values < numeric.low - margin) | (values > numeric.high + margin)
+    if far.any():
+        warn(
+            f"Column {numeric.name!r} lies far outside its training range, {' to '.join(numeric.ends)}, in "
+            f"{name_rows(column.index, far)}. Check its units: the data say little about those rows."
+        )
+    # Every kernel has long since reached its limit there, and squares cannot overflow.
+    return np.clip(values, numeric.low - 1e12 * margin, numeric.high + 1e12 * margin)
+
+
+def _unseen(factor: Factor, new: list[Label], index: pd.Index, codes: np.ndarray) -> str:
+    return (
+        f"The fit has not seen {listing(new)} in {factor.name!r} ({name_rows(index, codes >= len(factor.levels))}). "
+        f"Its levels are {listing(factor.levels, 40)}."
+    )
+
+
+def _column(plain: dict[str, Any]) -> Any:
+    if "levels" not in plain:
+        return Numeric(**plain)
+    parts, combinations = tuple(map(_column, plain["parts"])), tuple(map(tuple, plain["combinations"]))
+    return Factor(plain["name"], tuple(plain["levels"]), plain["kind"], parts, combinations)

@@ -1,0 +1,183 @@
+"""Comparing models by how well they predict rows that they have not seen."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
+from lvgp_bayes.inference import Run
+from lvgp_bayes.models import Model, Recipe, recipe_of
+from lvgp_bayes.results import Fit
+from lvgp_bayes.tables import as_frame, as_numbers, find_column, name_rows
+from lvgp_bayes.validation import holdout
+from lvgp_bayes.validation.folds import NEVER, assign_folds
+from lvgp_bayes.validation.holdout import Outcome
+from lvgp_bayes.validation.scores import obstacles, scores
+
+_METHODS = ("mle", "map", "nuts")
+Recipes = dict[tuple[Any, str], Recipe]
+
+
+def compare(
+    models: Mapping[str, Model | Fit],
+    *,
+    test: Any = None,
+    folds: int = 5,
+    methods: str | Sequence[str] = "mle",
+    prob: float = 0.95,
+    starts: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    cores: int | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Score models of one table on a test table, or by K-fold cross-validation.
+
+    All models are scored on the same rows. A row that any of them cannot predict is left out, with a warning.
+
+    Parameters
+    ----------
+    models : dict of str to model or Fit
+        A fit keeps its own method and settings. It is scored as it is on `test`, and otherwise refitted in each fold.
+    test : DataFrame, or anything that converts to one, optional
+        Rows with the inputs and the response.
+    folds : int
+        Used where there is no `test`. All models get the same folds, which keep every level in training if they can.
+    methods : str or list of str
+        Any of "mle", "map" and "nuts".
+    prob : float
+        The probability of the equal-tailed intervals behind `coverage` and `interval_score`.
+    starts, draws, tune, chains : int, optional
+        As in a model's `fit` and `sample`.
+    cores, random_seed, progressbar
+        As in a model's `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, or with several methods for each model and method. `rrmse` is the root mean squared
+        error over the sd of the response (eq. 14). `lpd` is the mean log predictive density of a row, and `lpd_se`
+        its standard error. `coverage` is the share of rows inside their intervals, and `interval_score` the mean of
+        an interval's width plus 2 / (1 − prob) times its miss. Lower is better for `rrmse` and `interval_score`, and
+        higher for `lpd`. `parameters` counts those estimated, and `seconds` is the time of one fit. `attrs` has
+        "prob" and the number of "rows" scored.
+
+    Examples
+    --------
+    >>> beam = lv.problems["beam"]
+    >>> train, test = beam.sample(40), beam.sample(200, design="uniform")
+    >>> models = {"LV": lv.LVGP(train, "y"), "Numeric": lv.NumericGP(train, "y")}
+    >>> lv.compare(models, test=test, starts=4)["rrmse"].idxmin()
+    'LV'
+    """
+    prob, run = checks.probability("prob", prob), Run(cores, random_seed, progressbar)
+    wanted = [methods] if isinstance(methods, str) or not np.iterable(methods) else list(methods)
+    wanted = list(dict.fromkeys(checks.one_of("methods", method, _METHODS) for method in wanted))
+    if not wanted:
+        raise DataError(f"methods is empty. Give at least one of {listing(_METHODS)}.")
+    search = _given(starts=(starts, 1))
+    sampling = _given(draws=(draws, 2), tune=(tune, 10), chains=(chains, 1))
+    recipes = _recipes(models, {method: sampling if method == "nuts" else search for method in wanted})
+    _refuse_other_rows(recipes, in_order=test is None)
+    if test is None:
+        predictions, outcomes = _by_folds(list(recipes.values()), folds, prob, run)
+    else:
+        usable = _usable(list(recipes.values()), as_frame(test))
+        outcomes = [[one] for one in holdout.run_test(list(recipes.values()), usable, prob, run)]
+        predictions = [one.rows for (one,) in outcomes]
+    if not np.ptp(predictions[0]["observed"]):
+        warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")
+    _warn_of_chains(recipes, outcomes)
+    rows = [
+        scores(predicted, prob)
+        | {"parameters": recipe.process.n_parameters, "seconds": np.mean([one.seconds for one in fits])}
+        for recipe, predicted, fits in zip(recipes.values(), predictions, outcomes, strict=True)
+    ]
+    index = pd.MultiIndex.from_tuples(list(recipes), names=["model", "method"])
+    table = pd.DataFrame(rows, index if len(wanted) > 1 else index.droplevel("method"))
+    table.attrs = {"prob": prob, "rows": len(predictions[0])}
+    return table
+
+
+def _given(**options: tuple[int | None, int]) -> dict[str, int]:
+    return {key: checks.whole_number(key, value, least) for key, (value, least) in options.items() if value is not None}
+
+
+def _recipes(models: Any, settings: Mapping[str, dict[str, int]]) -> Recipes:
+    example = '{"LV": lv.LVGP(data, "y"), "UC": lv.UnrestrictedGP(data, "y")}'
+    if not isinstance(models, Mapping) or not models:
+        raise DataError(f"models must be a dict from names to models or fits, such as {example}.")
+    recipes: Recipes = {}
+    for name, model in models.items():
+        if isinstance(model, Fit):
+            recipes[name, model.method] = Recipe.of(model)
+        elif isinstance(model, Model):
+            recipes |= {(name, method): recipe_of(model, method, **options) for method, options in settings.items()}
+        else:
+            raise DataError(f"{name!r} is a {type(model).__name__}, not a model or a fit. Pass such as {example}.")
+    return recipes
+
+
+def _refuse_other_rows(recipes: Recipes, in_order: bool) -> None:
+    """Inputs may differ between models, so it is the response that tells the rows."""
+    responses = {name: r.table.y if in_order else np.sort(r.table.y) for (name, _), r in recipes.items()}
+    (first, y), *others = responses.items()
+    for name, other in others:
+        if not np.array_equal(y, other):
+            cause = f"{len(y)} and {len(other)} rows" if len(y) != len(other) else "their responses differ"
+            raise DataError(
+                f"{first!r} and {name!r} are not on the same rows ({cause}). Build all models from one table and "
+                "one response, drop incomplete rows first, and log a response with transform='log'."
+            )
+
+
+def _by_folds(
+    recipes: list[Recipe], folds: int, prob: float, run: Run
+) -> tuple[list[pd.DataFrame], list[list[Outcome]]]:
+    assigned = assign_folds([recipe.table for recipe in recipes], folds, run.random_seed)
+    outcomes = holdout.run_folds(recipes, assigned, prob, run)
+    predictions = [holdout.gather(r.table, assigned, fits) for r, fits in zip(recipes, outcomes, strict=True)]
+    lost, lone = np.any([rows["mean"].isna() for rows in predictions], axis=0), assigned == NEVER
+    reasons = {
+        "the only row of a level, and so always trained on": lone,
+        "a level lies wholly in one fold, which more folds would avoid": lost & ~lone,
+    }
+    _report(recipes[0].table.index, reasons)
+    return [rows[~lost] for rows in predictions], outcomes
+
+
+def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
+    """The test rows that every model can predict. Whatever is wrong with the table shows here, before any fit."""
+    if not len(test):
+        raise DataError("The test table has no rows. Leave it out to compare by cross-validation.")
+    schemas = list({repr(recipe.table.schema): recipe.table.schema for recipe in recipes}.values())
+    gaps, unseen = np.any([obstacles(schema, test) for schema in schemas], axis=0)
+    _report(test.index, {"a value is missing": gaps, "a level is not in the training rows": unseen & ~gaps})
+    usable = test[~gaps & ~unseen]
+    for schema in schemas:
+        schema.encode(usable, with_noise=True)
+        as_numbers(usable[find_column(usable, schema.response)])
+    return usable
+
+
+def _report(index: pd.Index, reasons: Mapping[str, np.ndarray]) -> None:
+    lost = sum(int(rows.sum()) for rows in reasons.values())
+    text = "; ".join(f"{name_rows(index, rows)} ({why})" for why, rows in reasons.items() if rows.any())
+    if lost == len(index):
+        raise DataError(f"No row can be scored: {text}.")
+    if lost:
+        warn(f"The scores of all models leave out {lost} of {len(index)} rows: {text}.")
+
+
+def _warn_of_chains(recipes: Recipes, outcomes: list[list[Outcome]]) -> None:
+    failures = [
+        f"{name!r}" + f" ({failed} of {len(fits)} folds)" * (len(fits) > 1)
+        for (name, _), fits in zip(recipes, outcomes, strict=True)
+        if (failed := sum(not one.converged for one in fits))
+    ]
+    if failures:
+        warn(f"NUTS has not converged for {', '.join(failures)}. Raise `draws` to steady those scores.", FitWarning)

@@ -1,0 +1,80 @@
+"""Saved fits: whole, safe, and usable without PyMC."""
+
+import shutil
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import quietly
+import xarray as xr
+from oracles import small_table
+
+import lvgp_bayes as lv
+from lvgp_bayes.models.recipe import Recipe
+from lvgp_bayes.results import describe, inside
+
+TABLE = small_table(24).assign(
+    coat=lambda t: t["coat"].map({"bare": "NA", "oil": "é/$_", "wax": None}),
+    batch=lambda t: np.arange(24) % 2 * 1000 + 7,
+    day=pd.date_range("2024-02-27", periods=24),
+    site="north",
+)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    with pytest.warns(lv.DataWarning, match="'site'"):
+        model = lv.LVGP(
+            TABLE.set_axis(range(100, 124)), "y", categorical="batch", noise="sd", blank_as_level=True,
+            combine=["coat", "batch"], priors={"latent_scale[alloy]": lv.Prior("HalfNormal", sigma=1)},
+        )  # fmt: skip
+    fit, path = quietly.fitted(model, starts=2), tmp_path_factory.mktemp("fits") / "fit.nc"
+    fit.save(path)
+    return model, fit, path
+
+
+def test_a_loaded_fit_is_the_saved_one(saved):
+    model, fit, path = saved
+    loaded = lv.load(path)
+    assert loaded.summary() == fit.summary()
+    pd.testing.assert_frame_equal(loaded.predict(TABLE), fit.predict(TABLE), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.starts, fit.starts)
+    pd.testing.assert_frame_equal(loaded.data, fit.data)
+    assert describe.model(inside(loaded).process, priors=True) == str(model).splitlines()[1:]
+    with pytest.warns(lv.DataWarning, match="'site'"):
+        assert quietly.fitted(Recipe.of(loaded).on(loaded.data).process, starts=2).summary() == fit.summary()
+
+
+def test_the_file_is_plain_netcdf(saved):
+    with xr.open_dataset(saved[2], engine="h5netcdf") as data:
+        assert data.attrs["format_version"] == 1
+        np.testing.assert_array_equal(data["y"], TABLE["y"])
+
+
+def test_loading_and_predicting_import_no_pymc_or_compiler(saved):
+    code = "import sys, lvgp_bayes as lv; fit = lv.load(sys.argv[1]); fit.predict(fit.data); print(*sys.modules)"
+    modules = subprocess.run(
+        [sys.executable, "-c", code, saved[2]], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "h5py" in modules
+    assert not {"pymc", "pytensor", "numba", "arviz", "matplotlib"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda file: file.attrs.modify("format_version", [2]), "format version 2.*Upgrade"),
+        (lambda file: file.attrs.__delitem__("format"), "not a saved fit"),
+        (lambda file: file["y"].__setitem__(3, 0.0), "damaged.*checksum"),
+        (lambda file: file.__delitem__("member0_theta"), "damaged"),
+    ],
+)
+def test_a_changed_file_is_refused(saved, tmp_path, change, words):
+    path = shutil.copy(saved[2], tmp_path)
+    with h5py.File(path, "r+") as file:
+        change(file)
+    with pytest.raises(lv.DataError, match=words):
+        lv.load(path)
