@@ -13,6 +13,7 @@ from .files.write import write_table as write_table
 from .models.auto import auto as auto
 from .models.baselines import AdditiveGP as AdditiveGP
 from .models.baselines import ExchangeableGP as ExchangeableGP
+from .models.baselines import LinearModel as LinearModel
 from .models.baselines import MultiplicativeGP as MultiplicativeGP
 from .models.baselines import NumericGP as NumericGP
 from .models.baselines import UnrestrictedGP as UnrestrictedGP

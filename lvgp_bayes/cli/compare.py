@@ -9,7 +9,7 @@ import lvgp_bayes as lv
 from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
-from lvgp_bayes.cli.fit import STRUCTURE, settings_for, structure, structure_for
+from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
 from lvgp_bayes.cli.options import Options, option, refuse, take
 from lvgp_bayes.common import DataError, warn
 

@@ -9,44 +9,9 @@ from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
-from lvgp_bayes.cli.options import Options, option, refuse, take
-from lvgp_bayes.common.kernels import KERNELS
+from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
+from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.files.output import check_writable
-
-structure = shared.group(
-    option("--kernel", type=click.Choice(list(KERNELS)), help="The kernel. [default: gaussian]"),
-    option(
-        "--log",
-        "transform",
-        is_flag=True,
-        callback=lambda *given: "log" if given[2] else None,
-        help="Model the response's logarithm.",
-    ),
-    shared.columns_option("--combine", "Join these factors into one, whose levels are their combinations."),
-    option("--nugget", type=float, metavar="SHARE", help="The share of the variance always on the diagonal."),
-    option("--approximate/--exact", help="The likelihood. [default: approximate for a large table]"),
-    option("--latent-dim", type=shared.COUNT, metavar="N", help="lvgp: the axes of each map. [default: 2]"),
-    option("--shared", is_flag=True, help="lvgp: add a GP in the numeric inputs that all levels share."),
-    option("--main-effects", is_flag=True, help="lvgp: add an offset for each level."),
-    option("--trend", is_flag=True, help="lvgp: add a linear trend."),
-    option("--form", type=click.Choice(["indicator", "hypersphere"]), help="uc, add-uc: the correlations' form."),
-)
-
-STRUCTURE = shared.names_of(structure)
-
-
-def structure_for(model: str, given: Options) -> Options:
-    """Those of the given options that this model takes."""
-    from lvgp_bayes.models.registry import MODELS, keywords
-
-    allowed = keywords(MODELS[model]) - ({"combine"} if model == "numeric" else set())
-    return {name: value for name, value in given.items() if name in allowed}
-
-
-def settings_for(method: str, given: Options) -> Options:
-    """Those of the given options that this method takes."""
-    allowed = {"nuts": shared.SAMPLER, "auto": ()}.get(method, shared.SEARCH)
-    return {name: value for name, value in given.items() if name in allowed}
 
 
 @click.command()

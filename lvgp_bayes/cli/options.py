@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 # Spelled out, so that --help need not import the models. A test holds them equal to the library's.
-MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric")
+MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric", "linear")
 METHODS = ("mle", "map", "nuts", "auto")
 
 Decorator = Callable[[Any], Any]

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
+from lvgp_bayes.common import DataError
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import terms
 from lvgp_bayes.covariance.embeddings import FORMS
@@ -40,6 +41,8 @@ class Structure:
     estimate_noise: bool = True
     nugget: float = NUGGET
     approximate: bool = False
+    # Without it there is no kernel, and the other terms are the whole model.
+    joint: bool = True
 
 
 class Covariance:
@@ -55,7 +58,7 @@ class Covariance:
         layout, factors = Layout(), list(range(len(level_counts)))
         self._by_factor = structure.additive and bool(factors)
         groups = [([j], j) for j in factors] if self._by_factor else [(factors, None)]
-        self.terms = [self._term(layout, SIGMA2, PHI, *group) for group in groups]
+        self.terms = [self._term(layout, SIGMA2, PHI, *group) for group in groups if structure.joint]
         if structure.shared and n_numeric and factors:
             self.terms.append(self._term(layout, *SHARED, [], None))
         linear = [(layout.add(EFFECT, factor=j), self.features.levels(j)) for j in factors if structure.main_effects]
@@ -128,6 +131,8 @@ class Covariance:
 
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
         """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""
+        if not self.structure.joint:
+            raise DataError("A linear model has no correlations between levels, and no map. See lv.effects.")
         m = self.known[factor]
         codes = np.zeros((m, len(self.known)), int)
         codes[:, factor] = np.arange(m)

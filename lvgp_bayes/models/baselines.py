@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+from lvgp_bayes.common import DataError
 from lvgp_bayes.common.checks import one_of
 from lvgp_bayes.covariance import Structure
 from lvgp_bayes.models.base import Model
+from lvgp_bayes.tables import takes
 
 
 class _Unrestricted(Model):
@@ -78,3 +80,24 @@ class NumericGP(Model):
     """
 
     _USES_FACTORS = False
+
+
+class LinearModel(Model):
+    """A slope for each number and an effect for each level, with no curvature and no interaction.
+
+    The slopes, and each factor's effects, are normal with a variance that is estimated, so they are shrunken as in
+    ridge regression or a mixed model.
+
+    Examples
+    --------
+    >>> list(lv.LinearModel(lv.problems["beam"].sample(60), "y").fit().params["effect_variance"])
+    ['section']
+    """
+
+    _wanted = Structure(joint=False, main_effects=True, trend=True)
+
+    @takes(Model)
+    def __init__(self, data: Any, response: Any, **options: Any) -> None:
+        if "kernel" in options:
+            raise DataError("A linear model has no kernel.")
+        super().__init__(data, response, **options)

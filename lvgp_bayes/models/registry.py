@@ -3,7 +3,14 @@
 import inspect
 
 from lvgp_bayes.models.base import Model
-from lvgp_bayes.models.baselines import AdditiveGP, ExchangeableGP, MultiplicativeGP, NumericGP, UnrestrictedGP
+from lvgp_bayes.models.baselines import (
+    AdditiveGP,
+    ExchangeableGP,
+    LinearModel,
+    MultiplicativeGP,
+    NumericGP,
+    UnrestrictedGP,
+)
 from lvgp_bayes.models.lvgp import LVGP
 
 # The keys are the command line's names.
@@ -14,6 +21,7 @@ MODELS: dict[str, type[Model]] = {
     "ec": ExchangeableGP,
     "add-uc": AdditiveGP,
     "numeric": NumericGP,
+    "linear": LinearModel,
 }
 
 

@@ -20,6 +20,7 @@ _MODELS = {
     "MultiplicativeGP": "Gaussian process in which each level has its own degree of independence",
     "ExchangeableGP": "Gaussian process in which all levels are equally alike",
     "NumericGP": "Gaussian process in the numeric inputs alone",
+    "LinearModel": "Linear model: a slope for each number and an effect for each level",
 }
 _METHODS = {
     "mle": "Maximum likelihood: the one set of parameters that fits the table best",

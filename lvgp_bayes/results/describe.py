@@ -24,7 +24,7 @@ def structure(process: Process) -> str:
     options = process.structure
     roles = {block.role for block in process.covariance.blocks}
     extras = {"shared_sigma2": "shared term", "effect_variance": "main effects", "trend_variance": "linear trend"}
-    words = [options.kernel, *(["a term for each factor"] if options.additive else [])]
+    words = [options.kernel if options.joint else "none", *(["a term for each factor"] if options.additive else [])]
     return ", ".join(words + [text for role, text in extras.items() if role in roles])
 
 
@@ -35,7 +35,7 @@ def model(process: Process, *, priors: bool) -> list[str]:
     lines += [("numeric", f"{column.name}, {' to '.join(column.ends)}") for column in schema.numeric]
     axes = {block.factor: block.shape[1] for block in process.maps}
     for j, factor in enumerate(schema.factors):
-        form = process.covariance.form.words.format(axes=axes.get(j))
+        form = process.covariance.form.words.format(axes=axes.get(j)) if process.structure.joint else "an effect each"
         lines.append(("factor", f"{factor.name}, {len(factor.levels)} levels, {form}: {listing(factor.levels, 24)}"))
     if schema.constant:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))

@@ -1,0 +1,42 @@
+"""The flags that choose a model's terms, and which models and methods take them."""
+
+import click
+
+from lvgp_bayes.cli import options as shared
+from lvgp_bayes.cli.options import Options, option
+from lvgp_bayes.common.kernels import KERNELS
+
+structure = shared.group(
+    option("--kernel", type=click.Choice(list(KERNELS)), help="The kernel. [default: gaussian]"),
+    option(
+        "--log",
+        "transform",
+        is_flag=True,
+        callback=lambda *given: "log" if given[2] else None,
+        help="Model the response's logarithm.",
+    ),
+    shared.columns_option("--combine", "Join these factors into one, whose levels are their combinations."),
+    option("--nugget", type=float, metavar="SHARE", help="The share of the variance always on the diagonal."),
+    option("--approximate/--exact", help="The likelihood. [default: approximate for a large table]"),
+    option("--latent-dim", type=shared.COUNT, metavar="N", help="lvgp: the axes of each map. [default: 2]"),
+    option("--shared", is_flag=True, help="lvgp: add a GP in the numeric inputs that all levels share."),
+    option("--main-effects", is_flag=True, help="lvgp: add an offset for each level."),
+    option("--trend", is_flag=True, help="lvgp: add a linear trend."),
+    option("--form", type=click.Choice(["indicator", "hypersphere"]), help="uc, add-uc: the correlations' form."),
+)
+
+STRUCTURE = shared.names_of(structure)
+
+
+def structure_for(model: str, given: Options) -> Options:
+    """Those of the given options that this model takes."""
+    from lvgp_bayes.models.registry import MODELS, keywords
+
+    allowed = keywords(MODELS[model]) - {{"numeric": "combine", "linear": "kernel"}.get(model)}
+    return {name: value for name, value in given.items() if name in allowed}
+
+
+def settings_for(method: str, given: Options) -> Options:
+    """Those of the given options that this method takes."""
+    allowed = {"nuts": shared.SAMPLER, "auto": ()}.get(method, shared.SEARCH)
+    return {name: value for name, value in given.items() if name in allowed}
