@@ -54,6 +54,8 @@ def latent_distance(params, a, b):
 
 def profile(kernel, d, params):
     r = np.sqrt(d)
+    if kernel == "adaptive":
+        return np.exp((1 - np.sqrt(1 + 4 * params["roughness"] * d)) / (2 * params["roughness"]))
     if kernel == "matern32":
         return (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r)
     if kernel == "matern52":

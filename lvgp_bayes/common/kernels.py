@@ -6,4 +6,5 @@ KERNELS = {
     "matern52": "matern:Matern52",
     "power_exponential": "power_exponential:PowerExponential",
     "lifted_brownian": "lifted_brownian:LiftedBrownian",
+    "adaptive": "adaptive:Adaptive",
 }

@@ -30,7 +30,8 @@ class Parameter:
     # A variance of the response, and whether of its signal.
     variance: bool = False
     signal: bool = False
-    # What an array of it runs over: "input", "level", or "pair" with these positions and labels for m levels.
+    # What an array of it runs over: "input", "level", "pair" with these positions and labels for m levels, or the
+    # name of a dim whose labels its block carries.
     by: str | None = None
     pairs: Callable[[int], tuple[np.ndarray, ...]] = np.triu_indices
     label: Callable[[list[Any], int, int], str] = _both
@@ -39,11 +40,18 @@ class Parameter:
     starts: Range = (-2 * LN10, LN10)
     loose: Range = (-4, 3)
 
+    @property
+    def is_phi(self) -> bool:
+        """Whether it multiplies an input's squared distance, and so has that input's units."""
+        return self.by == "input" and not self.variance
 
-def variance(role: str, *prior: Any, signal: bool = True) -> Parameter:
+
+def variance(role: str, *prior: Any, signal: bool = True, by: str | None = None) -> Parameter:
     # A larger σ² would let the nugget, which is a share of it, pose as noise.
     bounds, starts = (-12 * LN10, (4 + signal) * LN10), ((signal - 2.5) * LN10, (signal - 0.5) * LN10)
-    return Parameter(role, prior, None, True, signal, bounds=bounds, starts=starts, loose=(math.log(1e-3), math.inf))
+    return Parameter(
+        role, prior, None, True, signal, by, bounds=bounds, starts=starts, loose=(math.log(1e-3), math.inf)
+    )
 
 
 def shape(role: str, interval: Range, *prior: Any) -> Parameter:
@@ -58,6 +66,7 @@ class Block:
     start: int
     shape: tuple[int, ...]
     factor: int | None = None
+    labels: tuple[str, ...] = ()
 
     @property
     def role(self) -> str:
@@ -87,8 +96,8 @@ class Layout:
         self.blocks: list[Block] = []
         self.size = 0
 
-    def add(self, parameter: Parameter, *shape: int, factor: int | None = None) -> Block:
-        block = Block(parameter, self.size, shape, factor)
+    def add(self, parameter: Parameter, *shape: int, factor: int | None = None, labels: tuple[str, ...] = ()) -> Block:
+        block = Block(parameter, self.size, shape, factor, labels)
         if block.size:
             self.blocks.append(block)
             self.size += block.size

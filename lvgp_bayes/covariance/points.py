@@ -1,10 +1,11 @@
 """Rows to points: √φ·x for numeric inputs, and one point for each level of a factor.
 
-A row's features are its centred inputs, an indicator for each level, and a constant. Its point is features @ E(θ),
-so any number of inputs and factors costs one matrix product.
+A row's features are its centred inputs, an indicator for each level, its blocks' codes and a constant. Its point is
+features @ E(θ), so any number of inputs and factors costs one matrix product.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +17,11 @@ from lvgp_bayes.tables import Rows
 class Features:
     """The columns of the feature matrix. `unseen` counts each factor's further levels that have no rows."""
 
-    def __init__(self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = ()) -> None:
-        self.n_numeric, self.known = n_numeric, tuple(known)
+    def __init__(self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = (), n_blocks: int = 0) -> None:
+        self.n_numeric, self.known, self.n_blocks = n_numeric, tuple(known), n_blocks
         self.level_counts = tuple(np.add(known, unseen).tolist() if unseen else known)
         self.offsets = n_numeric + np.cumsum([0, *self.level_counts])
-        self.width = int(self.offsets[-1]) + 1
+        self.width = int(self.offsets[-1]) + n_blocks + 1
 
     def levels(self, factor: int) -> np.ndarray:
         return np.arange(self.offsets[factor], self.offsets[factor + 1])
@@ -29,8 +30,14 @@ class Features:
         features = np.zeros((len(rows), self.width))
         features[:, : self.n_numeric] = rows.x - 0.5
         features[np.arange(len(rows))[:, None], rows.codes + self.offsets[:-1]] = 1
+        features[:, self.offsets[-1] + np.arange(rows.groups.shape[1])] = rows.groups + 1
         features[:, -1] = 1
         return features
+
+    def settings(self, features: np.ndarray) -> np.ndarray:
+        """A column for each numeric input, factor and block, in which equal values mean the same setting."""
+        codes = [features[:, first:last].argmax(axis=1) for first, last in pairwise(self.offsets)]
+        return np.column_stack([features[:, : self.n_numeric], *codes, features[:, self.offsets[-1] : -1]])
 
 
 class Axes(NamedTuple):
@@ -40,6 +47,8 @@ class Axes(NamedTuple):
     axis: np.ndarray
     source: np.ndarray
     root: bool = True
+    # The factor, if these put all its levels equally far apart. The compiled likelihood then needs no axes.
+    apart: int | None = None
 
 
 class Form(NamedTuple):
@@ -60,11 +69,11 @@ class Embedding:
     """
 
     def __init__(self, features: Features, groups: Sequence[Axes]) -> None:
-        self.features, count = features, 0
+        self.features, self.groups, count = features, groups, 0
         # Each entry is (feature, axis, position in θ).
         plain: list[np.ndarray] = []
         roots: list[np.ndarray] = []
-        for feature, axis, source, root in groups:
+        for feature, axis, source, root, _ in groups:
             (roots if root else plain).append(
                 np.array(np.broadcast_arrays(feature, count + axis, source)).reshape(3, -1)
             )
@@ -91,7 +100,9 @@ class Embedding:
         flat[self._root_at] = np.exp(0.5 * theta[self._root_from])
         return matrix
 
-    def pull_back(self, matrix: np.ndarray, d_matrix: np.ndarray, gradient: np.ndarray) -> None:
-        """Add the gradient with respect to θ, given half of that with respect to E."""
+    def pull_back(self, matrix: np.ndarray, rows: np.ndarray, half: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """From half the gradient in the points, add that in θ, and return that in the numeric inputs."""
+        d_matrix = np.dot(rows.T, half)
         gradient[self._plain_from] += 2 * d_matrix.take(self._plain_at)
         gradient += np.bincount(self._root_from, (d_matrix * matrix).take(self._root_at), len(gradient))
+        return np.dot(half, 2 * matrix[: self.features.n_numeric].T)

@@ -11,14 +11,23 @@ from lvgp_bayes.common import DataError
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import terms
 from lvgp_bayes.covariance.embeddings import FORMS
+from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, has_repeats
+from lvgp_bayes.covariance.kernels.gaussian import Gaussian
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
 from lvgp_bayes.covariance.points import Axes, Embedding, Features
-from lvgp_bayes.tables import Rows
+from lvgp_bayes.covariance.warp import Warp, Warped, warpable
+from lvgp_bayes.tables import Rows, Table
 
 NUGGET = 1e-10
 SIGMA2, PHI = variance("sigma2", "LogNormal", 1.5, 1.5), Parameter("phi", ("LogNormal", -2, 2.5), by="input")
 SHARED = variance("shared_sigma2", "LogNormal", -1, 2), replace(PHI, role="shared_phi")
 EFFECT, TREND = variance("effect_variance", "LogNormal", -3, 2), variance("trend_variance", "LogNormal", -1, 2)
+SLOPE, CURVE = (
+    variance(f"{name}_variance", "LogNormal", mu, 2, by="input") for name, mu in (("slope", -1), ("curve", -3))
+)
+CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1, 1), by="input", starts=(0, 2))
+SETTING = variance("setting_variance", "LogNormal", -5, 2.5)
+BLOCK = variance("block_variance", "LogNormal", -3, 1.5, by="block_term")
 # Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
 NOISE = variance("noise_variance", "Gamma", 0.25, 2, signal=False)
 
@@ -43,43 +52,82 @@ class Structure:
     approximate: bool = False
     # Without it there is no kernel, and the other terms are the whole model.
     joint: bool = True
+    curves: bool = False
+    warp: bool = False
+    lack_of_fit: bool = False
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a covariance needs to know of a table. `unseen` counts each factor's further levels that have no rows."""
+
+    n_numeric: int
+    level_counts: Sequence[int]
+    unseen: Sequence[int] = ()
+    warped: Sequence[Warped] = ()
+    n_blocks: int = 0
+    block_terms: Sequence[Grouping] = ()
+    repeats: bool = False
+
+    @classmethod
+    def of(cls, table: Table, structure: Structure) -> "Shape":
+        schema, warped = table.schema, warpable(table) if structure.warp else ()
+        blocks, repeats = block_groupings(table), structure.lack_of_fit and has_repeats(table)
+        return cls(len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats)
 
 
 class Covariance:
-    """K = Σ σ² k(D) over the main and shared terms + main effects + trend + noise, for standardised responses."""
+    """K = Σ σ² k(D) over the kernel terms + slopes + random effects + noise, for standardised responses.
 
-    def __init__(
-        self, structure: Structure, n_numeric: int, level_counts: Sequence[int], unseen: Sequence[int] = ()
-    ) -> None:
-        self.structure, self.known = structure, tuple(level_counts)
+    θ ends with the `further` parameters, which are the response's.
+    """
+
+    def __init__(self, structure: Structure, shape: Shape, further: Sequence[Parameter] = ()) -> None:
+        self.structure, self.shape, self.known = structure, shape, tuple(shape.level_counts)
         self.form = FORMS[structure.form]
         self.kernel = resolve_name(f"lvgp_bayes.covariance.kernels.{KERNELS[structure.kernel]}")
-        self.features = Features(n_numeric, level_counts, unseen)
-        layout, factors = Layout(), list(range(len(level_counts)))
+        self.features = Features(shape.n_numeric, shape.level_counts, shape.unseen, shape.n_blocks)
+        layout, factors, numeric = Layout(), list(range(len(self.known))), np.arange(shape.n_numeric)
         self._by_factor = structure.additive and bool(factors)
         groups = [([j], j) for j in factors] if self._by_factor else [(factors, None)]
         self.terms = [self._term(layout, SIGMA2, PHI, *group) for group in groups if structure.joint]
-        if structure.shared and n_numeric and factors:
+        if structure.shared and len(numeric) and factors:
             self.terms.append(self._term(layout, *SHARED, [], None))
-        linear = [(layout.add(EFFECT, factor=j), self.features.levels(j)) for j in factors if structure.main_effects]
-        if structure.trend and n_numeric:
-            linear.append((layout.add(TREND), np.arange(n_numeric)))
-        if linear:
-            self.terms.append(terms.Linear(linear))
+        effects = [layout.add(EFFECT, factor=j) for j in factors if structure.main_effects]
+        # Beside curves, levels' effects are the same sum in another form, which is quicker where levels are many.
+        linear = [] if structure.curves else [(block, self.features.levels(j)) for j, block in enumerate(effects)]
+        grouped = [(Grouping("", (len(numeric) + j,)), b.start) for j, b in enumerate(effects) if structure.curves]
+        if structure.trend and len(numeric):
+            linear.append((layout.add(TREND), numeric))
+        self.curves: list[terms.Term] = []
+        if structure.curves and len(numeric):
+            linear.append((layout.add(SLOPE, len(numeric)), numeric))
+            sizes, phis = layout.add(CURVE, len(numeric)).indices, layout.add(CURVE_PHI, len(numeric)).indices
+            axes = [Axes(numeric[[i]], numeric[:1], phis[[i]]) for i in numeric]
+            self.curves = [Gaussian(layout, Embedding(self.features, [axes[i]]), sizes[i]) for i in numeric]
+        self.terms += self.curves + ([terms.Linear(linear, len(numeric))] if linear else [])
+        if shape.repeats:
+            grouped.append((Grouping("", tuple(range(len(numeric) + len(factors)))), layout.add(SETTING).start))
+        names = tuple(one.name for one in shape.block_terms)
+        grouped += zip(shape.block_terms, layout.add(BLOCK, len(names), labels=names).indices.tolist(), strict=True)
+        self.groups = Groups(self.features, [one for one, _ in grouped], [at for _, at in grouped]) if grouped else None
         self.noise_at = layout.add(NOISE).start if structure.estimate_noise else None
+        self.warp, self.further = Warp(layout, shape.warped), [layout.add(parameter) for parameter in further]
         self.blocks, self.size = tuple(layout.blocks), layout.size
-        self.signal_at = [block.start for block in self.blocks if block.parameter.signal]
-        self.variance_at = [block.start for block in self.blocks if block.parameter.variance]
+        self.signal_at = [int(i) for block in self.blocks if block.parameter.signal for i in block.indices.flat]
+        self.variance_at = [int(i) for block in self.blocks if block.parameter.variance for i in block.indices.flat]
+
+    def wider(self, unseen: Sequence[int]) -> "Covariance":
+        return Covariance(self.structure, replace(self.shape, unseen=unseen), [one.parameter for one in self.further])
 
     def _term(
         self, layout: Layout, size: Parameter, phi: Parameter, factors: list[int], owner: int | None
     ) -> terms.Term:
         block, numeric = layout.add(size, factor=owner), np.arange(self.features.n_numeric)
         groups = [Axes(numeric, numeric, layout.add(phi, len(numeric), factor=owner).indices)]
-        groups += [
-            axes for j in factors for axes in self.form.axes(layout, self.features, j, self.structure.latent_dim)
-        ]
-        term = self.kernel(layout, Embedding(self.features, groups), block)
+        for j in factors:
+            groups += self.form.axes(layout, self.features, j, self.structure.latent_dim)
+        term = self.kernel(layout, Embedding(self.features, groups), block.start)
         return self.form.multiply(layout, term, self.features, factors) if self.form.multiply and factors else term
 
     def with_role(self, *roles: str) -> list[Block]:
@@ -96,38 +144,56 @@ class Covariance:
         self, theta: np.ndarray, rows: np.ndarray, known: np.ndarray | None, nugget: float | None = None
     ) -> tuple[np.ndarray, terms.Backward]:
         """As a term's `forward`, with the noise and any `known` variances added. The caller may overwrite K."""
-        parts = [term.forward(theta, rows) for term in self.terms]
+        warped, by_power = self.warp(theta, rows)
+        parts = [term.forward(theta, warped) for term in self.terms]
+        parts += [self.groups.forward(theta, rows)] if self.groups else []
         k = parts[0][0].copy(order="F") if len(parts) == 1 else parts[0][0] + parts[1][0]
         for other, _ in parts[2:]:
             k += other
         added = self.noise(theta, nugget)
         k.T.ravel()[:: len(k) + 1] += added if known is None else added + known
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
-            for _, term_backward in parts:
-                term_backward(w, gradient)
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
+            by_input = sum([term_backward(w, gradient) for _, term_backward in parts])
+            if len(self.warp.at):
+                gradient[self.warp.at] += (np.asarray(by_input)[:, self.warp.columns] * by_power).sum(axis=0)
             half_trace = 0.5 * float(w.trace())
             for i in self.signal_at:
                 gradient[i] += half_trace * (self.structure.nugget if nugget is None else nugget) * math.exp(theta[i])
             if self.noise_at is not None:
                 gradient[self.noise_at] += half_trace * math.exp(theta[self.noise_at])
+            return 0.0
 
         return k, backward
 
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The signal's covariance between two sets of rows."""
-        k = self.terms[0].cross(theta, a, b)
-        for term in self.terms[1:]:
+        k = self.groups.cross(theta, a, b) if self.groups else np.zeros((len(a), len(b)))
+        a, b = self.warp(theta, a)[0], self.warp(theta, b)[0]
+        for term in self.terms:
             k += term.cross(theta, a, b)
         return k
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.sum([term.diagonal(theta, rows) for term in self.terms], axis=0)
+        warped, grouped = self.warp(theta, rows)[0], self.groups.diagonal(theta, rows) if self.groups else 0.0
+        return np.sum([term.diagonal(theta, warped) for term in self.terms], axis=0) + grouped
 
     def points(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         """Coordinates in which close rows are highly correlated. Rounded, so that ties break alike on any machine."""
         chunks = (self.features(rows[first : first + 4096]) for first in range(0, max(len(rows), 1), 4096))
-        return np.vstack([np.hstack([term.points(theta, chunk) for term in self.terms]) for chunk in chunks]).round(9)
+        return np.vstack([self._points(theta, chunk) for chunk in chunks]).round(9)
+
+    def _points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        warped = self.warp(theta, rows)[0]
+        parts = [term.points(theta, warped) for term in self.terms if term not in self.curves]
+        if self.groups:
+            # A few random coordinates for each group draw its rows together.
+            spots = np.random.default_rng(0).standard_normal((1024, 2))
+            for at, one in zip(self.groups.at, self.groups.groupings, strict=True):
+                if len(one.columns) == 1 and one.slope is None and one.columns[0] >= self.features.n_numeric:
+                    codes = self.features.settings(rows)[:, one.columns[0]].astype(int) % len(spots)
+                    parts.append(spots[codes] * 0.5 * math.exp(0.5 * min(theta[at] - theta[0], 0)))
+        return np.hstack(parts)
 
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
         """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""

@@ -1,7 +1,8 @@
 """The terms whose sum is a covariance.
 
 Symmetric matrices are held in Fortran order with zeros above the diagonal, as LAPACK wants them. `forward` gives a
-term's matrix K and a function that, from W = ααᵀ − K⁻¹, adds ½ tr(W ∂K/∂θ) to a gradient.
+term's matrix K and a function that, from W = ααᵀ − K⁻¹, adds ½ tr(W ∂K/∂θ) to a gradient, and returns the like
+derivatives in the rows' numeric inputs.
 """
 
 import math
@@ -16,7 +17,7 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes.covariance.layout import Block, Layout
 from lvgp_bayes.covariance.points import Embedding
 
-Backward = Callable[[np.ndarray, np.ndarray], None]
+Backward = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
 
 
 class Term(Protocol):
@@ -59,9 +60,11 @@ class Stationary:
     # Its number in the compiled likelihood, if that has it, and the matrices that an evaluation holds.
     compiled: int | None = None
     matrices = 3
+    # The position of a parameter of its shape, for the compiled likelihood.
+    shape_at = -1
 
-    def __init__(self, layout: Layout, embedding: Embedding, variance: Block) -> None:
-        self.embedding, self.at = embedding, variance.start
+    def __init__(self, layout: Layout, embedding: Embedding, variance_at: int) -> None:
+        self.embedding, self.at = embedding, variance_at
 
     def profile(self, d: np.ndarray, log_variance: float, mask: np.ndarray | bool) -> tuple[np.ndarray, np.ndarray]:
         """variance × k(D) and its derivative in D, both zero where `mask` is False. D may be overwritten."""
@@ -76,10 +79,10 @@ class Stationary:
             dsyr2(-0.5, d.diagonal().copy(), ones, a=d, lower=1, overwrite_a=1), theta[self.at], mask
         )
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
             gradient[self.at] += half_inner(w, k)
             product = half_point_gradient(np.multiply(w, slope, out=slope), points)
-            self.embedding.pull_back(matrix, np.dot(rows.T, product), gradient)
+            return self.embedding.pull_back(matrix, rows, product, gradient)
 
         return k, backward
 
@@ -100,9 +103,10 @@ class Stationary:
 class Linear:
     """Independent normal coefficients on some features: main effects of levels, and a trend in the inputs."""
 
-    def __init__(self, groups: Sequence[tuple[Block, np.ndarray]]) -> None:
+    def __init__(self, groups: Sequence[tuple[Block, np.ndarray]], n_numeric: int) -> None:
+        self.n_numeric = n_numeric
         self.columns = np.concatenate([columns for _, columns in groups])
-        self.source = np.concatenate([np.full(len(columns), block.start) for block, columns in groups])
+        self.source = np.concatenate([np.broadcast_to(block.indices, len(columns)) for block, columns in groups])
 
     def entries(self) -> np.ndarray:
         """As `Embedding.entries`."""
@@ -114,9 +118,12 @@ class Linear:
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
         scaled = self._scaled(theta, rows)
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
-            by_column = np.einsum("ij,ij->j", dsymm(0.5, w, scaled, lower=1), scaled)
-            gradient += np.bincount(self.source, by_column, len(gradient))
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
+            half = dsymm(0.5, w, scaled, lower=1)
+            gradient += np.bincount(self.source, np.einsum("ij,ij->j", half, scaled), len(gradient))
+            return half @ (
+                2 * np.exp(0.5 * theta[self.source, None]) * (self.columns[:, None] == range(self.n_numeric))
+            )
 
         return dsyrk(1.0, scaled, lower=1), backward
 

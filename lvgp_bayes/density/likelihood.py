@@ -14,13 +14,14 @@ LOG_2PI = math.log(2 * math.pi)
 
 
 class Evaluation(NamedTuple):
-    """The log density, its gradient in θ and in μ, the μ that was used, and the log of the profiled scale of K."""
+    """The log density, its gradients in θ and μ, the μ used, the log of K's profiled scale, and ∂/∂y."""
 
     value: float
     gradient: np.ndarray
     d_mu: float = 0.0
     mu: float = 0.0
     log_scale: float = 0.0
+    d_y: np.ndarray = np.empty(0)
 
 
 def invert_lower(factor: np.ndarray) -> np.ndarray:
@@ -54,27 +55,33 @@ class Likelihood:
         self._sides = np.asfortranarray(np.column_stack([self.y, np.ones(len(self.y))]))
 
     def __call__(
-        self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None
-    ) -> Evaluation:
-        """With `profile`, K is multiplied by the scale that maximises the likelihood. A singular K gives −inf."""
+        self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,
+        y: np.ndarray | None = None,
+    ) -> Evaluation:  # fmt: skip
+        """With `profile`, K is multiplied by the scale that maximises the likelihood. A singular K gives −inf.
+
+        `y` stands in for the responses.
+        """
         try:
             with np.errstate(all="ignore"):
-                result = self._evaluate(theta, mu, profile, nugget)
+                result = self._evaluate(theta, mu, profile, nugget, y)
             if math.isfinite(result.value + result.gradient.sum()):
                 return result
         except (ArithmeticError, np.linalg.LinAlgError):
             pass
         return Evaluation(-math.inf, np.zeros(len(theta)))
 
-    def _evaluate(self, theta: np.ndarray, mu: float | None, profile: bool, nugget: float | None) -> Evaluation:
+    def _evaluate(
+        self, theta: np.ndarray, mu: float | None, profile: bool, nugget: float | None, y: np.ndarray | None
+    ) -> Evaluation:
         k, backward = self.covariance.forward(theta, self._features, self.known, nugget)
         inverse, log_det = inverse_factor(k)
-        white = dtrmm(1.0, inverse, self._sides, lower=1)
+        white = dtrmm(1.0, inverse, self._sides if y is None else np.column_stack([y, self._sides[:, 1]]), lower=1)
         result, mix = self._finish(white, log_det, mu, profile, len(theta))
         alpha = dtrmm(1.0, inverse, np.dot(white, mix), lower=1, trans_a=1)
         k_inverse = dlauum(inverse, lower=1, overwrite_c=1)[0]
         backward(dsyrk(1.0, alpha, beta=-1.0, c=k_inverse, lower=1, overwrite_c=1), result.gradient)
-        return result
+        return Evaluation(*result[:5], alpha[:, 0] * -mix[0, 0])
 
     def _finish(
         self, white: np.ndarray, log_det: float, mu: float | None, profile: bool, size: int

@@ -22,7 +22,12 @@ class Naming:
     def __init__(self, schema: Schema, covariance: Covariance, response: Response) -> None:
         self.schema, self.covariance, self.scale = schema, covariance, response.scale
         roles = {*_ROLES.split(), *_MORE_ROLES.split(), *(block.role for block in covariance.blocks)}
-        taken = {*_RESERVED, *roles, *(f"raw_{role}" for role in roles)}
+        taken = {
+            *_RESERVED,
+            *(str(b.parameter.by) for b in covariance.blocks if b.labels),
+            *roles,
+            *(f"raw_{role}" for role in roles),
+        }
         self.keys = [_claim(factor.name, taken, roles) for factor in schema.factors]
         self.response = _claim(schema.response, taken, roles)
 
@@ -33,6 +38,8 @@ class Naming:
     def dims(self, block: Block) -> tuple[str, ...]:
         if block.parameter.by == "input":
             return ("input",)
+        if block.labels:
+            return (str(block.parameter.by),)
         if block.factor is None or not block.shape:
             return ()
         key = self.keys[block.factor]
@@ -59,7 +66,9 @@ class Naming:
         if self.schema.numeric:
             coords["input"] = [column.name for column in self.schema.numeric]
         for block in self.covariance.blocks:
-            if block.role == "z":
+            if block.labels:
+                coords[self.dims(block)[0]] = list(block.labels)
+            elif block.role == "z":
                 coords[self.dims(block)[-1]] = [f"z{k + 1}" for k in range(block.shape[1])]
             elif block.parameter.by == "pair" and block.factor is not None:
                 levels, kind = self.levels(block.factor), block.parameter
@@ -68,7 +77,7 @@ class Naming:
 
     def unit(self, block: Block) -> np.ndarray | float:
         """What a block's standardised values are multiplied by to be in the user's units."""
-        if block.parameter.by == "input":
+        if block.parameter.is_phi:
             return self.schema.spans**-2.0
         return self.scale**2 if block.parameter.variance else 1.0
 

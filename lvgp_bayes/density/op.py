@@ -9,9 +9,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 
 from lvgp_bayes._compat import differentiable_op
-from lvgp_bayes.density.likelihood import Likelihood
 from lvgp_bayes.density.process import Process
-from lvgp_bayes.density.vecchia import Vecchia
 
 
 class LogLikelihood(differentiable_op()):  # type: ignore[misc]
@@ -28,10 +26,10 @@ class LogLikelihood(differentiable_op()):  # type: ignore[misc]
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in (theta, y)]
         return Apply(self, inputs, [pt.dscalar(), inputs[0].type()])
 
-    def _likelihood(self, y: np.ndarray) -> Likelihood | Vecchia:
+    def _likelihood(self, y: np.ndarray) -> Any:
         if np.array_equal(y, self.process.table.y):
             return self._training
-        return self.process.likelihood(priors=self.priors, y=self.process.observed(y))
+        return self.process.likelihood(priors=self.priors, y=y)
 
     def evaluate(self, theta: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):

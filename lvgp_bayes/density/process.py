@@ -1,19 +1,21 @@
 """A Gaussian process on a training table: all that defines a model, without PyMC."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lvgp_bayes.covariance import Block, Covariance, Structure
+from lvgp_bayes.covariance import Block, Covariance, Shape, Structure
 from lvgp_bayes.density import priors as prior_tools
-from lvgp_bayes.density.likelihood import Likelihood
+from lvgp_bayes.density.likelihood import Evaluation, Likelihood
 from lvgp_bayes.density.naming import Naming
 from lvgp_bayes.density.priors import Prior
+from lvgp_bayes.density.transformed import Transformed
 from lvgp_bayes.density.vecchia import Vecchia
+from lvgp_bayes.families import Power
 from lvgp_bayes.families.response import Response
 from lvgp_bayes.tables import Rows, Table, snap
 
@@ -22,32 +24,41 @@ _MOST_UNCOMPILED, _MOST_FUSED = 64, 400
 
 
 class Process:
-    """`rows` and `y` are standardised and in the table's canonical order."""
+    """`rows` and `y` are standardised, `raw` is y in the user's units, and all are in the table's canonical order."""
 
     def __init__(
         self, table: Table, structure: Structure, response: Response, priors: Mapping[str, Any] | None = None
     ) -> None:
         self.table, self.schema, self.structure, self.response = table, table.schema, structure, response
-        self.covariance = Covariance(structure, len(self.schema.numeric), self.schema.level_counts)
+        self.covariance = Covariance(structure, Shape.of(table, structure), response.parameters)
+        self._further = [block.start for block in self.covariance.further]
         self.maps = self.covariance.with_role("z")
         self.on_a_grid = all(3 * len(np.unique(column)) <= len(table) for column in table.rows.x.T)
         blocks, factors = self.covariance.blocks, [factor.name for factor in self.schema.factors]
         usual = {"mu": prior_tools.MU} | prior_tools.defaults(blocks, on_a_grid=self.on_a_grid)
         self.priors = prior_tools.resolve(usual, priors, blocks, factors)
         self.rows = self.standardise(table.rows)
-        self.y = self.observed(table.y)
+        self.raw = table.y[table.order]
+        self.y = snap(response.forward(self.raw))
         self.metric: np.ndarray | None = None
 
     @cached_property
     def naming(self) -> Naming:
         return Naming(self.schema, self.covariance, self.response)
 
-    def standardise(self, rows: Rows) -> Rows:
+    def standardise(self, rows: Rows, measured: bool = False) -> Rows:
+        """A new measurement is made in some block, so if `measured`, rows that name none are put in a new one."""
+        if measured and (count := len(self.schema.blocks)):
+            groups = rows.groups if rows.groups.shape[1] else np.full((len(rows), count), -1)
+            rows = replace(rows, groups=np.where(groups < 0, 2**40, groups))
         return replace(rows, sd=snap(rows.sd / self.response.scale))
 
-    def observed(self, y: np.ndarray) -> np.ndarray:
-        """Responses in the user's order and units, as the likelihood takes them."""
-        return snap(self.response.forward(y))[self.table.order]
+    def response_at(self, theta: np.ndarray) -> Response:
+        """The response's transform at one θ, or at each of (draws, parameters)."""
+        return self.response.at(theta[..., self._further], self.raw)
+
+    def y_at(self, theta: np.ndarray) -> np.ndarray:
+        return self.response_at(theta).forward(self.raw) if self._further else self.y
 
     @property
     def log_jacobian(self) -> float:
@@ -68,9 +79,16 @@ class Process:
         )
         return self.priors.get(f"{role}[{name}]", self.priors[role])
 
-    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Likelihood | Vecchia:
+    def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Callable[..., Evaluation]:
+        """That of `y`, in the user's units and order, or by default of the table's responses."""
+        raw = self.raw if y is None else y[self.table.order]
+        normal = self.normal_likelihood(snap(self.response.forward(raw)), priors=priors)
+        if isinstance(self.response, Power):
+            return Transformed(normal, self.response, self._further[0], self.raw, raw)
+        return normal
+
+    def normal_likelihood(self, observed: np.ndarray, *, priors: bool) -> Likelihood | Vecchia:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
-        observed = self.y if y is None else y
         common = self.covariance.kernel.compiled and not self.covariance.form.multiply
 
         def exact(chosen: np.ndarray) -> Likelihood:
@@ -97,7 +115,7 @@ class Process:
         """A stand-in on a random `count` of the rows, good only for its likelihood."""
         chosen = np.sort(np.random.default_rng(0).permutation(len(self.y))[:count])
         other = copy.copy(self)
-        other.rows, other.y = self.rows[chosen], self.y[chosen]
+        other.rows, other.y, other.raw = self.rows[chosen], self.y[chosen], self.raw[chosen]
         return other
 
     @property
@@ -111,5 +129,5 @@ class Process:
         rows = len(self.y)
         if self.structure.approximate:
             return 8 * rows * (12 * (self.covariance.features.width + 10) + self.covariance.size) + 200_000_000
-        matrices = 2 + len(self.covariance.terms) * self.covariance.kernel.matrices
+        matrices = 4 + len(self.covariance.terms) * self.covariance.kernel.matrices
         return 8 * rows * (rows * matrices + 4 * (self.covariance.features.width + self.covariance.size))

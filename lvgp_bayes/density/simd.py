@@ -19,13 +19,18 @@ _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ROUNDER = 1.5 * 2.0**52
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], *freedoms: str) -> Any:
     """Compile on first use, and keep the result on disk if there is anywhere to keep it."""
-    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"fastmath": {"contract", *freedoms}, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+
+
+def summing(function: Callable[..., Any]) -> Any:
+    """As `compiled`, but sums may be taken in any order, and so vectorise. It must not call `exp`."""
+    return compiled(function, "reassoc")
 
 
 @intrinsic

@@ -59,24 +59,26 @@ class Vecchia:
 
     def __init__(self, points: np.ndarray, exact: Callable[[np.ndarray], Likelihood]) -> None:
         """`points` say which rows are close, and `exact` gives the likelihood of some rows."""
-        self._factors = []
+        self._factors, self._rows = [], len(points)
         for block, neighbours in plan(points):
-            self._factors.append((1, exact(np.r_[neighbours, block])))
+            self._factors.append((1, np.r_[neighbours, block], exact(np.r_[neighbours, block])))
             if len(neighbours):
-                self._factors.append((-1, exact(neighbours)))
+                self._factors.append((-1, neighbours, exact(neighbours)))
 
     def __call__(
-        self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None
-    ) -> Evaluation:
+        self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,
+        y: np.ndarray | None = None,
+    ) -> Evaluation:  # fmt: skip
         assert not profile
-        if mu is None and self._factors[0][1].mu_prior is None:
+        if mu is None and self._factors[0][2].mu_prior is None:
             mu = 0.0
-        value, gradient, d_mu = 0.0, np.zeros(len(theta)), 0.0
-        for sign, likelihood in self._factors:
-            result = likelihood(theta, mu, False, nugget)
+        value, gradient, d_mu, d_y = 0.0, np.zeros(len(theta)), 0.0, np.zeros(self._rows)
+        for sign, rows, likelihood in self._factors:
+            result = likelihood(theta, mu, False, nugget, None if y is None else y[rows])
             if result.value == -math.inf:
                 return result
             value += sign * result.value
             gradient += sign * result.gradient
             d_mu += sign * result.d_mu
-        return Evaluation(value, gradient, d_mu, mu or 0.0)
+            d_y[rows] += sign * result.d_y
+        return Evaluation(value, gradient, d_mu, mu or 0.0, 0.0, d_y)

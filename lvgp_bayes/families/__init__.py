@@ -2,7 +2,8 @@
 
 from lvgp_bayes.families.identity import Identity
 from lvgp_bayes.families.log import Log
+from lvgp_bayes.families.power import Power
 from lvgp_bayes.families.response import Response
 from lvgp_bayes.families.root import Root
 
-TRANSFORMS: dict[str | None, type[Response]] = {None: Identity, "log": Log, "root": Root}
+TRANSFORMS: dict[str | None, type[Response]] = {None: Identity, "log": Log, "root": Root, "power": Power}

@@ -9,9 +9,6 @@ from lvgp_bayes.families.response import Response
 class Identity(Response):
     transform = None
 
-    def g(self, y: np.ndarray) -> np.ndarray:
-        return y
-
     def g_inverse(self, f: np.ndarray) -> np.ndarray:
         return f
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from lvgp_bayes.common import DataError
+from lvgp_bayes.covariance import Parameter
 from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
 
 _HERMITE, _LEGENDRE = np.polynomial.hermite_e.hermegauss(16), np.polynomial.legendre.leggauss(16)
@@ -22,13 +23,15 @@ class Response:
     # The user's name for it, and whether `transform=` takes it.
     transform: ClassVar[str | None]
     offered: ClassVar[bool] = True
+    # What it learns with the covariance's parameters.
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
     # What follows the response's name in a summary and in a report, and what follows an sd.
     note: ClassVar[str] = ""
     long_note: ClassVar[str] = ""
     on_scale: ClassVar[str] = ""
 
     def g(self, y: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        return y
 
     def g_inverse(self, f: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -48,6 +51,10 @@ class Response:
         if not 1e-140 < scale < 1e140:
             raise DataError(f"The spread of {y.name!r} is too extreme for its variance to be stored. Change its units.")
         return cls(float(values.mean()), scale)
+
+    def at(self, values: np.ndarray, y: np.ndarray) -> Self:
+        """Itself at these entries of θ, for the training responses `y`. With (draws, entries) it acts on each draw."""
+        return self
 
     def forward(self, y: np.ndarray) -> np.ndarray:
         return (self.g(y) - self.centre) / self.scale

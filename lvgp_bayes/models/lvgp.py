@@ -59,8 +59,15 @@ class LVGP(Model):
         shared: bool = False,
         main_effects: bool = False,
         trend: bool = False,
+        curves: bool = False,
+        distinct: bool = False,
+        warp: bool = False,
+        lack_of_fit: bool = False,
         **options: Any,
     ) -> None:
-        terms: dict[str, Any] = {"shared": bool(shared), "main_effects": bool(main_effects), "trend": bool(trend)}
-        self._wanted = replace(self._wanted, latent_dim=whole_number("latent_dim", latent_dim), **terms)
+        self._wanted = replace(
+            self._wanted, latent_dim=whole_number("latent_dim", latent_dim), form="blended" if distinct else "latent",
+            shared=bool(shared), main_effects=bool(main_effects), trend=bool(trend), curves=bool(curves),
+            warp=bool(warp), lack_of_fit=bool(lack_of_fit),
+        )  # fmt: skip
         super().__init__(data, response, **options)

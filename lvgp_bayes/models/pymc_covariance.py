@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.covariance import Covariance, Structure, anchors
+from lvgp_bayes.covariance import Covariance, Shape, Structure, anchors
 from lvgp_bayes.density import Prior, defaults, resolve
 from lvgp_bayes.density.naming import Naming
 from lvgp_bayes.families import Identity
@@ -79,7 +79,7 @@ class LatentCovariance(pm.gp.cov.Covariance):
         # Learning the columns takes a response, of which nothing is kept.
         stand_in = np.pi + np.arange(len(frame)) * 2**0.5
         schema = make_table(frame, stand_in, Roles(inputs=find_columns(frame, inputs), categorical=categorical)).schema
-        layout = Covariance(Structure(latent_dim=latent_dim), len(schema.numeric), schema.level_counts)
+        layout = Covariance(Structure(latent_dim=latent_dim), Shape(len(schema.numeric), schema.level_counts))
         blocks = layout.with_role("phi", "z")
         chosen = resolve(defaults(blocks), priors, blocks, [factor.name for factor in schema.factors])
         super().__init__(len(schema.numeric) + len(schema.factors))

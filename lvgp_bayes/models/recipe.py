@@ -20,6 +20,8 @@ MOST_DRAWS = 10_000
 
 
 def make_process(table: Table, structure: Structure, transform: str | None, priors: Any = None) -> Process:
+    if TRANSFORMS[transform].parameters and table.sd.any():
+        raise DataError("Known noise sds are those of y, and would not hold for a power of it. Leave one of them out.")
     y = pd.Series(table.y, table.index, name=table.schema.response)
     return Process(table, structure, TRANSFORMS[transform].learn(y), priors)
 

@@ -97,15 +97,15 @@ def carry(old: Process, theta: np.ndarray, new: Process, rng: np.random.Generato
         source = before.get(key(new, block))
         if source is None:  # An input that was constant has begun to vary.
             values = 0.2 * rng.standard_normal(block.shape) if block.role == "z" else np.full(block.shape, -2.0)
-        elif block.parameter.by == "input":
-            spans = dict(zip([c.name for c in old.schema.numeric], old.schema.spans, strict=True))
-            logs = dict(zip(spans, theta[source.indices], strict=True))
-            values = np.array(
-                [
-                    logs[c.name] + 2 * math.log((c.high - c.low) / spans[c.name]) if c.name in spans else -2.0
-                    for c in new.schema.numeric
-                ]
-            )
+        elif block.parameter.by == "input" or block.labels:
+            known = dict(zip(_labels(old, source), theta[source.indices], strict=True))
+            values = np.array([known.get(label, np.mean(block.parameter.starts)) for label in _labels(new, block)])
+            if block.parameter.is_phi:
+                spans = dict(zip(_labels(old, source), old.schema.spans, strict=True))
+                ratios = [(c.high - c.low) / spans.get(c.name, math.nan) for c in new.schema.numeric]
+                values = np.array(
+                    [-2.0 if math.isnan(r) else v + 2 * math.log(r) for v, r in zip(values, ratios, strict=True)]
+                )
         elif block.shape:
             assert block.factor is not None
             assert source.factor is not None
@@ -113,10 +113,14 @@ def carry(old: Process, theta: np.ndarray, new: Process, rng: np.random.Generato
             values = _by_level(block, theta[source.indices], levels, new, rng)
         else:
             values = theta[source.indices]
-            if block.parameter.variance:
-                values = values + 2 * math.log(old.response.scale / new.response.scale)
+        if source and block.parameter.variance:
+            values = values + 2 * math.log(old.response.scale / new.response.scale)
         result[block.indices] = anchor(values) if block.role == "z" else values
     return result
+
+
+def _labels(process: Process, block: Block) -> Sequence[str]:
+    return block.labels or [column.name for column in process.schema.numeric]
 
 
 def _by_level(

@@ -82,9 +82,10 @@ def _leave_one_out_pit(fit: Fit) -> tuple[np.ndarray, int]:
     for member in inside(fit).members:
         chosen, table = member.thinned(2 * MOST_DRAWS), member.process.table
         mean, sd = np.array([member.conditional(i).leave_one_out() for i in chosen]).swapaxes(0, 1)
-        score = (member.process.y - mean) / sd
+        response = member.process.response_at(member.draws[chosen])
+        score = (response.forward(member.process.raw) - mean) / sd
         # p(θ | the other rows) is p(θ | all rows) / p(y_i | the other rows, θ), up to a constant.
-        weights = softmax(0.5 * score**2 + np.log(sd), axis=0)
+        weights = softmax(0.5 * score**2 + np.log(sd) - response.log_jacobian(member.process.raw), axis=0)
         share += member.weight * table.restore(1 / (weights**2).sum(axis=0)) / len(chosen)
         # Truncation at √S times the mean weight keeps their variance finite (Ionides 2008).
         weights = np.minimum(weights, len(chosen) ** -0.5)

@@ -19,7 +19,12 @@ class LocalConditional(Conditional):
     def __init__(
         self, process: Process, covariance: Covariance, theta: np.ndarray, mu_prior: tuple[float, float]
     ) -> None:
-        self.covariance, self.theta, self.y, self.noise = covariance, theta, process.y, covariance.noise(theta)
+        self.covariance, self.theta, self.y, self.noise = (
+            covariance,
+            theta,
+            process.y_at(theta),
+            covariance.noise(theta),
+        )
         self._process, self._mu_prior = process, mu_prior
         self._points = covariance.points(theta, process.rows)
         self._tree, self._cells = KDTree(self._points), cells(self._points, _CELL)
@@ -61,7 +66,7 @@ class LocalConditional(Conditional):
     @cached_property
     def _parabola(self) -> tuple[float, float, float]:
         """The log-likelihood at μ = 0, with its slope and curvature in μ."""
-        likelihood = self._process.likelihood(priors=False)
+        likelihood = self._process.normal_likelihood(self.y, priors=False)
         at_zero, at_one = likelihood(self.theta, 0.0), likelihood(self.theta, 1.0)
         return at_zero.value, at_zero.d_mu, at_zero.d_mu - at_one.d_mu
 

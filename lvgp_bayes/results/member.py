@@ -48,7 +48,7 @@ class Member:
         mu_prior = process.mu_prior if self.has_priors else (0.0, 0.0)
         if process.structure.approximate:
             return LocalConditional(process, covariance, theta, mu_prior)
-        return Conditional(covariance, theta, process.rows, process.y, mu_prior)
+        return Conditional(covariance, theta, process.rows, process.y_at(theta), mu_prior)
 
     def values(self, block: Block) -> np.ndarray:
         """A block's draws (chains, draws, ...) in the user's units. Maps are anchored."""
@@ -86,9 +86,10 @@ class Member:
             mu[i] = conditional.mu + shocks[i] * conditional.precision**-0.5
             value[i] = conditional.log_likelihood(mu[i])
             mean, sd = conditional.leave_one_out()
-            pointwise[i] = -0.5 * ((process.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+            pointwise[i] = -0.5 * ((conditional.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+        jacobians = process.response_at(self.draws).log_jacobian(process.raw)
         return {
             "mu": process.response.centre + process.response.scale * mu,
-            "log_likelihood": value + process.log_jacobian,
-            "pointwise": process.table.restore(pointwise) + process.response.log_jacobian(process.table.y),
+            "log_likelihood": value + jacobians.sum(axis=-1),
+            "pointwise": process.table.restore(pointwise + jacobians),
         }

@@ -32,12 +32,15 @@ class Source:
     """Some of a member's draws, each conditioned on the training rows when it is first needed."""
 
     def __init__(self, member: Member, unseen: Sequence[Sequence[Label]], most: int) -> None:
-        self.member, self.process, self.response = member, member.process, member.process.response
+        self.member, self.process = member, member.process
         self.covariance, draws = extend(member, unseen)
         if self.process.structure.approximate:
             most = min(most, _MOST_LOCAL_DRAWS)
         self.draws = draws[member.thinned(max(1, round(most * member.weight)))]
+        self._own = member.draws[member.thinned(len(self.draws))]
+        self.response = self.process.response_at(self._own)
         self.weights = np.full(len(self.draws), member.weight / len(self.draws))
+        self._responses: dict[int, Response] = {}
         self._kept: dict[int, Conditional] = {}
         rows = len(self.process.y)
         self._room = max(1, int(member.weight * _CACHE_CELLS) // (rows * (rows + self.covariance.features.width)))
@@ -51,8 +54,14 @@ class Source:
             self._kept[i] = conditional
         return conditional
 
+    def response_of(self, i: int) -> Response:
+        """`response` acts on all the draws at once, and this on one."""
+        if i not in self._responses:
+            self._responses[i] = self.process.response_at(self._own[i])
+        return self._responses[i]
+
     def part(self, rows: Rows, include_noise: bool) -> Part:
-        rows = self.process.standardise(rows)
+        rows = self.process.standardise(rows, include_noise)
         mean, variance = np.empty((2, len(self), len(rows)))
         for i in range(len(self)):
             conditional = self[i]
@@ -74,7 +83,7 @@ class Predictor:
 
     def __getitem__(self, at: int) -> Component:
         source, i = self._draws[at]
-        return Component(source.weights[i], source.response, source[i])
+        return Component(source.weights[i], source.response_of(i), source[i])
 
     def __iter__(self) -> Iterator[Component]:
         return (self[at] for at in range(len(self._draws)))
@@ -106,9 +115,9 @@ class Predictor:
         chosen = rng.permutation(np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws))
         for component in np.unique(chosen):
             source, i = self._draws[component]
-            conditional, scaled, at = source[i], source.process.standardise(rows), chosen == component
+            conditional, scaled, at = source[i], source.process.standardise(rows, include_noise), chosen == component
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
                 signal += np.sqrt(conditional.noise + scaled.sd**2) * rng.standard_normal(signal.shape)
-            result[at] = source.response.inverse(signal)
+            result[at] = source.response_of(i).inverse(signal)
         return result

@@ -23,8 +23,8 @@ from lvgp_bayes.results.member import Member
 from lvgp_bayes.tables import Schema, Table
 
 FORMAT = "lvgp_bayes fit"
-FORMAT_VERSION = 1
-_TABLE = ("x", "codes", "y", "sd")
+FORMAT_VERSION = 2
+_TABLE = ("x", "codes", "y", "sd", "groups")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -104,6 +104,7 @@ def _parse(path: PathLike, content: bytes) -> tuple[list[Member], dict[str, Any]
     arrays = {
         name: stored.get(name, np.empty(shape)).astype(dtype) for name, (dtype, shape) in header["arrays"].items()
     }
+    arrays.setdefault("groups", np.empty((len(arrays["y"]), 0), int))  # Version 1 has no blocks.
     index = pd.Index(header["index"]["labels"], name=header["index"]["name"])
     table = Table(Schema.from_plain(header["schema"]), **{name: arrays[name] for name in _TABLE}, index=index)
     members = [_member(table, plain, _under(arrays, f"member{i}_")) for i, plain in enumerate(header["members"])]

@@ -19,8 +19,7 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
         return process.covariance, draws
     if not process.covariance.form.open:
         raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
-    schema = process.schema
-    wider = Covariance(process.structure, len(schema.numeric), schema.level_counts, [len(new) for new in unseen])
+    wider = process.covariance.wider([len(new) for new in unseen])
     theta = np.empty((len(draws), wider.size))
     for old, new in zip(process.covariance.blocks, wider.blocks, strict=True):
         known = draws[:, old.indices]

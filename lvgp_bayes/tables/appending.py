@@ -19,6 +19,7 @@ def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
     given = given.assign(**implied)
     new = pd.DataFrame({name: given[find_column(given, name)] for name in old.columns})
     factors = {name: column for name, column in schema.by_name.items() if isinstance(column, Factor)}
+    factors |= {block.name: block for block in schema.blocks}
     kinds = {name: column for name, column in schema.by_name.items() if isinstance(column, Numeric)}
 
     gaps = {name: is_blank(new[name]) for name in new if name not in factors or BLANK not in factors[name].levels}

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     checks.check_size("Training rows", len(frame), MAX_ROWS, "Fit a random sample of them.")
     noise = _noise(frame, roles.noise)
     reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
-    names, declared = _choose(frame, reserved, inputs, categorical)
+    grouping = [] if roles.blocks is None else find_columns(frame, roles.blocks)
+    names, declared = _choose(frame, reserved, grouping, inputs, categorical)
     if inputs is None and len(frame) and (empty := [name for name in names if is_blank(frame[name]).all()]):
         warn(f"Left out {listing(empty)}: empty in every row.")
         names = [name for name in names if name not in empty]
@@ -34,7 +36,7 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
         names, labelled = [name for name in names if name not in labelled], []
-    frame = _complete(frame[names + reserved], labelled if roles.blank_as_level else [], roles.missing)
+    frame = _complete(frame[names + grouping + reserved], labelled if roles.blank_as_level else [], roles.missing)
 
     y = as_numbers(frame[target])
     if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max():
@@ -54,10 +56,12 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         checks.check_size(f"Levels of {factor.name!r}", len(factor.levels), MAX_LEVELS, advice)
 
     schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
+    blocks = [_block(frame[name]) for name in grouping]
+    schema = replace(schema, blocks=tuple(block for block, _ in blocks))
     x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
-    table = Table(schema.settled(roles), x, codes, y.copy(), sd.copy(), index)
+    table = Table(schema.settled(roles), x, codes, y.copy(), sd.copy(), index, _stack(blocks, len(y), int))
     _refuse_contradictions(table)
     if constant:
         warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
@@ -115,18 +119,20 @@ def _noise(frame: pd.DataFrame, noise: Any) -> Any:
     return float(noise)
 
 
-def _choose(frame: pd.DataFrame, reserved: list[str], inputs: Any, categorical: Any) -> tuple[list[str], list[str]]:
+def _choose(
+    frame: pd.DataFrame, reserved: list[str], blocks: list[str], inputs: Any, categorical: Any
+) -> tuple[list[str], list[str]]:
     if len(set(reserved)) < len(reserved):
         raise DataError(f"Column {reserved[0]!r} cannot be both the response and its noise.")
     chosen = [name for name in frame.columns if name not in reserved] if inputs is None else inputs
     checks.check_size("Input columns", np.size(chosen), MAX_INPUTS, "Choose some with `inputs`.")
     names = find_columns(frame, chosen)
     declared = [] if categorical is None else find_columns(frame, categorical)
-    if clash := [name for name in reserved if name in names + declared]:
+    if clash := [name for name in reserved if name in names + declared + blocks]:
         raise DataError(f"Column {clash[0]!r} is the response or its noise, so it cannot be an input too.")
-    if stray := [name for name in declared if name not in names]:
+    if stray := [name for name in declared if name not in names + blocks]:
         raise DataError(f"`categorical` names {listing(stray)}, which `inputs` leaves out.")
-    return names, declared
+    return [name for name in names if name not in blocks], declared
 
 
 def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.DataFrame:
@@ -161,6 +167,17 @@ def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
     return Numeric(str(column.name), low, high, kind), values
 
 
+def _block(column: pd.Series) -> tuple[Factor, np.ndarray]:
+    block, codes = Factor.learn(column)
+    if len(block.levels) == 1:
+        raise DataError(f"The block {block.name!r} has one level, which says nothing of how blocks vary. Leave it out.")
+    if len(block.levels) == len(codes):
+        raise DataError(
+            f"The block {block.name!r} differs in every row, so it cannot be told from noise. Leave it out."
+        )
+    return block, codes
+
+
 def _is_constant(column: Numeric) -> bool:
     # 0.1 + 0.2 beside 0.3 is rounding error, which scaling would blow up into an input.
     return column.high - column.low <= 1e-15 * max(abs(column.low), abs(column.high))
@@ -187,7 +204,7 @@ def _refuse_contradictions(table: Table) -> None:
     exact = np.flatnonzero(rows.sd == 0)
     if table.schema.noise == "estimate" or not len(exact):
         return
-    settings = np.hstack([rows.x, rows.codes])[exact]
+    settings = np.hstack([rows.x, rows.codes, rows.groups])[exact]
     clash = (settings[1:] == settings[:-1]).all(axis=1) & (np.abs(np.diff(y[exact])) > 1e-8 * y.std())
     if clash.any():
         pair = np.sort(table.order[exact[np.flatnonzero(clash)[0] + np.arange(2)]])

@@ -15,6 +15,7 @@ class Roles:
 
     inputs: Any = None
     categorical: Any = None
+    blocks: Any = None
     noise: Any = "estimate"
     combine: Any = False
     missing: str = "error"

@@ -25,6 +25,7 @@ class Schema:
     factors: tuple[Factor, ...]
     noise: Any = "estimate"
     constant: tuple[Numeric | Factor, ...] = ()
+    blocks: tuple[Factor, ...] = ()
     roles: Roles = field(default_factory=Roles, repr=False)
 
     def settled(self, roles: Roles) -> "Schema":
@@ -34,6 +35,7 @@ class Schema:
             roles,
             inputs=list(self.by_name),
             categorical=[factor.name for factor in factors],
+            blocks=[block.name for block in self.blocks],
             noise=self.noise_column or self.noise,
             combine=[part.name for factor in self.factors for part in factor.parts],
             missing="error",
@@ -121,7 +123,17 @@ class Schema:
         sd = np.full(len(frame), self.noise if isinstance(self.noise, float) else 0.0)
         if with_noise and self.noise_column:
             sd = noise_sds(columns[self.noise_column])
-        return Rows(self.scale(x), codes, sd), unseen
+        return Rows(self.scale(x), codes, sd, self._groups(frame)), unseen
+
+    def _groups(self, frame: pd.DataFrame) -> np.ndarray:
+        """A block that is blank or not given is −1. One that the fit has not seen gets a code of its own."""
+        groups = np.full((len(frame), len(self.blocks)), -1)
+        for k, block in enumerate(self.blocks):
+            if any(fold(name) == fold(block.name) and name not in self.inputs for name in frame.columns):
+                column = frame[find_column(frame, block.name)]
+                given = ~is_blank(column)
+                groups[given, k] = block.encode([column[given]])[0]
+        return groups
 
     def columns(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, pd.Series]:
         found = {name: find_column(frame, name) for name in self.inputs}
@@ -153,10 +165,10 @@ class Schema:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Schema":
         """The inverse of `dataclasses.asdict` after a trip through JSON."""
-        numeric, factors, constant = (tuple(map(_column, plain[key])) for key in ("numeric", "factors", "constant"))
-        return cls(plain["response"], numeric, factors, plain["noise"], constant).settled(
-            Roles(**plain.get("roles", {}))
-        )
+        keys = ("numeric", "factors", "constant", "blocks")
+        numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
+        schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
+        return schema.settled(Roles(**plain.get("roles", {})))
 
 
 def noise_sds(column: pd.Series) -> np.ndarray:

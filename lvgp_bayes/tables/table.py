@@ -21,9 +21,10 @@ class Table:
     y: np.ndarray
     sd: np.ndarray
     index: pd.Index
+    groups: np.ndarray
 
     def __post_init__(self) -> None:
-        for array in (self.x, self.codes, self.y, self.sd):
+        for array in (self.x, self.codes, self.y, self.sd, self.groups):
             array.flags.writeable = False
 
     def __len__(self) -> int:
@@ -32,12 +33,12 @@ class Table:
     @cached_property
     def order(self) -> np.ndarray:
         """A canonical order of the rows. All arithmetic uses it, so the user's order changes no result."""
-        return np.lexsort([self.sd, self.y, *self.schema.scale(self.x).T, *self.codes.T])
+        return np.lexsort([*self.groups.T, self.sd, self.y, *self.schema.scale(self.x).T, *self.codes.T])
 
     @cached_property
     def rows(self) -> Rows:
         """The rows in canonical order."""
-        return Rows(self.schema.scale(self.x), self.codes, self.sd)[self.order]
+        return Rows(self.schema.scale(self.x), self.codes, self.sd, self.groups)[self.order]
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """From canonical order to the user's, along the last axis."""
@@ -50,13 +51,15 @@ class Table:
         return self.index.to_numpy(dtype=np.int64) if plain else np.arange(len(self))
 
     def frame(self) -> pd.DataFrame:
-        """The inputs, any noise column and the response, as a new DataFrame."""
+        """The inputs, any blocks and noise column and the response, as a new DataFrame."""
         frame = self.schema.decode(self.x.copy(), self.codes)
         for constant in self.schema.constant:
             if isinstance(constant, Factor):
                 frame[constant.name] = constant.decode(np.zeros(len(self), int))[constant.name]
             else:
                 frame[constant.name] = constant.values(np.full(len(self), constant.low))
+        for block, codes in zip(self.schema.blocks, self.groups.T, strict=True):
+            frame[block.name] = block.decode(codes)[block.name]
         if self.schema.noise_column:
             frame[self.schema.noise_column] = self.sd.copy()
         frame[self.schema.response] = self.y.copy()

@@ -12,7 +12,7 @@ from lvgp_bayes.density.fused import FusedLikelihood
 from lvgp_bayes.density.likelihood import Likelihood
 from lvgp_bayes.results.member import Member
 
-NAMES, SMOOTH = list(KERNELS), ["gaussian", "matern32", "matern52"]
+NAMES, SMOOTH = list(KERNELS), ["gaussian", "matern32", "matern52", "adaptive"]
 TABLE, NEW = small_table(), small_table(7, seed=1)
 LEVELS = {factor: sorted(TABLE[factor].unique()) for factor in ("alloy", "coat")}
 TERMS = {"shared": True, "main_effects": True, "trend": True}
@@ -27,6 +27,9 @@ BASELINES = [
 ]
 MODELS = [(lv.LVGP, {"kernel": k}) for k in NAMES] + [(lv.LVGP, {"kernel": k, **TERMS}) for k in NAMES] + BASELINES
 MODELS += [(lv.LVGP, {"latent_dim": 1}), (lv.LVGP, {"latent_dim": 5}), (lv.LVGP, {"noise": "sd"})]
+LEARNED = {"curves": True, "distinct": True, "warp": True, "lack_of_fit": True, "main_effects": True}
+MODELS += [(lv.LVGP, {"kernel": k, **LEARNED}) for k in NAMES] + [(lv.LinearModel, {})]
+MODELS += [(lv.LVGP, {"warp": True, **TERMS, "blocks": "coat"}), (lv.LVGP, {"blocks": ["coat", "alloy"], **LEARNED})]
 
 
 def random_theta(model, seed=0):

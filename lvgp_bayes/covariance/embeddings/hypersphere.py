@@ -65,12 +65,12 @@ class Hypersphere:
         tables = [(u @ u.T.copy()).T for u in points]
         product = math.prod(tables[1:], start=tables[0])
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
             weighted = w * base
             for j, sphere in enumerate(self.spheres):
                 others = math.prod(tables[:j] + tables[j + 1 :], start=weighted)
                 sphere.pull_back(parts[j], rows[:, sphere.columns].T @ dsymm(1.0, others, points[j], lower=1), gradient)
-            base_backward(w * product, gradient)
+            return base_backward(w * product, gradient)
 
         return base * product, backward
 

@@ -22,10 +22,10 @@ class Gaussian(Stationary):
         d = dsyr2(-0.5, d.diagonal() - theta[self.at], ones, a=d, lower=1, overwrite_a=1)
         k = np.exp(d, out=d, where=mask)
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
             product = dsymm(1.0, np.multiply(w, k, out=k), points, lower=1)
             gradient[self.at] += 0.5 * np.dot(product[:, -1], ones)
             product -= product[:, -1:] * points
-            self.embedding.pull_back(matrix, np.dot(rows.T, product), gradient)
+            return self.embedding.pull_back(matrix, rows, product, gradient)
 
         return k, backward

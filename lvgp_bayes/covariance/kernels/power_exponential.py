@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lvgp_bayes.covariance.layout import Block, Layout, shape
+from lvgp_bayes.covariance.layout import Layout, shape
 from lvgp_bayes.covariance.points import Embedding
 from lvgp_bayes.covariance.terms import Backward, Stationary, exact_distances, half_inner, half_point_gradient, lower
 
@@ -25,8 +25,8 @@ def sigmoid(value: float) -> float:
 class PowerExponential(Stationary):
     matrices = 10
 
-    def __init__(self, layout: Layout, embedding: Embedding, variance: Block) -> None:
-        super().__init__(layout, embedding, variance)
+    def __init__(self, layout: Layout, embedding: Embedding, variance_at: int) -> None:
+        super().__init__(layout, embedding, variance_at)
         self.power_at = layout.shared(shape("power", (1.0, 2.0), "Beta", 1, 0.5)).start
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
@@ -36,10 +36,10 @@ class PowerExponential(Stationary):
         power, by_d, by_exponent = power_of(exact_distances(points), (1 + unit) / 2)
         k = np.exp(theta[self.at] - power) * lower(len(rows))[0]
 
-        def backward(w: np.ndarray, gradient: np.ndarray) -> None:
+        def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
             gradient[self.at] += half_inner(w, k)
             gradient[self.power_at] -= half_inner(w, k * by_exponent) * unit * (1 - unit) / 2
-            self.embedding.pull_back(matrix, rows.T @ half_point_gradient(-w * k * by_d, points), gradient)
+            return self.embedding.pull_back(matrix, rows, half_point_gradient(-w * k * by_d, points), gradient)
 
         return k, backward
 

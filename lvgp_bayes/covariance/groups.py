@@ -1,0 +1,99 @@
+"""Random effects: a normal offset, or slope, for each group of rows that agree in some columns."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lvgp_bayes.covariance.points import Features
+from lvgp_bayes.covariance.terms import Backward, half_inner, lower
+from lvgp_bayes.tables import Table
+
+# Past this many columns, blocks interact with them one at a time.
+_MOST_FOR_TRIPLES = 5
+
+
+class Grouping(NamedTuple):
+    """`columns` count through the numeric inputs, the factors and the blocks. `slope` is a numeric input's position."""
+
+    name: str
+    columns: tuple[int, ...]
+    slope: int | None = None
+
+
+def _labels(settings: np.ndarray) -> np.ndarray:
+    """Each row's group, numbered by its first row, so that equal partitions have equal labels."""
+    _, first, group = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    return first[group.ravel()]
+
+
+def has_repeats(table: Table) -> bool:
+    return len(np.unique(np.hstack([table.rows.x, table.rows.codes]), axis=0)) < len(table)
+
+
+def block_groupings(table: Table) -> list[Grouping]:
+    """Each block, and its interactions that the rows can tell from noise and each other. Saved fits depend on this."""
+    rows, inputs = table.rows, len(table.schema.names)
+    names = table.schema.names + [block.name for block in table.schema.blocks]
+    settings, blocks = np.hstack([rows.x, rows.codes, rows.groups]), range(inputs, len(names))
+    wanted: list[tuple[int, ...]] = [(block,) for block in blocks]
+    for size in (1, 2)[: 1 + (len(names) <= _MOST_FOR_TRIPLES)]:
+        wanted += [(block, *others) for block in blocks for others in combinations(range(block), size)]
+    wanted += [(*blocks, *range(inputs))] * bool(blocks)
+    found, seen = [], set()
+    for columns in wanted:
+        labels = _labels(settings[:, columns])
+        # A few chance ties of a number are no plots.
+        repeated = len(columns) == 1 or len(np.unique(labels)) <= 0.8 * len(rows)
+        if repeated and labels.tobytes() not in seen:
+            seen.add(labels.tobytes())
+            found.append(Grouping(" × ".join(names[i] for i in columns), columns))
+    for block in blocks:
+        for i, x in enumerate(rows.x.T):
+            if len(np.unique(x)) > 2 and len(np.unique(settings[:, [block, i]], axis=0)) > settings[:, block].max() + 1:
+                found.append(Grouping(f"{names[block]} × slope of {names[i]}", (block,), i))
+    return found
+
+
+class Groups:
+    """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or a centred input. `at` places each v."""
+
+    def __init__(self, features: Features, groupings: Sequence[Grouping], at: Sequence[int]) -> None:
+        self.features, self.groupings, self.at = features, groupings, at
+
+    def labelled(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each grouping, the rows' labels and their s. It is 0 for a row that stands for a population of blocks."""
+        settings, found = self.features.settings(rows), []
+        inputs = settings.shape[1] - self.features.n_blocks
+        for _, columns, slope in self.groupings:
+            present = (settings[:, [i for i in columns if i >= inputs]] > 0).all(axis=1)
+            labels = settings[:, columns[0]] if len(columns) == 1 else _labels(settings[:, columns])
+            found.append((labels, present * (1.0 if slope is None else rows[:, slope])))
+        return found
+
+    def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
+        labelled, mask = self.labelled(rows), lower(len(rows))[0]
+
+        def part(at: int, labels: np.ndarray, s: np.ndarray) -> np.ndarray:
+            return np.outer(s, np.exp(theta[at]) * s).T * (np.equal.outer(labels, labels).T & mask)
+
+        def backward(w: np.ndarray, gradient: np.ndarray) -> float:
+            for at, one in zip(self.at, labelled, strict=True):
+                gradient[at] += half_inner(w, part(at, *one))
+            return 0.0
+
+        k = np.zeros(mask.shape, order="F")
+        for at, one in zip(self.at, labelled, strict=True):
+            k += part(at, *one)
+        return k, backward
+
+    def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        k, n = np.zeros((len(a), len(b))), len(a)
+        for at, (labels, s) in zip(self.at, self.labelled(np.vstack([a, b])), strict=True):
+            if s[:n].any():
+                k += np.equal.outer(labels[:n], labels[n:]) * np.outer(np.exp(theta[at]) * s[:n], s[n:])
+        return k
+
+    def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.exp(theta[self.at]) @ np.array([s**2 for _, s in self.labelled(rows)])
