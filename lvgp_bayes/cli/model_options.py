@@ -15,6 +15,7 @@ structure = shared.group(
         callback=lambda *given: "log" if given[2] else None,
         help="Model the response's logarithm.",
     ),
+    option("--power", is_flag=True, help="Learn a power of the response."),
     shared.columns_option("--combine", "Join these factors into one, whose levels are their combinations."),
     option("--nugget", type=float, metavar="SHARE", help="The share of the variance always on the diagonal."),
     option("--approximate/--exact", help="The likelihood. [default: approximate for a large table]"),
@@ -22,6 +23,11 @@ structure = shared.group(
     option("--shared", is_flag=True, help="lvgp: add a GP in the numeric inputs that all levels share."),
     option("--main-effects", is_flag=True, help="lvgp: add an offset for each level."),
     option("--trend", is_flag=True, help="lvgp: add a linear trend."),
+    option("--curves", is_flag=True, help="lvgp: add a slope and a smooth curve for each number."),
+    option("--interactions", is_flag=True, help="lvgp: add slopes by level, and offsets for pairs of levels."),
+    option("--distinct", is_flag=True, help="lvgp: add a common distance between any two levels to each map."),
+    option("--warp", is_flag=True, help="lvgp: learn a power of each positive number, such as its logarithm."),
+    option("--lack-of-fit", is_flag=True, help="lvgp: add an error that the repeats of a setting share."),
     option("--form", type=click.Choice(["indicator", "hypersphere"]), help="uc, add-uc: the correlations' form."),
 )
 
@@ -38,5 +44,5 @@ def structure_for(model: str, given: Options) -> Options:
 
 def settings_for(method: str, given: Options) -> Options:
     """Those of the given options that this method takes."""
-    allowed = {"nuts": shared.SAMPLER, "auto": ()}.get(method, shared.SEARCH)
+    allowed = {"nuts": shared.SAMPLER, "auto": ("draws", "wild")}.get(method, shared.SEARCH)
     return {name: value for name, value in given.items() if name in allowed}

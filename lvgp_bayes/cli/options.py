@@ -61,6 +61,7 @@ roles = group(
     columns_option("--inputs", "The input columns. [default: all the others]"),
     columns_option("--exclude", "Columns to leave out, in place of --inputs."),
     columns_option("--categorical", "Factors that are coded as numbers. Text columns are factors anyway."),
+    columns_option("--blocks", "Factors whose levels stand for a population, such as fields, batches or days."),
     columns_option("--text", "Factors whose every cell is a label as written, NA and 1.10 too."),
     option("--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"),
     option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
@@ -72,7 +73,7 @@ search = group(
     option("--search", type=click.Choice(["race", "paper"]), help="mle, map: 'paper' runs 200 starts to the end."),
 )
 chains = group(
-    option("--draws", type=click.IntRange(min=2), metavar="N", help="nuts: draws a chain. [default: until converged]"),
+    option("--draws", type=click.IntRange(min=2), metavar="N", help="nuts, auto: draws a chain. [default: as needed]"),
     option("--tune", type=click.IntRange(min=10), metavar="N", help="nuts: tuning steps a chain."),
     option("--chains", type=COUNT, metavar="N", help="nuts: chains."),
 )

@@ -30,7 +30,7 @@ def take_layout(options: Options) -> Options:
 def read_training(path: str, options: Options, layout: Options) -> tuple[pd.DataFrame, str, Options]:
     """The table, its response, and the models' arguments that say how to use it. Those options are removed."""
     response, noise = options.pop("response"), options.pop("noise")
-    lists = take(options, "inputs", "exclude", "categorical", "text")
+    lists = take(options, "inputs", "exclude", "categorical", "text", "blocks")
     if "inputs" in lists:
         refuse({"exclude": lists.get("exclude")}, "cannot be used with --inputs")
     noise_column = noise not in (None, "estimate") and _number(noise) is None
@@ -39,15 +39,14 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
         numeric=reserved,
         expected=names.readings(lists.get("inputs")),
         ignored=names.readings(lists.get("exclude")),
-        categorical=names.readings(lists.get("categorical")),
+        categorical=names.readings([*lists.get("categorical", ()), *lists.get("blocks", ())]),
         text=[name for name in names.readings(lists.get("text")) if name not in reserved],
         strict=True,
     )
     table, _ = read_wanted(path, wanted, **layout)
     chosen = {key: find_columns(table, names.split(values, table.columns)) for key, values in lists.items()}
     arguments = take(options, *(role.name for role in fields(Roles)))
-    if "inputs" in chosen:
-        arguments["inputs"] = chosen["inputs"]
+    arguments |= {role: chosen[role] for role in ("inputs", "blocks") if role in chosen}
     if "categorical" in chosen or "text" in chosen:
         arguments["categorical"] = chosen.get("categorical", []) + chosen.get("text", [])
     if noise not in (None, "estimate"):
@@ -68,7 +67,7 @@ def read_new(
     path: str, schema: Schema, layout: Options, *, also: Iterable[str] = (), output: str | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """New rows in a fit's column types, and the same rows to repeat in `output`. `also` names further numbers."""
-    columns = schema.by_name.values()
+    columns = [*schema.by_name.values(), *schema.blocks]
     factors = [column for column in columns if isinstance(column, Factor)]
     wanted = Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],

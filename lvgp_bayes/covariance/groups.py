@@ -32,6 +32,14 @@ def has_repeats(table: Table) -> bool:
     return len(np.unique(np.hstack([table.rows.x, table.rows.codes]), axis=0)) < len(table)
 
 
+def interactions(table: Table) -> list[Grouping]:
+    """A slope in each number for each level of each factor, and an offset for each pair of levels of two factors."""
+    names, count = table.schema.names, len(table.schema.numeric)
+    factors = range(count, len(names))
+    slopes = [Grouping(f"{names[j]} × slope of {names[i]}", (j,), i) for j in factors for i in range(count)]
+    return slopes + [Grouping(f"{names[j]} × {names[k]}", (j, k)) for j, k in combinations(factors, 2)]
+
+
 def block_groupings(table: Table) -> list[Grouping]:
     """Each block, and its interactions that the rows can tell from noise and each other. Saved fits depend on this."""
     rows, inputs = table.rows, len(table.schema.names)

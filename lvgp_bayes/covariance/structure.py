@@ -11,7 +11,7 @@ from lvgp_bayes.common import DataError
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import terms
 from lvgp_bayes.covariance.embeddings import FORMS
-from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, has_repeats
+from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, has_repeats, interactions
 from lvgp_bayes.covariance.kernels.gaussian import Gaussian
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
 from lvgp_bayes.covariance.points import Axes, Embedding, Features
@@ -25,8 +25,9 @@ EFFECT, TREND = variance("effect_variance", "LogNormal", -3, 2), variance("trend
 SLOPE, CURVE = (
     variance(f"{name}_variance", "LogNormal", mu, 2, by="input") for name, mu in (("slope", -1), ("curve", -3))
 )
-CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1, 1), by="input", starts=(0, 2))
+CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1.5, 1), by="input", starts=(0, 2))
 SETTING = variance("setting_variance", "LogNormal", -5, 2.5)
+INTERACTION = variance("interaction_variance", "LogNormal", -5, 2.5, by="interaction")
 BLOCK = variance("block_variance", "LogNormal", -3, 1.5, by="block_term")
 # Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
 NOISE = variance("noise_variance", "Gamma", 0.25, 2, signal=False)
@@ -53,6 +54,7 @@ class Structure:
     # Without it there is no kernel, and the other terms are the whole model.
     joint: bool = True
     curves: bool = False
+    interactions: bool = False
     warp: bool = False
     lack_of_fit: bool = False
 
@@ -68,12 +70,14 @@ class Shape:
     n_blocks: int = 0
     block_terms: Sequence[Grouping] = ()
     repeats: bool = False
+    interactions: Sequence[Grouping] = ()
 
     @classmethod
     def of(cls, table: Table, structure: Structure) -> "Shape":
         schema, warped = table.schema, warpable(table) if structure.warp else ()
         blocks, repeats = block_groupings(table), structure.lack_of_fit and has_repeats(table)
-        return cls(len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats)
+        pairs = interactions(table) if structure.interactions else ()
+        return cls(len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats, pairs)
 
 
 class Covariance:
@@ -108,8 +112,9 @@ class Covariance:
         self.terms += self.curves + ([terms.Linear(linear, len(numeric))] if linear else [])
         if shape.repeats:
             grouped.append((Grouping("", tuple(range(len(numeric) + len(factors)))), layout.add(SETTING).start))
-        names = tuple(one.name for one in shape.block_terms)
-        grouped += zip(shape.block_terms, layout.add(BLOCK, len(names), labels=names).indices.tolist(), strict=True)
+        for parameter, wanted in ((INTERACTION, shape.interactions), (BLOCK, shape.block_terms)):
+            block = layout.add(parameter, len(wanted), labels=tuple(one.name for one in wanted))
+            grouped += zip(wanted, block.indices.tolist(), strict=True)
         self.groups = Groups(self.features, [one for one, _ in grouped], [at for _, at in grouped]) if grouped else None
         self.noise_at = layout.add(NOISE).start if structure.estimate_noise else None
         self.warp, self.further = Warp(layout, shape.warped), [layout.add(parameter) for parameter in further]

@@ -21,6 +21,7 @@ _ARGUMENTS = {
     "HalfNormal": ("sigma",),
     "Exponential": ("lam",),
     "HalfCauchy": ("beta",),
+    "BetaPrime": ("alpha", "beta", "scale"),
     "Beta": ("alpha", "beta"),
 }
 
@@ -33,10 +34,11 @@ class Prior:
     Parameters
     ----------
     family : str
-        "LogNormal", "Gamma", "InverseGamma", "HalfNormal", "Exponential" or "HalfCauchy" for a positive
+        "LogNormal", "Gamma", "InverseGamma", "HalfNormal", "Exponential", "HalfCauchy" or "BetaPrime" for a positive
         parameter; "Beta" for one that lies in an interval, stretched over it; "Normal" for μ.
     **arguments : float
-        As in PyMC: `mu` and `sigma`; `alpha` and `beta`; `sigma`; `lam`; or `beta`.
+        As in PyMC: `mu` and `sigma`; `alpha` and `beta`; `sigma`; `lam`; or `beta`. BetaPrime, which PyMC lacks, is
+        `scale` × u / (1 − u) for u ~ Beta(`alpha`, `beta`): a small `alpha` lets a variance vanish.
 
     Examples
     --------
@@ -89,6 +91,7 @@ def coefficients(prior: Prior) -> tuple[int, float, float, float, float, float]:
         "HalfNormal": (GAMMA, 0.5, 0, log_last + math.log(2) / 2, 2),
         "Exponential": (GAMMA, 1, 0, -log_last, 1),
         "HalfCauchy": (BETA, 0.5, 0.5, log_last, 2),
+        "BetaPrime": (BETA, first, values[-2] if len(values) > 1 else 0, log_last, 1),
         "Beta": (BETA, first, last, 0, 1),
     }[prior.family]
     total = math.log(2 * math.pi) / 2 if form == NORMAL else math.lgamma(a) if form == GAMMA else betaln(a, b)

@@ -90,10 +90,12 @@ class Process:
     def normal_likelihood(self, observed: np.ndarray, *, priors: bool) -> Likelihood | Vecchia:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
         common = self.covariance.kernel.compiled and not self.covariance.form.multiply
+        # In NumPy, each curve or grouping costs as much as the factorisation.
+        many = bool(self.covariance.curves or self.covariance.groups)
 
         def exact(chosen: np.ndarray) -> Likelihood:
             kind = Likelihood
-            if common and len(chosen) <= _MOST_FUSED and (priors or len(self.y) > _MOST_UNCOMPILED):
+            if common and (len(chosen) <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED):
                 from lvgp_bayes.density.fused import FusedLikelihood
 
                 kind = FusedLikelihood

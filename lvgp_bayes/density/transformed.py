@@ -17,24 +17,29 @@ class Transformed:
     """
 
     def __init__(self, inner: Any, response: Power, at: int, training: np.ndarray, y: np.ndarray) -> None:
-        self.inner, self.at, self.count, self.rows = inner, at, len(training), len(y)
+        self.inner, self.response, self.at, self.count, self.rows = inner, response, at, len(training), len(y)
         self._parts = response.parts(training if np.array_equal(training, y) else np.r_[training, y])
-        self._logs, self._spread = float(response.parts(y)[0].sum()), response.spread
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None
     ) -> Evaluation:
-        power, by_raw = power_of(theta[self.at])
-        g, slope = box_cox(power, *self._parts)
-        n, rows = self.count, self.rows
+        n, rows, response = self.count, self.rows, self.response
+        (power, by_raw), top = power_of(theta[self.at]), response.top_of(theta[self.at + 1])
+        log, excess = response.bent(*self._parts, top)
+        g, by_power = box_cox(power, log, excess)
         g -= g[:n].sum() / n
-        slope -= slope[:n].sum() / n
         spread = math.sqrt(np.dot(g[:n], g[:n]) / n)
-        by_log_spread = np.dot(g[:n], slope[:n]) / (n * spread**2)
-        y = g[-rows:] / spread
-        result = self.inner(theta, mu, profile, nugget, y)
+        g /= spread
+        result = self.inner(theta, mu, profile, nugget, g[-rows:])
         if result.value == -math.inf:
             return result
-        through_y = np.dot(result.d_y, slope[-rows:]) / spread - np.dot(result.d_y, y) * by_log_spread
-        result.gradient[self.at] += by_raw * (through_y + self._logs - rows * by_log_spread)
-        return Evaluation(result.value + (power - 1) * self._logs - rows * math.log(spread / self._spread), *result[1:])
+        # The derivative in each unscaled value, through y itself, its mean and its sd.
+        by_g = np.zeros(len(g))
+        by_g[-rows:] = result.d_y / spread
+        by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + rows / spread) * g[:n]) / n
+        logs, above = log[-rows:].sum(), self._parts[0] > top
+        result.gradient[self.at] += by_raw * (np.dot(by_g, by_power) + logs)
+        if top > -response.edge and theta[self.at + 1] <= 0:
+            moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(above[-rows:])
+            result.gradient[self.at + 1] += (power - 1) * moved
+        return Evaluation(result.value + (power - 1) * logs - rows * math.log(spread / response.spread), *result[1:])

@@ -1,5 +1,6 @@
 """A Box–Cox power of the response, learned with the other parameters."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -7,27 +8,32 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.covariance import warp
+from lvgp_bayes.covariance import Parameter, warp
 from lvgp_bayes.families.response import Response
 from lvgp_bayes.tables import name_rows, snap
+
+# Where the rows show no upper knee, it lies at this multiple of the largest response.
+_REACH = 4.0
+_KNEE = Parameter("response_knee", ("LogNormal", 0, 1.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
 
 
 @dataclass(frozen=True)
 class Power(Response):
     """y to a power, then moved and scaled to have y's own mean and sd, so that parameters keep y's units.
 
-    Outside the knees `low` and `high`, well beyond the training rows, it goes on along its tangent. So every y has a
-    density, and no power, not even the logarithm, can blow a prediction up.
+    Below the knee `low` and above a learned one, at most `high`, it goes on along its tangent. So every y has a density,
+    no power can blow a prediction up, and a yield's noise can grow from zero and then level off.
     """
 
     low: float = 1.0
     high: float = 1.0
-    # These three belong to a draw, or as columns to several: `at` sets them.
+    # These belong to a draw, or as columns to several: `at` sets them. `top` is the knee's log, as `parts` counts.
     power: Any = 1.0
+    top: Any = 0.0
     middle: Any = 0.0
     spread: Any = 1.0
 
-    transform, parameters = "power", (warp.power("response_power", 4.5, 3.5),)
+    transform, parameters = "power", (warp.power("response_power", 4.5, 3.5), _KNEE)
     note, long_note, on_scale = ", to a learned power", ", modelled as a power of itself", " on the transformed scale"
 
     @classmethod
@@ -39,38 +45,48 @@ class Power(Response):
             )
         plain, positive = Response.learn(y), values[values > 0]
         # Zeros would pull the power down without end, were the slope at zero not held to that at a typical small value.
-        low = positive.min() / 2 if values.min() > 0 else max(np.quantile(positive, 0.1), 0.05 * plain.centre)
-        found = cls(plain.centre, plain.scale, float(max(low, 1e-12 * values.max())), float(REACH * values.max()))
-        ratio = found.scale / float(np.sqrt(found.low) * np.sqrt(found.high))
-        return replace(found, middle=ratio * found.centre / found.scale - 1, spread=ratio)
+        low = positive.min() / 2 if values.min() > 0 else max(np.quantile(positive, 0.1) / 2, 0.05 * plain.centre)
+        low, high = float(max(low, 1e-12 * values.max())), float(_REACH * values.max())
+        unit = math.sqrt(low) * math.sqrt(high)
+        return cls(plain.centre, plain.scale, low, high, 1.0, 0.0, plain.centre / unit - 1, plain.scale / unit)
+
+    @property
+    def edge(self) -> float:
+        return float(snap(np.array(0.5 * math.log(self.high / self.low))))
+
+    def top_of(self, raw: Any) -> Any:
+        """The knee for an entry of θ, which is the log of its share of the largest response."""
+        return np.where(raw > 0, self.edge, np.maximum(self.edge - math.log(_REACH) + raw, -self.edge))
 
     def parts(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         log, excess = warp.split(y, self.low, self.high)
         return snap(log), snap(excess)
 
+    @staticmethod
+    def bent(log: np.ndarray, excess: np.ndarray, top: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`parts`, with the upper knee brought down to `top`."""
+        within = np.minimum(log, top)
+        return within, (1 + excess) * np.exp(log - within) - 1
+
     def at(self, values: np.ndarray, y: np.ndarray) -> Self:
-        power = warp.power_of(values)[0]
-        g = warp.box_cox(power, *self.parts(y))[0]
-        found = [power, g.mean(axis=-1, keepdims=True), g.std(axis=-1, keepdims=True)]
-        return replace(
-            self, **dict(zip(("power", "middle", "spread"), found if values.ndim > 1 else np.ravel(found), strict=True))
-        )
+        rows = np.atleast_2d(values)
+        plain = replace(self, power=warp.power_of(rows[:, :1])[0], top=self.top_of(rows[:, 1:]), middle=0.0, spread=1.0)
+        g = plain.forward(y)
+        found = [plain.power, plain.top, g.mean(axis=1, keepdims=True), g.std(axis=1, keepdims=True)]
+        power, top, middle, spread = found if values.ndim > 1 else np.ravel(found)
+        return replace(self, power=power, top=top, middle=middle, spread=spread)
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        log, excess = self.parts(y)
+        log, excess = self.bent(*self.parts(y), self.top)
         grown = np.expm1(self.power * log)
         return (grown / self.power + excess * (grown + 1) - self.middle) / self.spread
 
     def inverse(self, f: np.ndarray) -> np.ndarray:
-        edge = 0.5 * np.log(self.high / self.low)
-        g = self.middle + self.spread * f
-        within = np.clip(g, np.expm1(-self.power * edge) / self.power, np.expm1(self.power * edge) / self.power)
-        grown = self.power * within
-        return self.low * np.exp(edge + np.log1p(grown) / self.power) * (1 + (g - within) / (1 + grown))
+        g, edge = self.middle + self.spread * f, self.edge
+        within = np.clip(g, np.expm1(-self.power * edge) / self.power, np.expm1(self.power * self.top) / self.power)
+        grown, unit = self.power * within, math.sqrt(self.low) * math.sqrt(self.high)
+        return unit * np.exp(np.log1p(grown) / self.power) * (1 + (g - within) / (1 + grown))
 
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
-        within = np.clip(y, self.low, self.high)
-        return self.power * self.parts(y)[0] - np.log(within) - np.log(self.spread)
-
-
-REACH = 4.0
+        unit = math.sqrt(self.low) * math.sqrt(self.high)
+        return (self.power - 1) * np.minimum(self.parts(y)[0], self.top) - np.log(unit * self.spread)

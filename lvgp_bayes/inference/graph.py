@@ -100,9 +100,9 @@ def _with_prior(process: Process, block: Block, role: str, dims: tuple[str, ...]
 
 
 def _unconstrained_logp(prior: Prior, raw: Any) -> Any:
-    if prior.family == "Beta":
+    if prior.family in ("Beta", "BetaPrime"):
         # Written out, because the sigmoid of a large logit rounds to 1.
-        a, b = prior.arguments.values()
+        a, b, raw = prior.arguments["alpha"], prior.arguments["beta"], raw - np.log(prior.arguments.get("scale", 1))
         return -a * pt.softplus(-raw) - b * pt.softplus(raw) - pt.special.betaln(np.float64(a), np.float64(b))
     arguments = {name: pt.constant(value, dtype="float64") for name, value in prior.arguments.items()}
     return pm.logp(getattr(pm, prior.family).dist(**arguments), pt.exp(raw)) + raw

@@ -7,36 +7,28 @@ import numpy as np
 
 from lvgp_bayes.density import Process
 from lvgp_bayes.density.posterior import Posterior
-from lvgp_bayes.inference import parallel, search
+from lvgp_bayes.inference import parallel, pilot, search
 from lvgp_bayes.inference.chain import run_chain, run_pymc_chain
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.settings import Run, Sampler
-from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
-
-_PILOT = ((1e-2, 25, 1), (1e-4, 40, 1 / 2), (1e-6, 60, 1 / 4), (0, 60, 1 / 8))
-# Chains start at different optima, so that R-hat can see them, but not at ones this far below the best.
-_NEGLIGIBLE = 8.0
 
 
 class Chains:
     """Chains of one posterior, which `advance` lengthens. Each θ of `initial` joins the pilot's starts."""
 
-    def __init__(self, process: Process, settings: Sampler, run: Run, initial: Sequence[np.ndarray] = ()) -> None:
+    def __init__(
+        self, process: Process, settings: Sampler, run: Run, initial: Sequence[np.ndarray] = (), *, quick: bool = False
+    ) -> None:
         self.sampler, self.run = settings.nuts_sampler, run
         self._rng = np.random.default_rng(run.random_seed)
-        space = Space(Posterior(process), WIDE_BOUNDS)
-        vectors = space.starts(self._rng, 8 if len(initial) else search.DEFAULT_STARTS, whole_box=False)
-        space, raced = search.race(space, vectors, _PILOT, run, warm=[space.vector(theta) for theta in initial])
+        how = process, settings.chains, self._rng, run
+        space, self._last = pilot.from_no_maps(*how) if quick else pilot.at_modes(*how, initial)
         assert isinstance(space.density, Posterior)
         self.posterior = space.density
-        best, *others = search.best_first(raced)
-        good = [best, *(s for s in others if s.rounds == best.rounds and s.value > best.value - _NEGLIGIBLE)]
-        self.mode = self.posterior.theta(best.vector)
-        self._seconds = search.seconds_per_call(space, best.vector)
-        self._last = [good[i % len(good)].vector for i in range(settings.chains)]
+        self._seconds = search.seconds_per_call(space, self._last[0])
         if self.sampler == "nutpie":
             with parallel.one_thread():
-                self._framed = Framed(self.posterior, best.vector)
+                self._framed = Framed(self.posterior, self._last[0])
             self._last = [self._framed.position(vector) for vector in self._last]
         self._runs: list[dict[str, np.ndarray]] = []
 
@@ -49,7 +41,10 @@ class Chains:
             if self.sampler == "nutpie"
             else partial(run_pymc_chain, self.posterior.process)
         )
-        n_jobs = parallel.workers(self.run.cores, 30 * self._seconds * count * (settings.tune + settings.stretch))
+        n_jobs = parallel.workers(
+            self.run.cores,
+            2 ** (settings.max_treedepth - 1) * self._seconds * count * (settings.tune + settings.stretch),
+        )
         with parallel.gauges(count, label, self.run.progressbar) as gauges:
             tasks = [
                 partial(one, start, settings, seed, gauge)

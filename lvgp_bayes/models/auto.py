@@ -1,134 +1,128 @@
-"""`lv.auto`: an average of posteriors, chosen from the training rows alone. docs/accuracy.md gives the reasons."""
+"""`lv.auto`: one model that holds the simpler ones as special cases. docs/auto.md gives the reasons."""
 
-from collections.abc import Callable, Sequence
+import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from lvgp_bayes.density import Process
-from lvgp_bayes.inference import Run, Sampler, parallel
-from lvgp_bayes.models import sampling
-from lvgp_bayes.models.base import recipe_of
-from lvgp_bayes.models.candidates import Trial, run_trial
-from lvgp_bayes.models.lvgp import LVGP
+from lvgp_bayes.common import checks, warn
+from lvgp_bayes.covariance import Structure
+from lvgp_bayes.density import MOST_EXACT, Prior, Process
+from lvgp_bayes.inference.settings import Run, Sampler
 from lvgp_bayes.models.recipe import Recipe, announce, make_process
-from lvgp_bayes.results import Fit, describe
-from lvgp_bayes.tables import Roles, takes
+from lvgp_bayes.results import Fit
+from lvgp_bayes.results.findings import findings
+from lvgp_bayes.tables import Roles, Table, make_table, takes, wild_rows, wild_words
 
-_TERMS = {"shared": True, "main_effects": True}
-_STRUCTURES: dict[str, dict[str, Any]] = {
-    "smooth": {},
-    "smooth terms": _TERMS,
-    "rough terms": {"kernel": "matern32", **_TERMS},
-    "matern": {"kernel": "matern52"},
-    "exchangeable": {"kernel": "matern52", "form": "exchangeable", **_TERMS},
-}
-# Leave-one-out errors that differ by less than about this factor did not tell which model predicts better.
-_TIE = 1.4
-# A log with more spread than this can blow up predictions, so it has to win clearly.
-_MILD_LOG = 0.45
-_LEAST_WEIGHT = 0.04
+_STRUCTURE = Structure(
+    form="blended", kernel="adaptive", shared=True, main_effects=True, curves=True, warp=True, lack_of_fit=True
+)
+# Each curve and each interaction costs a pass over all pairs of rows.
+_MOST_CURVES, _MOST_INTERACTIONS = 30, 40
+_SHORT = Sampler(draws=70, tune=30, target_accept=0.8, max_treedepth=4, chains=2)
+# Past this many rows a step is dear, and the parameters' doubt is a small part of a prediction's.
+_LARGE, _SHORTER = 400, replace(_SHORT, draws=20, tune=25, max_treedepth=3)
 
 
 @takes(Roles)
 def auto(
-    data: Any, response: Any, *, cores: int | None = None, random_seed: Any = 0, progressbar: bool = True, **roles: Any
+    data: Any,
+    response: Any,
+    *,
+    draws: int | None = None,
+    wild: str = "drop",
+    cores: int | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = True,
+    **roles: Any,
 ) -> Fit:
     """Our most accurate fit of a table, with no settings to choose.
 
-    It samples up to eight models that differ in kernel, terms, embedding and response transform, and averages those
-    whose leave-one-out error is near the best. Past 500 rows it averages MAP estimates. The summary lists what was
-    tried. The arguments are those of `lv.LVGP` and its `sample`.
+    It samples one LVGP that also holds slopes, smooth curves, level effects and interactions, and learns a power of the
+    response and of each positive input. Its priors let any part vanish, and its summary says what it found.
+
+    Parameters
+    ----------
+    data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
+        As in `lv.LVGP`.
+    draws : int, optional
+        Draws for each of four chains. The default, two short chains, is enough to predict and to compare levels. Give
+        500 or so for ellipses and parameters to publish.
+    wild : {"drop", "keep"}
+        What to do with a few responses that lie far outside all the others, such as −999. A warning names them.
+    cores, random_seed, progressbar
+        As in `LVGP.fit`.
 
     Examples
     --------
     >>> lv.auto(lv.problems["beam"].sample(18), "y").method
     'auto'
     """
-    return announce(recipe_of(LVGP(data, response, **roles), "auto").run(Run(cores, random_seed, progressbar)))
+    settings = {
+        "draws": None if draws is None else checks.whole_number("draws", draws, 2),
+        "wild": checks.one_of("wild", wild, ("drop", "keep")),
+    }
+    run, table = Run(cores, random_seed, progressbar), make_table(data, response, Roles(**roles))
+    return announce(Recipe("LVGP", process_of(table, wild), "auto", settings).run(run))
 
 
-def _candidate(base: Process, name: str, transform: str | None) -> Process:
-    plain = replace(base.structure, form="latent", kernel="gaussian", shared=False, main_effects=False)
-    structure = replace(plain, **_STRUCTURES[name])
-    return make_process(base.table, structure, transform)
+def process_of(table: Table, wild: str = "drop") -> Process:
+    """`auto`'s model of a table."""
+    if wild == "drop" and (rows := wild_rows(table)).any():
+        warn(f"{wild_words(table, rows)} Left out of the fit; pass wild='keep' (--wild keep) if it is real.")
+        table = make_table(table.frame()[~rows], table.schema.response, table.schema.roles)
+    numbers, factors = len(table.schema.numeric), len(table.schema.factors)
+    structure = replace(
+        _STRUCTURE,
+        curves=numbers <= _MOST_CURVES,
+        trend=numbers > _MOST_CURVES,
+        interactions=numbers * factors + math.comb(factors, 2) <= _MOST_INTERACTIONS,
+        estimate_noise=table.schema.noise == "estimate",
+        approximate=len(table) > MOST_EXACT,
+    )
+    # Known sds are those of y, and would not hold for its power.
+    transform = "power" if table.y.min() >= 0 and not table.sd.any() else None
+    usual = make_process(table, structure, transform)
+    priors = {role: prior for role, prior in _priors(numbers + factors).items() if role in usual.priors}
+    return make_process(table, structure, transform, priors)
 
 
-def average(recipe: Recipe, run: Run) -> Fit:
-    base, table, seed = recipe.process, recipe.table, run.random_seed
-    recipe.check_memory(5000)
-    n_jobs = parallel.workers(run.cores, len(table) / 3)
-    trials: list[Trial] = []
+def _priors(inputs: int) -> dict[str, Prior]:
+    """Each input gets a share of the variance and of the distance, so that more inputs do not mean more of either."""
+    share = -math.log(inputs)
 
-    def try_out(wanted: Sequence[tuple[str, str | None]]) -> list[Trial]:
-        tasks: list[Callable[[], Trial]] = []
-        for name, transform in wanted:
-            if name != "exchangeable" or base.maps:
-                like = None if transform == "root" else transform
-                guide = next((trial for trial in trials if trial.transform == like), None)
-                tasks.append(
-                    partial(run_trial, _candidate(base, name, transform), guide, seed + len(trials) + len(tasks))
-                )
-        trials.extend(done := parallel.run(tasks, n_jobs, lambda _: bar.update(1)))
-        return done
+    def normal(mu: float, sigma: float) -> Prior:
+        return Prior("LogNormal", mu=round(mu, 2), sigma=sigma)
 
-    with parallel.progress(8, "Trying models", run.progressbar) as bar:
-        # Known sds are those of y, and would not hold for its log.
-        may_log = table.y.min() > 0 and not table.sd.any()
-        plain, *logged = try_out([("smooth", None), *([("smooth", "log")] if may_log else [])])
-        transform = "log" if logged and logged[0].error * _TIE < plain.error else None
-        either = (
-            bool(logged)
-            and not transform
-            and logged[0].error < plain.error * _TIE
-            and np.log(table.y).std() < _MILD_LOG
-        )
-        refused = [] if transform or either else logged
-        _, rough = try_out([("smooth terms", transform), ("rough terms", transform)])
-        if rough.error < _TIE**2 * min(trial.error for trial in trials if trial not in refused):
-            last = [("matern", transform), ("exchangeable", transform)]
-            if either:
-                last.append(("rough terms", "log"))
-            elif not transform and table.y.min() >= 0 and not table.sd.any():
-                # Yields and counts vary more where they are large, and a root allows for that with no long tail.
-                last = [last[1], *((name, "root") for name in ("rough terms", "matern", "exchangeable"))]
-            try_out(last)
+    def sparse(alpha: float, log_scale: float) -> Prior:
+        # A small shape is nearly flat in the logarithm below the scale, so a part that is not needed can vanish.
+        return Prior("BetaPrime", alpha=alpha, beta=1, scale=float(f"{math.exp(log_scale):.2g}"))
 
-    best = min(trial.error for trial in trials if trial not in refused)
-    weights = np.exp(-((np.log([trial.error / best for trial in trials]) / np.log(_TIE)) ** 2))
-    weights[[trial in refused for trial in trials]] = 0
-    # The lead supplies the maps and parameters, so it is a model that `lv.LVGP` builds.
-    leaders = [i for i, t in enumerate(trials) if t.member.process.structure.form == "latent" and t.transform != "root"]
-    lead = max(leaders, key=lambda i: weights[i])
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
-    weights[lead] = max(weights[lead], _LEAST_WEIGHT * weights.sum())
-    weights /= weights.sum()
-
-    members = [trial.member for trial in trials]
-    if (chains := trials[lead].chains) is not None:
-        chains.run = run
-        members[lead] = sampling.converge(chains, Sampler(300, 100, 0.9, 6), most=700)
-    order = [lead, *(i for i in np.argsort(-weights, kind="stable") if i != lead)]
-    record = {"model": "LVGP", "method": "auto", "settings": {"random_seed": seed}}
-    notes = _notes([trials[i] for i in order], weights[order], refused)
-    return Fit([replace(members[i], weight=float(weights[i])) for i in order if weights[i]], record | {"notes": notes})
+    return {
+        "sigma2": normal(0.5, 1.5),
+        "phi": normal(share, 2),
+        "latent_scale": normal(share / 2 - 0.5, 0.9),
+        "theta": sparse(0.25, share - 2),
+        "shared_sigma2": normal(-2, 2),
+        "shared_phi": normal(share, 2),
+        "effect_variance": sparse(0.4, share + 0.5),
+        "slope_variance": normal(share + 1.5, 2),
+        "trend_variance": normal(share + 1.5, 2),
+        "curve_variance": sparse(0.2, share),
+        "interaction_variance": sparse(0.15, 2 * share - 1),
+    }
 
 
-def _notes(trials: Sequence[Trial], weights: np.ndarray, refused: Sequence[Trial]) -> list[str]:
-    lines = [
-        "",
-        "Predictions average these models, weighted by their leave-one-out error (CRPS over the sd of the response).",
-        "The first is the one described here.",
-        "  weight     error  model",
-    ]
-    for trial, weight in zip(trials, weights, strict=True):
-        process = trial.member.process
-        words = [describe.structure(process), *(["exchangeable levels"] if process.structure.form != "latent" else [])]
-        if trial.transform == "root":
-            words.append("square root of the response")
-        elif trial.transform:
-            words.append("logged response" + (" (left out: not clearly better)" if trial in refused else ""))
-        lines.append(f"  {weight:6.0%} {trial.error:9.3g}  {', '.join(words)}")
-    return lines
+def sample(recipe: Recipe, run: Run) -> Fit:
+    from lvgp_bayes.inference.nuts import Chains
+    from lvgp_bayes.models import sampling
+
+    draws = recipe.settings.get("draws")
+    settings = _SHORT if len(recipe.table) <= _LARGE else _SHORTER
+    if draws is not None:
+        settings = Sampler(draws, tune=150)
+    recipe.check_memory(settings.chains * settings.stretch)
+    chains = Chains(recipe.process, settings, run, quick=True)
+    chains.advance(settings)
+    member = sampling.member_of(chains)
+    asked = {"draws": draws, "wild": recipe.settings.get("wild", "drop"), "random_seed": run.random_seed}
+    return Fit([member], {"model": "LVGP", "method": "auto", "settings": asked, "notes": findings(member)})

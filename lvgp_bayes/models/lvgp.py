@@ -60,6 +60,7 @@ class LVGP(Model):
         main_effects: bool = False,
         trend: bool = False,
         curves: bool = False,
+        interactions: bool = False,
         distinct: bool = False,
         warp: bool = False,
         lack_of_fit: bool = False,
@@ -68,6 +69,6 @@ class LVGP(Model):
         self._wanted = replace(
             self._wanted, latent_dim=whole_number("latent_dim", latent_dim), form="blended" if distinct else "latent",
             shared=bool(shared), main_effects=bool(main_effects), trend=bool(trend), curves=bool(curves),
-            warp=bool(warp), lack_of_fit=bool(lack_of_fit),
+            interactions=bool(interactions), warp=bool(warp), lack_of_fit=bool(lack_of_fit),
         )  # fmt: skip
         super().__init__(data, response, **options)

@@ -152,4 +152,6 @@ class LatentCovariance(pm.gp.cov.Covariance):
 
 
 def _variable(name: str, prior: Prior, dims: str | None = None) -> Any:
+    if not hasattr(pm, prior.family):
+        raise DataError(f"PyMC has no {prior.family} distribution, so LatentCovariance cannot take it.")
     return getattr(pm, prior.family)(name, **prior.arguments, dims=dims)

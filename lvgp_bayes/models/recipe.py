@@ -57,8 +57,11 @@ class Recipe:
         """The same on other rows, which have the columns of `fit.data`."""
         old = self.process
         table = make_table(data, old.schema.response, old.schema.roles)
-        # `auto` chooses its transform afresh.
-        transform = None if self.method == "auto" else old.response.transform
+        if self.method == "auto":
+            from lvgp_bayes.models.auto import process_of
+
+            return replace(self, process=process_of(table, self.settings.get("wild", "drop")), fit=None)
+        transform = old.response.transform
         # Other rows may make an input constant, which takes its parameters and their priors away.
         usable, factors = make_process(table, old.structure, transform).priors, [f.name for f in table.schema.factors]
         priors = {key: one for key, one in old.priors.items() if key in usable or key.partition("[")[2][:-1] in factors}
@@ -67,9 +70,9 @@ class Recipe:
     def run(self, run: Run, initial: Sequence[np.ndarray] = ()) -> Fit:
         """Each θ of `initial`, with anchored maps, is a further start of the search."""
         if self.method == "auto":
-            from lvgp_bayes.models.auto import average
+            from lvgp_bayes.models.auto import sample
 
-            return average(self, run)
+            return sample(self, run)
         member, settings = (self._sample if self.method == "nuts" else self._estimate)(run, initial, **self.settings)
         settings["random_seed"] = run.random_seed
         return Fit([member], {"model": self.model, "method": self.method, "settings": settings})

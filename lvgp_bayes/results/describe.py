@@ -23,7 +23,11 @@ def structure(process: Process) -> str:
     """The kernel and any further terms, in a few words."""
     options = process.structure
     roles = {block.role for block in process.covariance.blocks}
-    extras = {"shared_sigma2": "shared term", "effect_variance": "main effects", "trend_variance": "linear trend"}
+    extras = {
+        "shared_sigma2": "shared term", "effect_variance": "main effects", "trend_variance": "linear trend",
+        "curve_variance": "slopes and curves", "interaction_variance": "interactions of pairs",
+        "input_power": "powers of inputs", "setting_variance": "lack of fit",
+    }  # fmt: skip
     words = [options.kernel if options.joint else "none", *(["a term for each factor"] if options.additive else [])]
     return ", ".join(words + [text for role, text in extras.items() if role in roles])
 
@@ -37,6 +41,7 @@ def model(process: Process, *, priors: bool) -> list[str]:
     for j, factor in enumerate(schema.factors):
         form = process.covariance.form.words.format(axes=axes.get(j)) if process.structure.joint else "an effect each"
         lines.append(("factor", f"{factor.name}, {len(factor.levels)} levels, {form}: {listing(factor.levels, 24)}"))
+    lines += [("block", f"{one.name}, {len(one.levels)} levels that stand for a population") for one in schema.blocks]
     if schema.constant:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
     noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
@@ -70,6 +75,8 @@ def render(table: pd.DataFrame) -> str:
 def summary(result: Result) -> Summary:
     member, table = result.lead, estimates(result.lead)
     lines = [str(result), *model(member.process, priors=member.has_priors), *result.record.get("notes", []), ""]
+    if "wild" in result.record.get("settings", {}):  # What `auto` found comes before how it was set up.
+        lines = [lines[0], *result.record["notes"], "", "The model:", *model(member.process, priors=True), ""]
     if result.is_posterior:
         table = table.join(result.convergence.table.round({"ess": 0}))
         chains, draws = member.theta.shape[:2]
@@ -78,6 +85,7 @@ def summary(result: Result) -> Summary:
             f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
             f"sample size {ess}, {divergent} divergent."
         )
+        lines += [diagnostics.BRIEF] * result.is_brief
     else:
         lines += [f"Log-likelihood: {member.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(member)]
     lines += ["", render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])]

@@ -10,10 +10,17 @@ from lvgp_bayes import _compat
 from lvgp_bayes.common import listing
 from lvgp_bayes.results import tables
 from lvgp_bayes.results.member import Member
+from lvgp_bayes.tables import Rows
 
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
 ROWS_A_PARAMETER = 4
 SAME_OPTIMUM = 0.1
+MAX_DISAGREEMENT = 0.6
+_COLLAPSED = 0.02
+BRIEF = (
+    "These short chains settle predictions and effects. Ellipses and parameters are rough: for those, "
+    "pass draws=500 (--draws 500)."
+)
 
 
 class Convergence(NamedTuple):
@@ -90,6 +97,48 @@ def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
     ]
 
 
+def disagreement(member: Member) -> float:
+    """How far apart the chains' predictions of shuffled rows lie, as a root mean square over the predictive sd."""
+    process, rng, (chains, draws) = member.process, np.random.default_rng(0), member.theta.shape[:2]
+    x, codes = (rng.permuted(values, axis=0)[:30] for values in (process.rows.x, process.rows.codes))
+    rows, each = Rows.noiseless(x, codes), np.linspace(0, draws - 1, 10 if len(process.y) <= 400 else 3).astype(int)
+    means, variances = np.empty((2, chains, len(each), len(rows)))
+    for chain, k in np.ndindex(chains, len(each)):
+        conditional = member.conditional(chain * draws + each[k])
+        mean, variance = conditional.moments(rows)
+        sd = np.sqrt(variance + conditional.noise)
+        means[chain, k], variances[chain, k] = process.response_at(conditional.theta).moments(mean, sd)
+    within = (variances.mean(axis=1) + means.var(axis=1)).mean(axis=0)
+    return float(np.sqrt(np.mean(means.mean(axis=1).var(axis=0, ddof=1) / within)))
+
+
+def brief_problems(found: float) -> list[str]:
+    if found <= MAX_DISAGREEMENT:
+        return []
+    return [
+        f"The sampler's short chains predict differently, by {found:.1f} of a predictive sd. The table may allow "
+        "several explanations. Pass draws=500 (--draws 500) for a longer run."
+    ]
+
+
+def _collapsed(member: Member) -> tuple[float, float] | None:
+    """The estimated noise sd and a sober one, where the first is nothing beside the second and the maps could hide it.
+
+    The sober one is that of a ridge regression on the inputs and levels, by leave-one-out. A simulator's is large too,
+    but there the maps have too few parameters to take it up.
+    """
+    process = member.process
+    if process.schema.noise != "estimate" or member.has_priors or process.structure.approximate:
+        return None
+    features = process.covariance.features(process.rows)
+    values, vectors = np.linalg.eigh(features @ features.T)
+    hats = [(vectors * (values / (values + ridge))) @ vectors.T for ridge in (0.01, 0.1, 1, 10)]
+    sober = min(float(np.mean(((process.y - hat @ process.y) / (1 - hat.diagonal())) ** 2)) for hat in hats)
+    noise = process.covariance.noise(member.draws[0])
+    hidden = noise < _COLLAPSED * sober and len(process.y) < ROWS_A_PARAMETER * process.n_parameters and sober > 0.3
+    return (noise**0.5 * process.response.scale, sober**0.5 * process.response.scale) if hidden else None
+
+
 def estimate_problems(member: Member) -> list[str]:
     process, problems = member.process, []
     rows, count = len(process.y), process.n_parameters
@@ -97,6 +146,12 @@ def estimate_problems(member: Member) -> list[str]:
         problems.append(
             f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are "
             "too narrow. Use sample() (--method nuts) for intervals that count that doubt."
+        )
+    if sds := _collapsed(member):
+        problems.append(
+            f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a linear model leaves {sds[1]:.2g}. Unless "
+            "the response is exact, the parameters have fitted the noise, and neither predictions nor intervals can "
+            "be trusted. Use lv.auto (--method auto)."
         )
     if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.response.scale) ** 2:
         problems.append(

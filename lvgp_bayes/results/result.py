@@ -34,9 +34,20 @@ class Result:
         return diagnostics.convergence(self.lead)
 
     @property
+    def is_brief(self) -> bool:
+        """Whether it has `auto`'s short chains, which are meant to settle predictions and not every parameter."""
+        return self.method == "auto" and self.record.get("settings", {}).get("draws", 0) is None
+
+    @cached_property
+    def disagreement(self) -> float:
+        return diagnostics.disagreement(self.lead)
+
+    @property
     def warnings(self) -> list[str]:
+        if self.is_brief:
+            return diagnostics.brief_problems(self.disagreement)
         if self.is_posterior:
-            return diagnostics.sampling_problems(self.convergence, averaged=self.method == "auto")
+            return diagnostics.sampling_problems(self.convergence, averaged=len(self.members) > 1)
         return diagnostics.estimate_problems(self.lead)
 
     def encode(

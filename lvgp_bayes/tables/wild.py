@@ -1,0 +1,56 @@
+"""Responses that are no measurements: a stand-in such as −999 or 1e6, or a slip far outside all the rest."""
+
+import re
+
+import numpy as np
+
+from lvgp_bayes.common import listing
+from lvgp_bayes.tables.frames import name_rows
+from lvgp_bayes.tables.table import Table
+
+_MOST = 0.15
+# A gap of this many times the range of the others sets values apart: on the log scale, on their own, and for a stand-in.
+_LOG_GAP, _GAP, _STAND_IN_GAP = 2.0, 6.0, 3.0
+
+
+def _is_stand_in(value: float) -> bool:
+    return abs(value) >= 99 and re.fullmatch(r"(10{3,}|9{2,})(\.9+)?|1e\+[0-9]+", f"{abs(value):.15g}") is not None
+
+
+def _apart(wild: np.ndarray, rest: np.ndarray) -> bool:
+    """Whether some values, all on one side, are set apart from the rest."""
+    low, high = rest.min(), rest.max()
+    if len(np.unique(rest)) < 5:
+        return high > low and np.abs(wild - low).min() > 100 * (high - low) and all(map(_is_stand_in, wild))
+    gap = np.maximum(wild - high, low - wild).min() / (high - low)
+    if all(map(_is_stand_in, wild)):
+        return gap > _STAND_IN_GAP
+    if low < 0 or wild.min() < high:
+        return gap > _GAP
+    # A rare large value may be the tail of a skewed response, or the one hit of a screen.
+    least = rest[rest > 0].min() / (1 + (low == 0))
+    return gap > _GAP and np.log(wild.min() / high) > _LOG_GAP * np.log(high / least)
+
+
+def wild_rows(table: Table) -> np.ndarray:
+    """Which rows have a wild response. Those that a level or a block accounts for are not wild."""
+    order, y = np.argsort(table.y, kind="stable"), np.sort(table.y)
+    most, wild = min(max(int(_MOST * len(y)), 1), 100) * (len(y) >= 8), np.zeros(len(y), bool)
+    for side, values, at in ((1, y, order), (-1, y[::-1], order[::-1])):
+        # The other end may be wild too, so the ordinary values there are taken to start past any great gap.
+        steps = side * np.diff(values[: most + 1]) > _STAND_IN_GAP * np.ptp(values[most : len(y) - most])
+        first = int(np.flatnonzero(steps).max(initial=-1)) + 1
+        count = next((k for k in range(most, 0, -1) if _apart(values[-k:], values[first:-k])), 0)
+        chosen = at[len(y) - count :]
+        columns = np.hstack([table.codes, table.groups]).T
+        whole = count > 1 and any(np.isin(codes, codes[chosen]).sum() == count for codes in columns)
+        wild[chosen] = not whole or all(map(_is_stand_in, table.y[chosen]))
+    return wild
+
+
+def wild_words(table: Table, wild: np.ndarray) -> str:
+    values, rest = listing(f"{value:g}" for value in np.unique(table.y[wild])).replace("'", ""), table.y[~wild]
+    return (
+        f"The response {table.schema.response!r} is {values} in {name_rows(table.index, wild)}, far outside the "
+        f"{rest.min():.4g} to {rest.max():.4g} of all the others, as a stand-in for a failed run or a slip would be."
+    )
