@@ -1,1 +1,1 @@
-"""Probabilities, contrasts and sensitivity."""
+"""Effects, slopes, probabilities, contrasts and sensitivity."""

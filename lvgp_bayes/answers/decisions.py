@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from lvgp_bayes.answers.averages import as_rows, average
+from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.options import direction, finite, settings
-from lvgp_bayes.common import DataError, checks, fold
+from lvgp_bayes.answers.support import spread
+from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.results import Fit, Predictor, Result, inside
-from lvgp_bayes.tables import as_frame, name_rows
+from lvgp_bayes.tables import Label, Rows, as_frame, name_rows
 
 # A contrast is averaged over a random sample of at most this many of the fit's rows.
 _AVERAGED = 300
@@ -52,6 +55,7 @@ def probability_best(
     new: Any,
     *,
     maximize: bool,
+    over: Any = None,
     draws: int = 4000,
     include_noise: bool = False,
     unseen: str = "error",
@@ -65,6 +69,9 @@ def probability_best(
     new : DataFrame, or anything that converts to one
     maximize : bool
         Whether a larger response is better.
+    over : DataFrame, or a list of inputs, optional
+        Rows that supply the inputs which `new` leaves out, such as ``fit.data``. The candidates' averages over them
+        are compared, as in `lv.effects`. Names of inputs average those over the fit's own rows.
     draws : int
         Joint draws. The Monte Carlo error of a probability is at most 0.5 / √draws.
     include_noise : bool
@@ -78,11 +85,18 @@ def probability_best(
     >>> fit = lv.LVGP(runs, "y", noise=0).fit(starts=4)
     >>> float(lv.probability_best(fit, runs.assign(length=15.0), maximize=False).sum().round(6))
     1.0
+    >>> lv.probability_best(fit, {"length": [12, 18]}, maximize=False, over=runs).round().tolist()
+    [1.0, 0.0]
     """
     sign, frame = direction(maximize), as_frame(new)
     if not len(frame):
         raise DataError("The table of candidates has no rows.")
-    values, group = _draws(inside(fit), frame, draws, include_noise, unseen, random_seed)
+    if over is None:
+        values, group = _draws(inside(fit), frame, draws, include_noise, unseen, random_seed)
+    elif include_noise:
+        raise DataError("An average over rows is no measurement, so `over` cannot be used with include_noise=True.")
+    else:
+        values, group = _averaged(Columns(inside(fit), unseen), frame, over, draws, random_seed)
     wins = np.bincount((sign * values).argmax(axis=1), minlength=values.shape[1]) / len(values)
     return pd.Series((wins / np.bincount(group))[group], frame.index, name="probability_best")
 
@@ -107,7 +121,8 @@ def contrast(
         Values of inputs, such as ``{"alloy": "A"}`` and ``{"alloy": "B"}``.
     over : DataFrame, or anything that converts to one, optional
         Rows that supply the inputs which a setting leaves out. The difference is averaged over them. By default they
-        are the fit's own rows, or a random 300 of them.
+        are the fit's own rows, or a random 300 of them. As in `lv.effects`, each side keeps to settings that can
+        exist, and a `DataWarning` says where the average leaves the table.
     prob : float
         The probability of the equal-tailed interval.
     draws, unseen, random_seed
@@ -128,21 +143,15 @@ def contrast(
     tail, seed = (1 - checks.probability("prob", prob)) / 2, checks.seed_of(random_seed)
     checks.whole_number("draws", draws, 2)
     pair = [settings(fitted, first, "first"), settings(fitted, second, "second")]
-    base = fitted.table.frame() if over is None else as_frame(over)
-    if not len(base):
-        raise DataError("`over` has no rows to average over.")
-    if over is None:
-        order = fitted.table.order
-        base = base.iloc[np.random.default_rng(seed).permutation(order)[:_AVERAGED] if len(base) > _AVERAGED else order]
-    sides = []
-    for setting in pair:
-        replaced = {fold(name) for name in setting} - {
-            fold(name) for name in fitted.schema.inputs if name not in setting
-        }
-        side = base[[name for name in base.columns if fold(name) not in replaced]].assign(**setting)
-        sides.append(pd.DataFrame(fitted.schema.columns(side, False)).assign(**setting))
-    values, group = _draws(fitted, pd.concat([side.astype(object) for side in sides]), draws, False, unseen, seed)
-    difference = values @ np.bincount(group, np.repeat([1.0, -1.0], len(base))) / len(base)
+    columns, advice = Columns(fitted, unseen), _advice(fitted)
+    cells = np.vstack([columns.code(pd.DataFrame([one], dtype=object), one, advice) for one in pair])
+    base = columns.background(over, cells, advice)
+    if over is None and len(base) > _AVERAGED:
+        base = base[np.random.default_rng(seed).permutation(len(base))[:_AVERAGED]]
+    sides = _completed(columns, cells, base)
+    points, labels = columns.joined(sides)
+    values, group = _sample(fitted, as_rows(points, columns.n_numeric), labels, draws, False, seed)
+    difference = values @ np.bincount(group, np.repeat([1.0, -1.0], sides.shape[1])) / sides.shape[1]
     return pd.Series(
         [
             difference.mean(),
@@ -208,12 +217,54 @@ def expected_utility(
     return pd.Series(found.mean(axis=0), frame.index, name="expected_utility")
 
 
+def _advice(fit: Result) -> str:
+    if fit.is_posterior:
+        return "Pass unseen='prior' to take a new level from the prior."
+    return "Only a posterior can predict a new level: use sample(), then unseen='prior'."
+
+
+def _completed(columns: Columns, cells: np.ndarray, background: np.ndarray) -> np.ndarray:
+    found = spread(columns, cells, background, keep_all=True)
+    for note in found.notes:
+        warn(note)
+    return found.settings
+
+
+def _averaged(
+    columns: Columns, frame: pd.DataFrame, over: Any, draws: int, random_seed: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Joint draws (draws, settings) of the candidates' averages, and each candidate's setting."""
+    draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+    over = [over] if isinstance(over, str) else over
+    if isinstance(over, list | tuple) and over and all(isinstance(name, str) for name in over):
+        averaged = {place for name in over for place in columns.places(columns.find(name))}
+        names, over = [name for place, name in enumerate(columns.names) if place not in averaged], None
+    else:
+        # A column that is another input's very name stands for that input alone.
+        spelt = {fold(name) for name in frame.columns if name not in columns.names}
+        names = [name for name in columns.names if name in frame.columns or fold(name) in spelt]
+        known = {fold(name) for name in [*columns.schema.by_name, *columns.fit.table.frame().columns]}
+        if len(names) < len(columns.names) and (stray := [name for name in frame.columns if fold(name) not in known]):
+            warn(f"The candidates' columns {listing(stray)} are not inputs, and are ignored. Check their spelling.")
+    if not names:
+        raise DataError(f"The candidates must set at least one of the inputs {listing(columns.names, 30)}.")
+    cells = columns.code(frame, names, _advice(columns.fit))
+    _, first, group = np.unique(np.nan_to_num(cells), axis=0, return_index=True, return_inverse=True)
+    settings = _completed(columns, cells[first], columns.background(over, cells, _advice(columns.fit)))
+    return average(columns, settings, draws, rng).draws, group.ravel()
+
+
 def _draws(
     fit: Result, frame: pd.DataFrame, draws: int, include_noise: bool, unseen: str, random_seed: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Joint draws (draws, settings), and each row's setting. Without noise, identical rows are one setting."""
+    return _sample(fit, *fit.encode(frame, include_noise, unseen), draws, include_noise, random_seed)
+
+
+def _sample(
+    fit: Result, rows: Rows, labels: list[list[Label]], draws: int, include_noise: bool, random_seed: Any
+) -> tuple[np.ndarray, np.ndarray]:
     draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
-    rows, labels = fit.encode(frame, include_noise, unseen)
     group = np.arange(len(rows))
     if not include_noise:
         _, first, group = np.unique(np.hstack([rows.x, rows.codes]), axis=0, return_index=True, return_inverse=True)

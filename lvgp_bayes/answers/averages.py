@@ -1,0 +1,199 @@
+"""The distribution of the response's average over rows, in the user's units, at a bounded cost.
+
+Joint draws cost the square of the rows, for each draw of the parameters. Where that is too much, fewer of those draws
+are used, and then a few weighted rows stand in for all.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import nnls
+
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.common import checks
+from lvgp_bayes.inference.parallel import one_thread
+from lvgp_bayes.results import MOST_DRAWS, Component, Predictor
+from lvgp_bayes.tables import Rows
+
+# The work that one joint draw may cost, in entries of a covariance matrix.
+_WORK = 4000
+# The fewest draws of the parameters, for joint draws and for each cell by itself.
+_LEAST_DRAWS = {True: 40, False: 20}
+# Stand-ins are chosen from a pool of rows, by functions drawn at a few cells.
+_POOL, _PROBES, _FUNCTIONS = 256, 10, 50
+
+
+class Averages(NamedTuple):
+    """The `mean` (cells,), which is integrated and not drawn, and `draws` (draws, cells)."""
+
+    mean: np.ndarray
+    draws: np.ndarray
+
+    def table(self, prob: float) -> pd.DataFrame:
+        lower, upper = np.quantile(self.draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        return pd.DataFrame({"mean": self.mean, "sd": self.draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
+
+    def best(self, sign: float) -> np.ndarray:
+        return np.bincount((sign * self.draws).argmax(axis=1), minlength=len(self.mean)) / len(self.draws)
+
+
+class _Sums(NamedTuple):
+    """For each cell, Σ weight × coefficient × response over its `points` (cells, rows, coefficients, inputs)."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    coefficients: np.ndarray
+    n_numeric: int
+
+    def rows(self, cells: slice = slice(None)) -> Rows:
+        return as_rows(self.points[cells], self.n_numeric)
+
+    @property
+    def vector(self) -> np.ndarray:
+        return np.outer(self.weights, self.coefficients).ravel()
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """From (..., points) to (..., cells)."""
+        return values.reshape(*values.shape[:-1], -1, len(self.vector)) @ self.vector
+
+    def mean(self, component: Component) -> np.ndarray:
+        rows = self.rows()
+        parts = [component.conditional.moments(rows[first : first + 1024]) for first in range(0, len(rows), 1024)]
+        mean, variance = np.hstack(parts)
+        return self.total(component.response.moments(mean, np.sqrt(variance))[0])
+
+
+def as_rows(points: np.ndarray, n_numeric: int) -> Rows:
+    flat = points.reshape(-1, points.shape[-1])
+    return Rows.noiseless(flat[:, :n_numeric], flat[:, n_numeric:].astype(int))
+
+
+def distinct(settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Settings (cells, rows, ...) without repeated rows, and the share of the rows that each stands for."""
+    keys = pd.factorize(np.array([row.tobytes() for row in settings.swapaxes(0, 1)], dtype=object))[0]
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    return settings[:, first], counts / counts.sum()
+
+
+def average(
+    columns: Columns,
+    settings: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+    *,
+    joint: bool = True,
+    coefficients: Sequence[float] | None = None,
+    share: float = 1.0,
+) -> Averages:
+    """Average settings (cells, rows, inputs) over their rows. Without `joint`, only each cell's own draws are right.
+
+    With `coefficients`, each row is that combination of some settings (cells, rows, coefficients, inputs). A caller
+    that asks several times gives each call a `share` of the work.
+    """
+    settings, weights = distinct(settings[:, :, None] if coefficients is None else settings)
+    points, labels = columns.joined(settings)
+    every = sums = _Sums(points, weights, np.array(coefficients or [1.0]), columns.n_numeric)
+    fit, (cells, count, width) = columns.fit, points.shape[:3]
+    trained = min(len(fit.table), 1600) if fit.process.structure.approximate else len(fit.table)
+    # Beyond some hundreds of rows, the products of matrices cost more than their entries do.
+    solve, chunk = trained * (1 + trained / 600), int(np.clip(trained // 2, 64, 1000))
+    work = share * _WORK * max(draws, 2000)
+
+    def affordable(rows: int) -> float:
+        """The draws of the parameters that the work allows, with so many rows a cell."""
+        size, together = cells * rows * width, (cells if joint else 1) * rows * width
+        each = size * (1.5 * together + 2 * solve if joint else max(together, chunk) + solve) + trained * solve
+        return (work - draws * size * (0.5 + together / 1000)) / each
+
+    least = min(sum(len(member.draws) for member in fit.members), _LEAST_DRAWS[joint])
+    kept = count
+    if affordable(count) < least:
+        fewest = int(np.clip(2000 // cells, 4, 16)) if joint else 16
+        sizes = range(fewest, 100 if least == 1 else 40 * max(1, draws // 4000))
+        kept = min(count, max((rows for rows in sizes if affordable(rows) >= least), default=fewest))
+    size = (cells if joint else 1) * kept * width
+    needed = 8 * (size * (4 * size + 3 * draws) + 3 * draws * cells)
+    checks.check_memory(f"Comparing {cells:,} averages", needed, "Ask for fewer levels, values or draws.")
+    predictor = Predictor(
+        fit.members, labels, int(np.clip(affordable(kept), least, max(least, min(draws, MOST_DRAWS))))
+    )
+    shares = predictor.weights / predictor.weights.sum()
+    counts = np.diff(np.floor(np.r_[0, np.cumsum(shares)] * draws + 0.5)).astype(int)
+    with one_thread():
+        if kept < count:
+            sums = _stand_ins(every, predictor, kept, rng)
+        found = [
+            _together(sums, component, n, rng) if joint else _apart(sums, component, n, rng, chunk)
+            for component, n in zip(predictor, counts, strict=True)
+        ]
+        means, shift = np.array([one.mean for one in found]), np.zeros(cells)
+        # What the stand-ins miss of the mean is measured on all the rows, for as many draws as the work allows.
+        if kept < count and (checked := min(len(shares), int(work / 3 / (cells * count * width * solve)))):
+            at = _evenly(shares, checked)
+            shift = np.mean([every.mean(predictor[i]) - means[i] for i in at], axis=0)
+    return Averages(shares @ means + shift, np.vstack([one.draws for one in found]) + shift)
+
+
+def _evenly(shares: np.ndarray, count: int) -> list[int]:
+    return np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count * shares.sum()).tolist()
+
+
+def _together(sums: _Sums, component: Component, count: int, rng: np.random.Generator) -> Averages:
+    if not count:
+        return Averages(sums.mean(component), np.empty((0, len(sums.points))))
+    signal = component.conditional.sample(sums.rows(), count, rng)
+    return Averages(sums.mean(component), sums.total(component.response.inverse(signal)))
+
+
+def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generator, chunk: int) -> Averages:
+    """All cells get the same normal numbers, so that a band along a curve is smooth."""
+    _, response, conditional = component
+    cells, size = len(sums.points), len(sums.vector)
+    means, blocks, step = np.empty((cells, size)), np.empty((cells, size, size)), max(1, chunk // size)
+    for first in range(0, cells, step):
+        at = slice(first, first + step)
+        mean, covariance = conditional.joint(sums.rows(at))
+        own = np.arange(len(mean) // size)
+        means[at], blocks[at] = mean.reshape(-1, size), covariance.reshape(len(own), size, -1, size)[own, :, own]
+    variances = np.diagonal(blocks, axis1=1, axis2=2).clip(0)
+    try:
+        roots = np.linalg.cholesky(blocks + 1e-10 * variances.max(axis=1)[:, None, None] * np.eye(size))
+    except np.linalg.LinAlgError:  # Rounding error, where the rows leave next to no doubt.
+        values, vectors = np.linalg.eigh(blocks)
+        roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
+    half = rng.standard_normal(((count + 1) // 2, size))
+    shocks, vector = np.vstack([half, -half])[:count], sums.vector
+    draws = [response.inverse(mean + shocks @ root.T) @ vector for mean, root in zip(means, roots, strict=True)]
+    return Averages(response.moments(means, np.sqrt(variances))[0] @ vector, np.column_stack(draws))
+
+
+def _stand_ins(every: _Sums, predictor: Predictor, count: int, rng: np.random.Generator) -> _Sums:
+    """Rows and positive weights that give drawn functions nearly their averages over all rows, by matching pursuit."""
+    cells, rows = every.points.shape[:2]
+    pool = np.sort(rng.permutation(rows)[:_POOL])
+    weights, errors = every.weights[pool] / every.weights[pool].sum(), []
+    probed = np.linspace(0, cells - 1, _PROBES).round().astype(int)
+    for cell, draw in zip(probed, rng.permutation(_evenly(predictor.weights, _PROBES)), strict=True):
+        component, whole = predictor[draw], every._replace(points=every.points[[cell]])
+        part = whole._replace(points=whole.points[:, pool], weights=weights)
+        drawn = component.response.inverse(component.conditional.sample(part.rows(), _FUNCTIONS, rng))
+        values = drawn.reshape(_FUNCTIONS, len(pool), -1) @ every.coefficients
+        beyond = whole.mean(component) - part.mean(component) if len(pool) < rows else 0
+        errors.append(values - (values @ weights + beyond)[:, None])
+    # The last equation makes the weights sum to 1.
+    matrix = np.vstack(errors)
+    matrix = np.vstack([matrix / (np.linalg.norm(matrix, axis=0).mean() or 1), np.ones(len(pool))])
+    matrix = np.linalg.qr(np.column_stack([matrix, np.eye(len(matrix))[-1]]), mode="r")
+    matrix, target = matrix[:, :-1], matrix[:, -1]
+    chosen, found, lengths = np.empty(0, int), np.empty(0), np.linalg.norm(matrix, axis=0)
+    for _ in range(2 * count):
+        gain = matrix.T @ (target - matrix[:, chosen] @ found) / lengths
+        gain[chosen] = 0
+        if len(chosen) == count or gain.max() < 1e-12:
+            break
+        chosen = np.r_[chosen, gain.argmax()]
+        found = nnls(matrix[:, chosen], target, maxiter=100 * len(chosen))[0]
+        chosen, found = chosen[found > 0], found[found > 0]
+    return every._replace(points=every.points[:, pool[chosen]], weights=found / found.sum())

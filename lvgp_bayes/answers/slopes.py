@@ -1,0 +1,125 @@
+"""Derivatives of the response in the numeric inputs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.answers import support
+from lvgp_bayes.answers.averages import as_rows, average
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.ties import Tie, Ties
+from lvgp_bayes.common import DataError, checks, warn
+from lvgp_bayes.results import Fit, Predictor, inside
+from lvgp_bayes.tables import as_frame
+
+# Shares of an input's range: the step to each side of a central difference, and a change that rows must allow.
+_STEP, _CHANGE = 5e-4, 0.1
+
+
+def slopes(
+    fit: Fit, new: Any = None, *, over: Any = None, prob: float = 0.95, draws: int = 4000, random_seed: Any = 0
+) -> pd.DataFrame:
+    """The change in the true response for one unit of each numeric input, with the other inputs held.
+
+    Slopes are in the user's units, and per day for dates and durations. An average leaves out the rows in which the
+    input cannot change, such as a dose where there is no additive. A `DataWarning` says so, and names inputs that
+    never change alone, as in a mixture.
+
+    Parameters
+    ----------
+    fit : Fit
+    new : DataFrame, or anything that converts to one, optional
+        Give the slopes at each of these rows. By default they are averaged.
+    over : DataFrame, or anything that converts to one, optional
+        The rows to average over. By default they are the fit's own.
+    prob, draws, random_seed
+        As in `lv.effects`.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `sd`, `lower`, `upper` and `probability_positive`, by input, or by row of `new` and input.
+        `attrs["notes"]` has any warnings.
+
+    Examples
+    --------
+    >>> fit = lv.LVGP(lv.problems["beam"].sample(40), "y", noise=0, transform="log").fit("map", starts=4)
+    >>> (lv.slopes(fit)["mean"] > 0).to_dict()
+    {'length': True, 'height': False}
+    """
+    columns, prob = Columns(inside(fit)), checks.probability("prob", prob)
+    draws, rng = checks.whole_number("draws", draws, 2), np.random.default_rng(checks.seed_of(random_seed))
+    names = columns.names[: columns.n_numeric]
+    if not names:
+        raise DataError("The model has no numeric input to take a slope in. For levels, see lv.effects.")
+    if new is None:
+        rows = support.sampled(columns.background(over, np.full((1, len(columns.names)), np.nan)), 5000)
+        index = pd.Index(names, name="input")
+    elif over is not None:
+        raise DataError("Give rows as `new` for the slopes at each, or as `over` for their average, but not both.")
+    else:
+        if not len(frame := as_frame(new)):
+            raise DataError("The table has no rows to take slopes at.")
+        rows = columns.code(frame, columns.names)
+        index = pd.MultiIndex.from_product([frame.index.to_flat_index(), names], names=["row", "input"])
+    ties, tables, notes = Ties(columns), [], []
+    for place, span in enumerate(columns.schema.spans):
+        free, said = _free(ties, place, rows, leave_out=new is None)
+        pairs = _sides(free, place, _STEP)
+        settings, scale = pairs[None] if new is None else pairs[:, None], 1 / (2 * _STEP * span)
+        found = average(
+            columns, settings, draws, rng, joint=new is None, coefficients=(-scale, scale), share=1 / len(names)
+        )
+        tables.append(found.table(prob).assign(probability_positive=(found.draws > 0).mean(axis=0)))
+        notes += said + _roughness(columns, free, place)
+    table = pd.concat(tables).sort_index(kind="stable").set_axis(index)
+    given = rows[None] if new is None else rows[:, None]
+    if new is not None or over is not None:
+        notes += support.outside([(tie, tie.broken(given)) for tie in ties.of(range(len(columns.names)))], given)
+    notes = list(dict.fromkeys(notes))
+    for note in notes:
+        warn(note)
+    table.attrs = {"prob": prob, "response": columns.schema.response, "notes": notes}
+    return table
+
+
+def _sides(rows: np.ndarray, place: int, step: float) -> np.ndarray:
+    """Each row, a step down and a step up: (rows, 2, inputs)."""
+    return rows[:, None] + np.outer([-step, step], np.arange(rows.shape[1]) == place)
+
+
+def _free(ties: Ties, place: int, rows: np.ndarray, *, leave_out: bool) -> tuple[np.ndarray, list[str]]:
+    """The rows to take an input's slope at, and notes on those where it cannot change alone."""
+    name, notes = ties.columns.names[place], []
+
+    def holding(those: list[Tie], step: float) -> tuple[np.ndarray, str]:
+        sides = _sides(rows, place, step)
+        marks = [(tie, own) for tie in those if (own := tie.broken(sides).all(axis=1)).any()]
+        held = np.any([np.zeros(len(rows), bool), *(own for _, own in marks)], axis=0)
+        return held, support.causes(tie.words(sides[own.argmax(), 0]) for tie, own in marks)
+
+    near = ties.of([place])
+    held, why = holding([tie for tie in near if tie.firm], _STEP)
+    if leave_out and held.any() and not held.all():
+        notes.append(f"The slope in {name!r} leaves out {held.sum()} of {len(rows)} rows, since {why}.")
+        rows = rows[~held]
+    held, why = holding(near, _CHANGE)
+    if held.mean() >= (support.OUTSIDE if leave_out else 1 / len(rows)):
+        notes.append(f"The table does not show {name!r} changing alone, so its slope is the model's guess: {why}.")
+    return rows, notes
+
+
+def _roughness(columns: Columns, rows: np.ndarray, place: int) -> list[str]:
+    """A note if the process has no derivative, so that the doubt about a slope grows as the step shrinks."""
+    steps = np.array([_STEP, 4 * _STEP])
+    points, _ = columns.joined(np.vstack([_sides(rows[len(rows) // 2][None], place, step) for step in steps]))
+    covariance = Predictor(columns.fit.members, (), 1)[0].conditional.joint(as_rows(points, columns.n_numeric))[1]
+    fine, coarse = (covariance[i, i] + covariance[i + 1, i + 1] - 2 * covariance[i, i + 1] for i in (0, 2))
+    # Below the floor, variances are rounding error.
+    if fine > 1e-7 and fine / steps[0] ** 2 > 1.5 * coarse / steps[1] ** 2:
+        return [
+            f"The model is too rough to have a derivative in {columns.names[place]!r}, so its slope is that over "
+            f"{2 * _STEP:.1%} of the range. Compare values with lv.effects, or use a smoother kernel."
+        ]
+    return []
