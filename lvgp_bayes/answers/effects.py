@@ -96,7 +96,7 @@ def effects(
     tables, notes = [], []
     for group in groups:
         cells, index = crossed(group)
-        settings, kept, said = spread(columns, cells, columns.background(over, cells))
+        settings, kept, _, said = spread(columns, cells, columns.background(over, cells))
         joint = kept.sum() <= _JOINT or sign is not None or bool(reference)
         found = average(columns, settings, draws, np.random.default_rng(seed), joint=joint, share=1 / len(groups))
         if reference:

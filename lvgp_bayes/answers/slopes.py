@@ -97,7 +97,7 @@ def _free(ties: Ties, place: int, rows: np.ndarray, *, leave_out: bool) -> tuple
         sides = _sides(rows, place, step)
         marks = [(tie, own) for tie in those if (own := tie.broken(sides).all(axis=1)).any()]
         held = np.any([np.zeros(len(rows), bool), *(own for _, own in marks)], axis=0)
-        return held, support.causes(tie.words(sides[own.argmax(), 0]) for tie, own in marks)
+        return held, support.causes((tie, sides[own.argmax(), 0]) for tie, own in marks)
 
     near = ties.of([place])
     held, why = holding([tie for tie in near if tie.firm], _STEP)

@@ -1,6 +1,7 @@
 """The settings that an average runs over: kept to those that can exist, with notes where they leave the table."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,11 @@ _MOST_ROWS, _MOST_NUMBERS, _MOST_CAUSES = 5000, 20_000_000, 3
 
 
 class Spread(NamedTuple):
-    """`settings` (kept cells, rows, inputs), which of the cells were `kept`, and `notes` for the user."""
+    """`settings` (kept cells, rows, inputs), which cells were `kept`, and the `shares` of each outside the table."""
 
     settings: np.ndarray
     kept: np.ndarray
+    shares: np.ndarray
     notes: list[str]
 
 
@@ -31,17 +33,17 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
     near = ties.of(np.flatnonzero(fixed.any(axis=0)))
     settings = np.where(fixed[:, None], cells[:, None], background)
     kept, notes = np.ones(len(cells), bool), []
-    within = [(tie, fixed[:, tie.places].all(axis=1) & tie.broken(settings[:, 0])) for tie in near if tie.firm]
-    if (
-        not keep_all
-        and 0 < (absent := np.any([np.zeros(len(cells), bool), *(m for _, m in within)], axis=0)).mean() < 1
-    ):
-        why = causes(tie.words(settings[marks.argmax(), 0]) for tie, marks in within if marks.any())
+    firm = [tie for tie in near if tie.firm]
+    within = [(tie, fixed[:, tie.places].all(axis=1) & tie.broken(settings[:, 0])) for tie in firm]
+    absent = _any([marks for _, marks in within], len(cells))
+    if not keep_all and absent.any() and not absent.all():
+        why = causes((tie, settings[marks.argmax(), 0]) for tie, marks in within if marks.any())
         notes.append(f"Settings that cannot occur are left out, since {why}.")
         kept, settings, fixed = ~absent, settings[~absent], fixed[~absent]
-    notes += _mend(ties, [tie for tie in near if tie.firm], settings, fixed)
-    shares = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
-    return Spread(settings, kept, notes + outside(shares, settings))
+    notes += _mend(ties, firm, settings, fixed)
+    marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
+    shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
+    return Spread(settings, kept, shares, notes + outside(marked, settings))
 
 
 def sampled(rows: np.ndarray, most: int) -> np.ndarray:
@@ -55,21 +57,27 @@ def outside(marked: Sequence[tuple[Tie, np.ndarray]], settings: np.ndarray) -> l
     marked = sorted((pair for pair in marked if pair[1].any()), key=lambda pair: -pair[1].mean())
     if not marked or (share := np.any([marks for _, marks in marked], axis=0).mean(axis=1).max()) < OUTSIDE:
         return []
-    by_inputs: dict[frozenset[int], str] = {}
-    for tie, marks in marked:
-        worst = marks.sum(axis=1).argmax()
-        by_inputs.setdefault(frozenset(tie.places), tie.words(settings[worst, marks[worst].argmax()]))
+    worst = [marks.sum(axis=1).argmax() for _, marks in marked]
+    why = causes((tie, settings[i, marks[i].argmax()]) for (tie, marks), i in zip(marked, worst, strict=True))
     what = "Some settings lie" if settings.shape[1] == 1 else f"Up to {share:.0%} of an average lies"
-    return [f"{what} where the table has no rows, and the model can only guess: {causes(by_inputs.values())}."]
+    return [f"{what} where the table has no rows, and the model can only guess: {why}."]
 
 
-def causes(reasons: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(reasons))
-    return "; ".join(distinct[:_MOST_CAUSES]) + "; and more" * (len(distinct) > _MOST_CAUSES)
+def causes(broken: Iterable[tuple[Tie, np.ndarray]]) -> str:
+    """Words for the first few of these ties, each given with a setting that breaks it. Two inputs get one mention."""
+    words: dict[frozenset[int], str] = {}
+    for tie, setting in broken:
+        if frozenset(tie.places) not in words:
+            words[frozenset(tie.places)] = tie.words(setting)
+    return "; ".join(list(words.values())[:_MOST_CAUSES]) + "; and more" * (len(words) > _MOST_CAUSES)
+
+
+def _any(marks: Sequence[np.ndarray], shape: int | tuple[int, ...]) -> np.ndarray:
+    return reduce(np.logical_or, marks, np.zeros(shape, bool))
 
 
 def _broken(ties: Sequence[Tie], settings: np.ndarray) -> np.ndarray:
-    return np.any([np.zeros(settings.shape[:-1], bool), *(tie.broken(settings) for tie in ties)], axis=0)
+    return _any([tie.broken(settings) for tie in ties], settings.shape[:-1])
 
 
 def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
@@ -78,19 +86,19 @@ def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarr
     binding = [
         [tie for tie in firm if own[list(tie.places)].any() and not own[list(tie.places)].all()] for own in fixed
     ]
-    why: dict[frozenset[int], str] = {}
+    why: dict[Tie, np.ndarray] = {}
     stuck = np.zeros(settings.shape[1], bool)
     for rows, own, those in zip(settings, fixed, binding, strict=True):
         for tie in those:
             if (marks := tie.broken(rows)).any():
-                why.setdefault(frozenset(tie.places), tie.words(rows[marks.argmax()]))
+                why.setdefault(tie, rows[marks.argmax()].copy())
                 stuck |= marks & (tie.given is None or not own[tie.given])
     if not why:
         return []
-    before, tied = settings.copy(), set().union(*why)
+    before, tied = settings.copy(), {k for tie in why for k in tie.places}
     for rows, own, those in zip(settings, fixed, binding, strict=True):
         if stuck.any() and 1 - stuck.mean() >= _COMMON:
-            shared = {k for tie in firm if frozenset(tie.places) in why for k in tie.places if not own[k]}
+            shared = {k for k in tied if not own[k]}
             _borrow(ties, rows, stuck, rows[~stuck], own, shared)
         if (marks := _broken(those, rows)).any():
             donors = rows[~marks]
@@ -101,7 +109,9 @@ def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarr
             _borrow(ties, rows, marks, donors, own, moved)
     if np.array_equal(before, settings):
         return []
-    note = f"The averages keep to settings that can occur, since {causes(why.values())}."
+    note = (
+        f"The averages keep to settings that can occur, since {causes((tie, why[tie]) for tie in firm if tie in why)}."
+    )
     differing = [k for k in sorted(tied) if not fixed[:, k].any() and np.ptp(settings[..., k], axis=0).any()]
     if differing:
         note += f" So a difference includes the effect of {listing(ties.columns.names[k] for k in differing)}."

@@ -46,7 +46,8 @@ class Ties:
     def of(self, places: Iterable[int]) -> list[Tie]:
         """The ties that involve any of these inputs."""
         wanted, every = set(map(int, places)), range(len(self.columns.names))
-        pairs = sorted({pair for a in wanted for b in every if a != b for pair in ((a, b), (b, a))})
+        # What a factor says of a number comes first, as it reads best.
+        pairs = sorted({pair for a in wanted for b in every if a != b for pair in ((a, b), (b, a))}, reverse=True)
         for pair in pairs:
             if pair not in self._pairs:
                 self._pairs[pair] = list(_Pair(self.columns, self._distinct, *pair).ties())
