@@ -1,33 +1,24 @@
-"""The predicted response along one input, level by level."""
+"""The response along one input, level by level, averaged over the other inputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.curves import bands
+from lvgp_bayes.answers.effects import axis_of
+from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.plots.effect_drawing import GUESSED, STEPS, Effect, draw, marker
 from lvgp_bayes.results import Fit, inside
-from lvgp_bayes.tables import Factor, Numeric, Schema, Table
+from lvgp_bayes.tables import Factor, Numeric, Schema
 
-_STEPS = 60
-
-
-@dataclass(frozen=True)
-class _Effect:
-    """One panel: by level of `by`, the predictions along an input, with the `held` inputs fixed."""
-
-    table: Table
-    along: Numeric | Factor
-    by: Factor | None
-    held: dict[str, Any]
-    curves: dict[str, pd.DataFrame]
+# An average costs a prediction for each row, so its curves share about this many points, and are interpolated.
+_POINTS, _FEWEST_STEPS, _MOST_STEPS = 72, 13, 31
 
 
 def plot_effect(
@@ -41,10 +32,11 @@ def plot_effect(
     include_noise: bool = False,
     ax: Any = None,
 ) -> Figure:
-    """Draw the predicted response along one input, with a band for each level of a factor.
+    """Draw the response along one input, for each level of a factor, averaged over the other inputs.
 
-    The training rows are dots where the model has no other input. Otherwise they are ticks on the axis, since their
-    responses belong to other values of those inputs.
+    The averages are those of `lv.effects`. Up to four curves have bands, and more have bars. The training rows are
+    dots, or ticks on the axis if they have other values than those in `at`. Where an average leaves the table, the
+    small print and a `DataWarning` say so.
 
     Parameters
     ----------
@@ -55,11 +47,12 @@ def plot_effect(
     by : str, optional
         By default the first factor that is neither `input` nor in `at`.
     at : dict, optional
-        Values of the other inputs. By default a number is at its median, and a factor at its commonest level.
+        Values at which to hold other inputs. The rest are averaged over the fit's rows.
     levels : list, optional
         The levels of `by` to draw.
     prob, include_noise
-        As in `Fit.predict`, but by default the band is that of the response without noise.
+        As in `Fit.predict`, but by default the band is that of the response without noise. With noise, it
+        is that of one measurement at any of the rows that are averaged over.
     ax : Axes or list of Axes, optional
         One for each fit.
 
@@ -79,22 +72,28 @@ def plot_effect(
     effects = [_effect(one, input, by, fixed, levels, prob, include_noise) for one in named.values()]
     groups = list(dict.fromkeys(level for effect in effects for level in effect.curves))
     colour = dict(zip(groups, style.colours(len(groups)), strict=True))
-    band = f"Mean and {style.percent(prob)} interval, {'with' if include_noise else 'without'} noise"
-    notes = [style.lines_of(band + _held_text(effect.held), 72) for effect in effects]
-    figure, axes = style.panels(len(effects), 5.4 if len(effects) == 1 else 4.2, 3.3 + 0.12 * len(notes[0]), ax)
+    width = 5.4 if len(effects) == 1 else 4.2
+    notes = [style.lines_of(" ".join([effect.small_print, *effect.notes]), 72) for effect in effects]
+    figure, axes = style.panels(len(effects), width, 3.3 + 0.12 * max(map(len, notes)), ax)
     for panel, name, effect, lines in zip(axes, named, effects, notes, strict=True):
-        (_draw_curves if isinstance(effect.along, Numeric) else _draw_levels)(panel, effect, colour)
+        draw(panel, effect, colour)
         days = " (days)" if effect.along.kind == "duration" else ""
         title = style.plain(name) if isinstance(fit, Mapping) else ""
-        style.tidy(panel, style.plain(effect.along.name + days), style.plain(effect.table.schema.response), title)
+        style.tidy(panel, style.plain(effect.along.name + days), style.plain(effect.response), title)
         style.footnote(panel, lines)
     if ax is None:
         ends = [end for panel in axes for end in panel.get_ylim()]
         for panel in axes:
             panel.set_ylim(min(ends), max(ends))
     if grouping := next((effect.by for effect in effects if effect.by), None):
-        handles = [Line2D([], [], color=colour[g], lw=2, label=style.wrapped(g, 70)) for g in groups if g]
+        handles = [
+            Line2D([], [], color=colour[g], lw=1.5, marker=marker(g, groups), ms=4.5, label=style.wrapped(g, 70))
+            for g in groups
+            if g
+        ]
         style.legend(figure, axes, handles, own=ax is None, title=style.plain(grouping.name))
+    for note in dict.fromkeys(note for effect in effects for note in effect.notes):
+        warn(note)
     return figure
 
 
@@ -124,79 +123,74 @@ def _names(column: Numeric | Factor) -> list[str]:
     return [part.name for part in column.columns] if isinstance(column, Factor) else [column.name]
 
 
-def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> _Effect:
-    schema, table = inside(fit).schema, inside(fit).table
+def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> Effect:
+    columns = Columns(inside(fit))
+    schema, training = columns.schema, columns.training
     along, group = _roles(schema, input, by, at)
-    commonest = np.array([[np.bincount(codes).argmax() for codes in table.codes.T]], int)
-    typical = schema.decode(np.median(table.x, axis=0, keepdims=True), commonest)
-    varied = _names(along) + (_names(group) if group else [])
-    held = {name: typical[name].iloc[0] for name in typical if name not in varied} | at
-    if isinstance(along, Factor):
-        grid = pd.DataFrame(along.decode(np.arange(len(along.levels))))
-    else:
-        grid = pd.DataFrame({along.name: along.values(np.linspace(along.low, along.high, _STEPS))})
     if group is None and levels is not None:
         raise DataError("levels chooses among the levels of `by`, and no factor is left to draw by.")
     every = [str(level) for level in group.levels] if group else [""]
     kept = every if levels is None else mapping.known_levels(levels, every)
-    rows = grid.iloc[np.tile(np.arange(len(grid)), len(kept))].reset_index(drop=True)
-    columns = group.decode(np.repeat([every.index(level) for level in kept], len(grid))) if group else {}
-    new = pd.DataFrame({**rows, **columns, **held})
-    predicted = fit.predict(new, prob=prob, include_noise=noise)
-    curves = {level: predicted.iloc[i * len(grid) : (i + 1) * len(grid)] for i, level in enumerate(kept)}
-    return _Effect(table, along, group, held, curves)
+    held = columns.code(pd.DataFrame([at], dtype=object), at)
+    by_level = axis_of(columns, group).settings[[every.index(level) for level in kept]] if group else held
+    others = [name for name in columns.names if name not in [*at, *_names(along), *(_names(group) if group else [])]]
+    places, order = columns.places(along), columns.fit.table.order
+    if isinstance(along, Factor):
+        grid, settings = np.arange(len(along.levels)), axis_of(columns, along).settings
+        seen = (training[:, None, places] == settings[:, places]).all(axis=2).argmax(axis=1)
+    else:
+        seen = columns.fit.table.x[order, places[0]]
+        steps = int(np.clip(_POINTS // len(kept), _FEWEST_STEPS, _MOST_STEPS)) if others else STEPS
+        grid = np.linspace(along.low, along.high, steps)
+        if group:
+            # A level that only ever has one value may exist nowhere else.
+            own = [np.unique(seen[_matching(training, level)]) for level in by_level]
+            lone = [values[0] for values in own if len(values) == 1]
+            grid = np.union1d(grid[[not np.isclose(x, lone, 0, 1e-6 * np.ptp(grid)).any() for x in grid]], lone)
+        settings = np.full((len(grid), len(columns.names)), np.nan)
+        settings[:, places[0]] = (grid - along.low) / (along.high - along.low)
+    cells = np.fmax(np.fmax(by_level[:, None], settings), held).reshape(-1, len(columns.names))
+    sd = None
+    if noise:
+        row = columns.fit.table.frame()[:1][schema.inputs].assign(
+            **{k: v for k, v in at.items() if k not in schema.inputs}
+        )
+        sd = float(columns.fit.encode(row, True, "error")[0].sd[0])
+    found, notes = bands(columns, cells, prob, sd)
+    curves = {level: found.iloc[i * len(grid) : (i + 1) * len(grid)] for i, level in enumerate(kept)}
+    curves = {level: curve for level, curve in curves.items() if curve["mean"].notna().any()}
+    table = pd.DataFrame({"x": seen, "y": columns.fit.table.y[order], "match": _matching(training, held[0])})
+    rows = {
+        level: table[_matching(training, setting) if group else np.ones(len(table), bool)].sort_index(key=order.take)
+        for level, setting in zip(kept, by_level, strict=True)
+    }
+    match = pd.concat(rows.values())["match"]
+    words = _small_print(prob, noise, at, others, match, ticks=isinstance(along, Numeric))
+    if (found["outside"] > GUESSED).any():
+        guesses = "Dotted lines" if isinstance(along, Numeric) else "Open marks"
+        words += f" {guesses} lie mostly outside the table."
+    return Effect(schema.response, along, group, grid, curves, rows, words, notes)
 
 
-def _held_text(held: Mapping[str, Any]) -> str:
-    values = {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in held.items()}
-    parts = [f"{name}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{value}" for name, value in values.items()]
-    return f", at {', '.join(parts)}." if parts else "."
+def _matching(rows: np.ndarray, setting: np.ndarray) -> np.ndarray:
+    return ~(np.abs(rows - setting) > 1e-9).any(axis=1)
 
 
-def _rows_of(effect: _Effect, level: str) -> np.ndarray:
-    """Which training rows have this level."""
-    if effect.by is None:
-        return np.ones(len(effect.table), bool)
-    frame = effect.table.frame()
-    codes, _ = effect.by.encode([frame[name] for name in _names(effect.by)])
-    return codes == [str(known) for known in effect.by.levels].index(level)
-
-
-def _draw_curves(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
-    along, table = effect.along, effect.table
-    assert isinstance(along, Numeric)
-    grid, seen = np.linspace(along.low, along.high, _STEPS), table.x[:, table.schema.numeric.index(along)]
-    if along.kind == "date":
-        grid, seen = along.values(grid), along.values(seen)
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    fill = 0.18 * min(1, 5 / len(effect.curves))
-    for level, curve in effect.curves.items():
-        ax.fill_between(grid, curve["lower"], curve["upper"], color=colour[level], alpha=fill, lw=0)
-        ax.plot(grid, curve["mean"].to_numpy(), color=colour[level], lw=1.5, gid=level)
-        rows = _rows_of(effect, level)
-        if set(effect.held) & set(table.schema.inputs):
-            ax.plot(seen[rows], np.full(rows.sum(), 0.015), "|", c=colour[level], transform=ax.get_xaxis_transform())
-        else:
-            ax.plot(seen[rows], table.y[rows], "o", ms=4.5, mfc=colour[level], mec="white", mew=0.5, zorder=3)
-    ax.margins(x=0.02)
-    if along.kind != "date":
-        _space_ticks(ax, whole=bool((seen % 1 == 0).all()))
-
-
-def _space_ticks(ax: Axes, *, whole: bool) -> None:
-    # Matplotlib counts on short labels, so years and other long numbers would run together.
-    ax.locator_params("x", integer=whole)
-    if max(map(len, ax.xaxis.get_major_formatter().format_ticks(list(ax.get_xticks())))) > 4:
-        ax.locator_params("x", nbins=5)
-
-
-def _draw_levels(ax: Axes, effect: _Effect, colour: Mapping[str, Any]) -> None:
-    assert isinstance(effect.along, Factor)
-    labels, count = [style.wrapped(level, 24) for level in effect.along.levels], len(effect.curves)
-    for k, (level, curve) in enumerate(effect.curves.items()):
-        x = np.arange(len(labels)) + 0.6 * ((k + 0.5) / count - 0.5)
-        ax.vlines(x, curve["lower"], curve["upper"], color=colour[level], lw=1.2)
-        ax.plot(x, curve["mean"].to_numpy(), "o", ms=4.5, color=colour[level], gid=level)
-    ax.set_xticks(range(len(labels)), labels, rotation=90 if len(labels) * max(map(len, labels)) > 45 else 0)
-    ax.set_xlim(-0.6, len(labels) - 0.4)
+def _small_print(
+    prob: float, noise: bool, at: Mapping[str, Any], others: Sequence[str], match: pd.Series, *, ticks: bool
+) -> str:
+    text = f"Mean and {style.percent(prob)} interval, {'with' if noise else 'without'} noise"
+    values = {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in at.items()}
+    if values:
+        space = "\N{NO-BREAK SPACE}"
+        text += ", at " + ", ".join(f"{name}{space}={space}{value}" for name, value in values.items())
+    if others:
+        text += f", averaged over {', '.join(others) if len(others) <= 5 else f'the {len(others)} other inputs'}"
+    sentences = [f"{text}."]
+    if noise and others:
+        sentences.append("The interval is for one measurement at any of the table's values of those.")
+    if match.any():
+        sentences.append("Small marks are the rows" + " with the values held" * (not match.all()) + ".")
+    if ticks and not match.all():
+        sentences.append("Ticks are rows with other values.")
+    return " ".join(sentences)

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import mapping, regions, style
 from lvgp_bayes.plots.labels import Labels
+from lvgp_bayes.plots.level_effects import Beside
 from lvgp_bayes.plots.mapping import Map
 from lvgp_bayes.results import Fit
 
@@ -54,12 +55,15 @@ def plot_latent(
     show_draws: bool = False,
     frame: str = "aligned",
     dims: tuple[str, str] = ("z1", "z2"),
+    effects: bool | None = None,
     ax: Any = None,
 ) -> Figure:
     """Draw the map of each factor's levels: regions for a posterior, and points for an estimate.
 
-    Levels that lie close together behave alike. All fits share one frame, with levels matched by name. A baseline
-    is placed by classical scaling of −log τ, if all its correlations τ are positive.
+    Levels that lie close together respond alike to the other inputs, though one may be far higher. So beside each map
+    stand the levels' averages from `lv.effects`, with letters for those that cannot be told apart. All fits share one
+    frame, with levels matched by name. A baseline is placed by classical scaling of −log τ, if all its correlations τ
+    are positive.
 
     Parameters
     ----------
@@ -77,6 +81,9 @@ def plot_latent(
         "anchored" is the paper's frame: the first level at the origin, and the second on the first axis.
     dims : pair of str
         The axes to show of a map that has more than two.
+    effects : bool, optional
+        Whether to draw the levels' averages. By default they are drawn unless `ax` is given. Their panel is a child
+        of the map's axes, so `figure.axes` holds the maps alone.
     ax : Axes or list of Axes, optional
         One for each factor.
 
@@ -102,9 +109,19 @@ def plot_latent(
 
     side = max(_side(maps) for maps, _ in gathered)
     keys = [_key(maps, notes, side) for maps, notes in gathered]
-    shape = max(_shape(maps, side) for maps, _ in gathered)
-    height = shape * (side - 0.4) + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
-    figure, axes = style.panels(len(chosen), side + 0.4, height, ax)
+    besides: list[Beside] = []
+    if ax is None if effects is None else effects:
+        for factor, (maps, _), (labels, lines) in zip(chosen, gathered, keys, strict=True):
+            besides.append(Beside({one.name: named[one.name] for one in maps}, factor, labels, look.prob))
+            letters = int(17 * (side - 0.7 + besides[-1].width))
+            lines += [line for sentence in besides[-1].sentences for line in style.lines_of(sentence, letters)]
+    tall = max([_shape(maps, side) * (side - 0.4) for maps, _ in gathered] + [one.height for one in besides])
+    width = side + 0.4 + max((one.width for one in besides), default=0)
+    height = tall + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
+    columns = 3 if not besides else 1 if len(chosen) < 4 else 2
+    figure, axes = style.panels(len(chosen), width, height, ax, columns)
+    for panel, beside in zip(axes, besides, strict=False):
+        beside.draw(panel, lambda name, colour: look.marker(name, colour, 5))
     boxes = {}
     for panel, factor, (maps, _), (labels, lines) in zip(axes, chosen, gathered, keys, strict=True):
         if maps[0].points.shape[-1] == 1:
