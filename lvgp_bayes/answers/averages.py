@@ -159,7 +159,7 @@ def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generat
         means[at], blocks[at] = mean.reshape(-1, size), covariance.reshape(len(own), size, -1, size)[own, :, own]
     variances = np.diagonal(blocks, axis1=1, axis2=2).clip(0)
     try:
-        roots = np.linalg.cholesky(blocks + 1e-10 * variances.max(axis=1)[:, None, None] * np.eye(size))
+        roots = np.linalg.cholesky(blocks + 1e-13 * variances.max(axis=1)[:, None, None] * np.eye(size))
     except np.linalg.LinAlgError:  # Rounding error, where the rows leave next to no doubt.
         values, vectors = np.linalg.eigh(blocks)
         roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)

@@ -44,7 +44,9 @@ class Columns:
         known = {column.name: column for column in (*self.every, *self.schema.factors)}
         if str(name) in known:
             return known[str(name)]
-        reason = " It never varied." if any(str(name) == column.name for column in self.schema.constant) else ""
+        reasons = {column.name: " It never varied." for column in self.schema.constant}
+        reasons |= {block.name: " It is a block, which every average is over." for block in self.schema.blocks}
+        reason = reasons.get(str(name), "")
         raise DataError(f"The model has no input {name!r}.{reason} Its inputs are {listing(known, 30)}.")
 
     def code(self, frame: pd.DataFrame, names: Collection[str], advice: str = "") -> np.ndarray:

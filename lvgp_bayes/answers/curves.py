@@ -42,8 +42,9 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
     batches = [one.parts for _, one in Predictor(columns.fit.members, (), most).batches(rows, noise is not None)]
     parts = []
     for pieces in zip(*batches, strict=True):
-        mean, sd = np.concatenate([(piece.mean, piece.sd) for piece in pieces], axis=-1).reshape(2, -1, len(settings))
-        parts.append(Part(pieces[0].response, np.outer(pieces[0].weights, weights).ravel(), mean, sd))
+        both = np.concatenate([(piece.mean, piece.sd) for piece in pieces], axis=-1)
+        by_row = zip(weights, np.split(both, len(weights), axis=-1), strict=True)
+        parts += [Part(pieces[0].response, weight * pieces[0].weights, *own) for weight, own in by_row]
     mixture, tail = Mixture(parts), (1 - prob) / 2
     return pd.DataFrame(
         {"mean": mixture.moments()[0], "lower": mixture.quantile(tail), "upper": mixture.quantile(1 - tail)}

@@ -8,13 +8,14 @@ import pandas as pd
 from lvgp_bayes.answers import support
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.ties import Tie, Ties
+from lvgp_bayes.answers.pairs import Tie
+from lvgp_bayes.answers.ties import Ties
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.results import Fit, Predictor, inside
 from lvgp_bayes.tables import as_frame
 
-# Shares of an input's range: the step to each side of a central difference, and a change that rows must allow.
-_STEP, _CHANGE = 5e-4, 0.1
+# Shares of an input's range: the steps to each side of a central difference, and a change that rows must allow.
+_LEAST_STEP, _STEP, _CHANGE = 1e-5, 5e-4, 0.1
 
 
 def slopes(
@@ -66,8 +67,9 @@ def slopes(
     ties, tables, notes = Ties(columns), [], []
     for place, span in enumerate(columns.schema.spans):
         free, said = _free(ties, place, rows, leave_out=new is None)
-        pairs = _sides(free, place, _STEP)
-        settings, scale = pairs[None] if new is None else pairs[:, None], 1 / (2 * _STEP * span)
+        step = _step(columns.fit.table.x[:, place])
+        pairs = _sides(free, place, step)
+        settings, scale = pairs[None] if new is None else pairs[:, None], 1 / (2 * step * span)
         found = average(
             columns, settings, draws, rng, joint=new is None, coefficients=(-scale, scale), share=1 / len(names)
         )
@@ -82,6 +84,12 @@ def slopes(
         warn(note)
     table.attrs = {"prob": prob, "response": columns.schema.response, "notes": notes}
     return table
+
+
+def _step(values: np.ndarray) -> float:
+    """An input that spans orders of magnitude needs a step that is small beside its least values."""
+    least = values[values > 0].min() / np.ptp(values) if values.min() >= 0 else np.inf
+    return float(np.clip(0.03 * least, _LEAST_STEP, _STEP))
 
 
 def _sides(rows: np.ndarray, place: int, step: float) -> np.ndarray:
@@ -120,6 +128,6 @@ def _roughness(columns: Columns, rows: np.ndarray, place: int) -> list[str]:
     if fine > 1e-7 and fine / steps[0] ** 2 > 1.5 * coarse / steps[1] ** 2:
         return [
             f"The model is too rough to have a derivative in {columns.names[place]!r}, so its slope is that over "
-            f"{2 * _STEP:.1%} of the range. Compare values with lv.effects, or use a smoother kernel."
+            "a small step. Compare values with lv.effects, or use a smoother kernel."
         ]
     return []

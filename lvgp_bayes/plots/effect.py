@@ -136,7 +136,7 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     others = [name for name in columns.names if name not in [*at, *_names(along), *(_names(group) if group else [])]]
     places, order = columns.places(along), columns.fit.table.order
     if isinstance(along, Factor):
-        grid, settings = np.arange(len(along.levels)), axis_of(columns, along).settings
+        grid, settings = np.arange(float(len(along.levels))), axis_of(columns, along).settings
         seen = (training[:, None, places] == settings[:, places]).all(axis=2).argmax(axis=1)
     else:
         seen = columns.fit.table.x[order, places[0]]

@@ -1,0 +1,200 @@
+"""Ties between two inputs. Each is tested against shuffling one of them, so that a sparse design makes none."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import gammaln, logsumexp
+
+from lvgp_bayes.answers.columns import Columns
+
+# The chance of a false tie that each test allows for one input, over all its levels and all the other inputs.
+CHANCE = 0.002
+# The same for patterns that are telling in themselves: whole nesting, and a control with a value of its own.
+_CHANCE_OF_PATTERN = 0.01
+# Shares of a number's range: values this close are equal, and a value this near to some rows is among them.
+_SAME, NEAR = 1e-9, 0.1
+
+
+class Tie(NamedTuple):
+    """`broken` marks the settings (..., inputs) that go against it, and `words` says why for one of those.
+
+    A tie of the form "where this, that" has the place of "this" as `given`.
+    """
+
+    places: tuple[int, ...]
+    given: int | None
+    firm: bool
+    broken: Callable[[np.ndarray], np.ndarray]
+    words: Callable[[np.ndarray], str]
+
+
+def _log_choose(n: np.ndarray | float, k: np.ndarray | float) -> np.ndarray:
+    return np.where(n >= k, gammaln(n + 1) - gammaln(k + 1) - gammaln(np.maximum(n - k, 0) + 1), -np.inf)
+
+
+def _log_chance_alike(totals: np.ndarray, size: float) -> float:
+    """That so many random rows share one value, where `totals` counts the rows of each value."""
+    return float(logsumexp(_log_choose(totals, size)) - _log_choose(totals.sum(), size))
+
+
+class Pair:
+    """What input `a` says of input `b`, from the table of the pairs of values that occur."""
+
+    def __init__(self, columns: Columns, runs: np.ndarray, a: int, b: int) -> None:
+        self.columns, self.a, self.b = columns, a, b
+        self.a_is_number, self.b_is_number = a < columns.n_numeric, b < columns.n_numeric
+        self.limit = np.log(CHANCE / (len(columns.names) - 1))
+        pairs, self.rows = np.unique(columns.training[:, a] + 1j * columns.training[:, b], return_counts=True)
+        self.a_values, self.i = np.unique(pairs.real, return_inverse=True)
+        self.b_values, self.j = np.unique(pairs.imag, return_inverse=True)
+        self.partners, self.b_partners = np.bincount(self.i), np.bincount(self.j)
+        # Repeats, and crossing with further inputs, multiply a sparse design's rows and add no evidence.
+        counts = np.unique(runs[:, a] + 1j * runs[:, b], return_counts=True)[1]
+        self.units = counts / max(m for m in range(1, int(np.median(counts)) + 1) if (counts % m == 0).mean() >= 0.8)
+
+    def ties(self) -> Iterator[Tie]:
+        if pins := self._pins():
+            yield self._pinned(pins)
+        if self.b_is_number:
+            yield from self._ranges()
+        elif not self.a_is_number:
+            yield from self._gaps()
+
+    def _evidence(self, level: int) -> tuple[np.ndarray, float]:
+        """How many rows each pair counts as, and the log chance below which a level's pattern is no accident."""
+        others = self.rows[self.i != level]
+        # Beside levels that are crossed evenly and in full, a gap was planned.
+        crossed = len(others) == (len(self.a_values) - 1) * len(self.b_values)
+        if crossed and len(others) > 2 and others.max() <= 1.25 * others.min():
+            return self.rows, np.log(_CHANCE_OF_PATTERN)
+        return self.units, self.limit - np.log(len(self.a_values))
+
+    def _pins(self) -> dict[float, float]:
+        """The values of `a` with which `b` never varies, and its value there."""
+        lone = np.flatnonzero(self.partners[self.i] == 1)
+        whole = len(lone) == len(self.i)
+        if whole and not self.a_is_number:
+            totals = np.bincount(self.j, self.rows)
+            if sum(_log_chance_alike(totals, size) for size in self.rows) < np.log(_CHANCE_OF_PATTERN):
+                return dict(zip(self.a_values[self.i], self.b_values[self.j], strict=True))
+        pairs = [pair for pair in lone[self.rows[lone] > 1].tolist() if self._is_pinned(pair, whole)]
+        return {self.a_values[self.i[pair]]: self.b_values[self.j[pair]] for pair in pairs}
+
+    def _is_pinned(self, pair: int, whole: bool) -> bool:
+        i, j, count = self.i[pair], self.j[pair], len(self.b_values)
+        zero = self.b_is_number and not self.a_is_number and self.columns.text(self.b, self.b_values[j]) == "0"
+        at_end = zero or not self.b_is_number or j in (0, count - 1)
+        # Only the end of a range, such as no dose or no heating, can switch another input off.
+        if self.a_is_number and not (at_end and i in (0, len(self.a_values) - 1)):
+            return False
+        counts, limit = self._evidence(i)
+        if self.b_partners[j] == 1 and at_end:
+            # Each goes with the other alone. That marks a control, unless a lone run could do it by chance.
+            control = zero or (not self.a_is_number and count <= 3) or self.rows[pair] >= 2 * np.median(self.rows)
+            if control and (zero or self.rows[pair] >= 0.1 * self.rows.sum()):
+                counts, limit = self.rows, np.log(_CHANCE_OF_PATTERN)
+        elif self.a_is_number and whole:
+            return False
+        return _log_chance_alike(np.bincount(self.j, counts), counts[pair]) < limit
+
+    def _islands(self) -> np.ndarray:
+        """The pairs of levels (a, b) from groups that share no row, so that no chain of comparisons links them."""
+        m, count = len(self.a_values), len(self.b_values)
+        links = coo_array((self.rows, (self.i, m + self.j)), shape=(m + count, m + count))
+        of_a, of_b = np.split(connected_components(links, directed=False)[1], [m])
+        sizes = np.array([np.bincount(of_a), np.bincount(of_b)])
+        units = np.bincount(of_a[self.i], self.units)
+        chance = _log_choose(m, sizes[0]) + _log_choose(count, sizes[1]) - _log_choose(units.sum() + 1e-9, units)
+        # Groups that are each a full grid were planned so.
+        planned = (sizes > 1).all() and sizes.prod(axis=0).sum() == len(self.i)
+        apart = planned | (chance < self.limit)
+        return (of_a[:, None] != of_b) & (apart[of_a, None] | apart[of_b])
+
+    def _pinned(self, pins: dict[float, float]) -> Tie:
+        a, b, names, text = self.a, self.b, self.columns.names, self.columns.text
+        keys, values = np.array(sorted(pins.items())).T
+        nested = len(pins) == len(self.a_values) and not self.b_is_number
+
+        def nearest(settings: np.ndarray) -> np.ndarray:
+            return np.searchsorted(keys, settings[..., a] - _SAME).clip(max=len(keys) - 1)
+
+        def broken(settings: np.ndarray) -> np.ndarray:
+            at = nearest(settings)
+            return (np.abs(keys[at] - settings[..., a]) <= _SAME) & (np.abs(values[at] - settings[..., b]) > _SAME)
+
+        def words(setting: np.ndarray) -> str:
+            if nested:
+                return f"{names[a]!r} is nested in {names[b]!r}"
+            return f"{names[b]!r} is always {text(b, values[nearest(setting)])} where {self._where(setting)}"
+
+        return Tie((a, b), a, True, broken, words)
+
+    def _where(self, setting: np.ndarray) -> str:
+        return f"{self.columns.names[self.a]!r} is {self.columns.text(self.a, setting[self.a])}"
+
+    def _gaps(self) -> Iterator[Tie]:
+        """The levels of `b` that a level of `a` never meets."""
+        a, b, count = self.a, self.b, len(self.b_values)
+        # The last row and column stand for unseen levels.
+        empty = np.zeros((len(self.a_values) + 1, count + 1), bool)
+        empty[:-1, :-1] = self._islands()
+        for level in np.flatnonzero(self.partners < count).tolist():
+            (counts, limit), own = self._evidence(level), self.i == level
+            totals, size = np.bincount(self.j, counts), counts[own].sum()
+            absent = np.setdiff1d(np.arange(count), self.j[own])
+            absent = absent[np.argsort(-totals[absent], kind="stable")]
+            # The chance of missing the commonest one, two, … of them, times the number of such sets.
+            chance = _log_choose(totals.sum() - np.cumsum(totals[absent]) + 1e-9, size) - _log_choose(
+                totals.sum(), size
+            )
+            chance += _log_choose(count, np.arange(1.0, len(absent) + 1))
+            if chance.min() < limit:
+                empty[level, absent[: chance.argmin() + 1]] = True
+
+        def broken(settings: np.ndarray) -> np.ndarray:
+            return empty[
+                settings[..., a].astype(int).clip(max=len(empty) - 1), settings[..., b].astype(int).clip(max=count)
+            ]
+
+        def words(setting: np.ndarray) -> str:
+            return f"{self.columns.names[b]!r} is never {self.columns.text(b, setting[b])} where {self._where(setting)}"
+
+        if empty.any():
+            yield Tie((a, b), a, False, broken, words)
+
+    def _ranges(self) -> Iterator[Tie]:
+        """The part of its range that `b` keeps to, at each level of a factor or in each quarter of a number's rows."""
+        a, b, text = self.a, self.b, self.columns.text
+        of_a, of_b = self.a_values[self.i], self.b_values[self.j]
+        edges = np.unique(np.quantile(of_a, [0.25, 0.5, 0.75])) if self.a_is_number else self.a_values + 0.5
+        groups = np.searchsorted(edges, of_a)
+        ends = np.tile([-np.inf, np.inf], (len(edges) + 1, 1))
+        for group in np.unique(groups):
+            own = groups == group
+            low, high = of_b[own].min(), of_b[own].max()
+            if low <= NEAR and high >= 1 - NEAR:
+                continue
+            counts, limit = (self.units, self.limit - np.log(len(ends))) if self.a_is_number else self._evidence(group)
+            size, within = counts[own].sum(), counts[(of_b >= low) & (of_b <= high)].sum()
+            # So many random rows in one stretch, times the number of places where it could start.
+            chance = _log_choose(within + 1e-9, size) - _log_choose(counts.sum(), size)
+            if chance + np.log(counts.sum() - within + 1) < limit:
+                ends[group] = low, high
+
+        def broken(settings: np.ndarray) -> np.ndarray:
+            own = ends[np.searchsorted(edges, settings[..., a])]
+            return (settings[..., b] < own[..., 0] - NEAR) | (settings[..., b] > own[..., 1] + NEAR)
+
+        def words(setting: np.ndarray) -> str:
+            group = np.searchsorted(edges, setting[a])
+            where, own = self._where(setting), of_a[groups == group]
+            if self.a_is_number:
+                where = f"{self.columns.names[a]!r} is {text(a, own.min())} to {text(a, own.max())}"
+            low, high = (text(b, end) for end in ends[group])
+            return f"{self.columns.names[b]!r} is only {low if low == high else f'{low} to {high}'} where {where}"
+
+        if np.isfinite(ends).any():
+            yield Tie((a, b), a, False, broken, words)
