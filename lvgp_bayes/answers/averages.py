@@ -17,12 +17,14 @@ from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import MOST_DRAWS, Component, Predictor
 from lvgp_bayes.tables import Rows
 
-# The work that one joint draw may cost, in entries of a covariance matrix.
-_WORK = 4000
+# In entries of a covariance matrix: the work allowed a joint draw, and the overhead of a draw of the parameters.
+_WORK, _OVERHEAD = 3000, 50_000
 # The fewest draws of the parameters, for joint draws and for each cell by itself.
-_LEAST_DRAWS = {True: 40, False: 20}
+_LEAST_DRAWS = {True: 40, False: 16}
 # Stand-ins are chosen from a pool of rows, by functions drawn at a few cells.
-_POOL, _PROBES, _FUNCTIONS = 256, 10, 50
+_POOL, _PROBES, _FUNCTIONS = 256, 10, 500
+# Up to so many points, a table's means are checked on all the rows whatever that costs.
+_CHECKED = 50_000
 
 
 class Averages(NamedTuple):
@@ -46,6 +48,8 @@ class _Sums(NamedTuple):
     weights: np.ndarray
     coefficients: np.ndarray
     n_numeric: int
+    # The points to predict at a time.
+    batch: int
 
     def rows(self, cells: slice = slice(None)) -> Rows:
         return as_rows(self.points[cells], self.n_numeric)
@@ -59,8 +63,8 @@ class _Sums(NamedTuple):
         return values.reshape(*values.shape[:-1], -1, len(self.vector)) @ self.vector
 
     def mean(self, component: Component) -> np.ndarray:
-        rows = self.rows()
-        parts = [component.conditional.moments(rows[first : first + 1024]) for first in range(0, len(rows), 1024)]
+        rows, step = self.rows(), self.batch
+        parts = [component.conditional.moments(rows[first : first + step]) for first in range(0, len(rows), step)]
         mean, variance = np.hstack(parts)
         return self.total(component.response.moments(mean, np.sqrt(variance))[0])
 
@@ -94,18 +98,21 @@ def average(
     """
     settings, weights = distinct(settings[:, :, None] if coefficients is None else settings)
     points, labels = columns.joined(settings)
-    every = sums = _Sums(points, weights, np.array(coefficients or [1.0]), columns.n_numeric)
     fit, (cells, count, width) = columns.fit, points.shape[:3]
-    trained = min(len(fit.table), 1600) if fit.process.structure.approximate else len(fit.table)
+    # An approximate fit solves its neighbourhoods anew in each call, so it gets few and large calls.
+    local = fit.process.structure.approximate
+    trained = min(len(fit.table), 1600) if local else len(fit.table)
+    chunk, batch, probes = (2000, 50_000, 2) if local else (int(np.clip(trained // 2, 128, 1000)), 1024, _PROBES)
+    every = sums = _Sums(points, weights, np.array(coefficients or [1.0]), columns.n_numeric, batch)
     # Beyond some hundreds of rows, the products of matrices cost more than their entries do.
-    solve, chunk = trained * (1 + trained / 600), int(np.clip(trained // 2, 64, 1000))
+    solve = trained * (1 + trained / 600)
     work = share * _WORK * max(draws, 2000)
 
     def affordable(rows: int) -> float:
         """The draws of the parameters that the work allows, with so many rows a cell."""
         size, together = cells * rows * width, (cells if joint else 1) * rows * width
         each = size * (1.5 * together + 2 * solve if joint else max(together, chunk) + solve) + trained * solve
-        return (work - draws * size * (0.5 + together / 1000)) / each
+        return (work - draws * size * (0.5 + together / 1000)) / (each + _OVERHEAD)
 
     least = min(sum(len(member.draws) for member in fit.members), _LEAST_DRAWS[joint])
     kept = count
@@ -123,14 +130,16 @@ def average(
     counts = np.diff(np.floor(np.r_[0, np.cumsum(shares)] * draws + 0.5)).astype(int)
     with one_thread():
         if kept < count:
-            sums = _stand_ins(every, predictor, kept, rng)
+            sums = _stand_ins(every, predictor, kept, probes, rng)
         found = [
             _together(sums, component, n, rng) if joint else _apart(sums, component, n, rng, chunk)
             for component, n in zip(predictor, counts, strict=True)
         ]
         means, shift = np.array([one.mean for one in found]), np.zeros(cells)
         # What the stand-ins miss of the mean is measured on all the rows, for as many draws as the work allows.
-        if kept < count and (checked := min(len(shares), int(work / 3 / (cells * count * width * solve)))):
+        size = cells * count * width
+        checked = min(len(shares), _PROBES, max(int(work / 3 / (size * solve)), int(joint and size <= _CHECKED)))
+        if kept < count and checked:
             at = _evenly(shares, checked)
             shift = np.mean([every.mean(predictor[i]) - means[i] for i in at], axis=0)
     return Averages(shares @ means + shift, np.vstack([one.draws for one in found]) + shift)
@@ -169,17 +178,17 @@ def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generat
     return Averages(response.moments(means, np.sqrt(variances))[0] @ vector, np.column_stack(draws))
 
 
-def _stand_ins(every: _Sums, predictor: Predictor, count: int, rng: np.random.Generator) -> _Sums:
+def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng: np.random.Generator) -> _Sums:
     """Rows and positive weights that give drawn functions nearly their averages over all rows, by matching pursuit."""
     cells, rows = every.points.shape[:2]
     pool = np.sort(rng.permutation(rows)[:_POOL])
     weights, errors = every.weights[pool] / every.weights[pool].sum(), []
-    probed = np.linspace(0, cells - 1, _PROBES).round().astype(int)
-    for cell, draw in zip(probed, rng.permutation(_evenly(predictor.weights, _PROBES)), strict=True):
+    probed = np.linspace(0, cells - 1, probes).round().astype(int)
+    for cell, draw in zip(probed, rng.permutation(_evenly(predictor.weights, probes)), strict=True):
         component, whole = predictor[draw], every._replace(points=every.points[[cell]])
         part = whole._replace(points=whole.points[:, pool], weights=weights)
-        drawn = component.response.inverse(component.conditional.sample(part.rows(), _FUNCTIONS, rng))
-        values = drawn.reshape(_FUNCTIONS, len(pool), -1) @ every.coefficients
+        drawn = component.response.inverse(component.conditional.sample(part.rows(), _FUNCTIONS // probes, rng))
+        values = drawn.reshape(len(drawn), len(pool), -1) @ every.coefficients
         beyond = whole.mean(component) - part.mean(component) if len(pool) < rows else 0
         errors.append(values - (values @ weights + beyond)[:, None])
     # The last equation makes the weights sum to 1.

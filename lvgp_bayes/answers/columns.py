@@ -89,7 +89,8 @@ class Columns:
                 if new and not self.open:
                     raise DataError(
                         f"The fit has not seen {listing(new)} in {factor.name!r}. "
-                        f"Its levels are {listing(factor.levels, 40)}."
+                        f"Its levels are {listing(factor.levels, 40)}. With a posterior, contrast and probability_best "
+                        "take unseen='prior'."
                     )
                 codes = joined[which.ravel(), None]
             found.append(codes)

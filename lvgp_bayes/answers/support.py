@@ -123,9 +123,9 @@ def _borrow(
     ties: Ties, rows: np.ndarray, marks: np.ndarray, donors: np.ndarray, own: np.ndarray, places: set[int]
 ) -> None:
     """Copy the inputs at `places` from donors to the marked rows, with any inputs that are firmly tied to those."""
-    if not len(donors):
+    if not len(donors) or not places:
         return
-    count = int(marks.sum())
+    count, donors = int(marks.sum()), donors[np.lexsort(donors[:, sorted(places)].T)]
     # Evenly through the donors, to keep their proportions, and shuffled, since both are sorted.
     given = donors[np.random.default_rng(0).permutation(((np.arange(count) + 0.5) * len(donors) / count).astype(int))]
     mended, moved = rows[marks], set[int]()
