@@ -109,19 +109,19 @@ def plot_latent(
 
     side = max(_side(maps) for maps, _ in gathered)
     keys = [_key(maps, notes, side) for maps, notes in gathered]
-    besides: list[Beside] = []
-    if ax is None if effects is None else effects:
-        for factor, (maps, _), (labels, lines) in zip(chosen, gathered, keys, strict=True):
-            besides.append(Beside({one.name: named[one.name] for one in maps}, factor, labels, look.prob))
-            letters = int(17 * (side - 0.7 + besides[-1].width))
-            lines += [line for sentence in besides[-1].sentences for line in style.lines_of(sentence, letters)]
+    besides = [
+        Beside({one.name: named[one.name] for one in maps}, factor, labels, look.prob)
+        for factor, (maps, _), (labels, _) in zip(chosen, gathered, keys, strict=True)
+        if (ax is None if effects is None else effects)
+    ]
     tall = max([_shape(maps, side) * (side - 0.4) for maps, _ in gathered] + [one.height for one in besides])
     width = side + 0.4 + max((one.width for one in besides), default=0)
     height = tall + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
+    height += 0.12 * max((len(one.lines(side)) for one in besides), default=0)
     columns = 3 if not besides else 1 if len(chosen) < 4 else 2
     figure, axes = style.panels(len(chosen), width, height, ax, columns)
-    for panel, beside in zip(axes, besides, strict=False):
-        beside.draw(panel, lambda name, colour: look.marker(name, colour, 5))
+    for panel, beside, (_, lines) in zip(axes, besides, keys, strict=False):
+        beside.draw(panel, lambda name, colour: look.marker(name, colour, 5), side, len(lines))
     boxes = {}
     for panel, factor, (maps, _), (labels, lines) in zip(axes, chosen, gathered, keys, strict=True):
         if maps[0].points.shape[-1] == 1:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
 from lvgp_bayes.answers.averages import average
@@ -60,6 +62,24 @@ def groups(alike: np.ndarray) -> list[list[int]]:
     return sorted(found)
 
 
+class _IfRoom:
+    """Hides an artist while its figure is narrower than `least` inches, where it would leave no room for the map."""
+
+    least = 0.0
+
+    def get_visible(self: Any) -> bool:
+        figure = self.get_figure(root=True)
+        return Artist.get_visible(self) and (figure is None or figure.get_figwidth() >= self.least)
+
+
+class _Panel(_IfRoom, Axes):
+    pass
+
+
+class _Note(_IfRoom, Annotation):
+    pass
+
+
 class Beside:
     """The panel beside one factor's map. The first fit orders the levels, and says which are alike."""
 
@@ -76,7 +96,7 @@ class Beside:
         self.marks, verdict = self._verdict()
         self.sentences = [
             f"Right: the mean and {style.percent(prob)} interval at each level, averaged over the other inputs.",
-            verdict + f" The marks are those of {name}." * (len(self.effects) > 1 and any(self.marks)),
+            verdict + f" The letters are for the fit {name!r}." * (len(self.effects) > 1 and any(self.marks)),
             *["An estimate takes its parameters as known, so its intervals tend to be too narrow."] * estimate,
             *self.lead.notes,
             *(f"{name} has another response, and is left out there." for name in found if name not in self.effects),
@@ -107,11 +127,19 @@ class Beside:
         words = f"Levels that share a letter cannot be told apart on average, as {interval} holds 0"
         return marks, f"{words} ({listed})." if len(listed) <= 150 else f"{words}."
 
-    def draw(self, parent: Axes, marker: Callable[[str, Any], dict[str, Any]]) -> None:
-        """As a child of the map's axes, so that `figure.axes` holds the maps alone."""
+    def lines(self, side: float) -> list[str]:
+        """The small print, for a map of this width."""
+        letters = int(16 * (side - 0.7 + self.width))
+        return [line for sentence in self.sentences for line in style.lines_of(sentence, letters)]
+
+    def draw(self, parent: Axes, marker: Callable[[str, Any], dict[str, Any]], side: float, below: int) -> None:
+        """As a child of the map's axes, so that `figure.axes` holds the maps alone. Its print goes `below` theirs."""
+        note = _Note(**style.small_print(parent, self.lines(side), below))
+        parent.add_artist(note).set_clip_on(False)
         if not self.effects:
             return
-        ax = parent.inset_axes((1, 0, 1, 1), gid="effects")
+        ax: Any = parent.inset_axes((1, 0, 1, 1), gid="effects", axes_class=_Panel)
+        ax.least = note.least = 0.8 * ax.get_figure(root=True).get_figwidth()
         ax.set_axes_locator(lambda *_: self._place(parent))
         colour = dict(zip(self.labels, style.colours(len(self.labels)), strict=True))
         levels: Sequence[str] = list(dict.fromkeys(name for one in self.effects.values() for name in one.table.index))

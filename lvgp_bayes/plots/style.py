@@ -109,10 +109,16 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
 def footnote(ax: Axes, lines: Sequence[str]) -> None:
     """Small print under a panel's x label."""
     if lines:
-        ax.annotate(
-            plain("\n".join(lines)), (0, 0), (0, -5), xycoords=("axes fraction", ax.xaxis.label),
-            textcoords="offset points", va="top", fontsize=FONT - 2, color=GREY, annotation_clip=False,
-        )  # fmt: skip
+        ax.annotate(**small_print(ax, lines))
+
+
+def small_print(ax: Axes, lines: Sequence[str], below: int = 0) -> dict[str, Any]:
+    """The arguments of a footnote's annotation, which stands `below` so many lines of another."""
+    return {
+        "text": plain("\n".join(lines)), "xy": (0, 0), "xytext": (0, -5 - 1.25 * (FONT - 2) * below),
+        "xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points", "va": "top",
+        "fontsize": FONT - 2, "color": GREY, "annotation_clip": False,
+    }  # fmt: skip
 
 
 def plain(text: object) -> str:
