@@ -108,7 +108,7 @@ def wide(data):
 
 
 def test_effects_are_predictions_with_the_other_inputs_held(wide):
-    ax = lv.plot_effect(wide, "x", by="kind", at={"w": 7}, levels=["b"], prob=0.8).axes[0]
+    ax = lv.plot_effect(wide, "x", by="kind", at={"w": 7, "other": "r"}, levels=["b"], prob=0.8).axes[0]
     x, mean = curve(ax, "b").T
     expected = wide.predict({"x": x, "kind": "b", "w": 7, "other": "r"}, prob=0.8, include_noise=False)
     np.testing.assert_allclose(mean, expected["mean"])
@@ -119,9 +119,56 @@ def test_effects_are_predictions_with_the_other_inputs_held(wide):
 
 def test_the_effect_of_a_factor(wide):
     figure = lv.plot_effect(wide, "kind")
-    new = {"x": wide.data["x"].median(), "w": 30.5, "kind": list("abc"), "other": "q"}
-    np.testing.assert_allclose(curve(figure.axes[0], "q")[:, 1], wide.predict(new)["mean"])
+    expected = [wide.predict(wide.data.assign(kind=kind, other="q"))["mean"].mean() for kind in "abc"]
+    np.testing.assert_allclose(curve(figure.axes[0], "q")[:, 1], expected)
     assert legend(figure) == list("pqr")
+    dots = np.concatenate([line.get_ydata() for line in figure.axes[0].lines if line.get_alpha()])
+    np.testing.assert_allclose(np.sort(dots), np.sort(wide.data["y"]))
+
+
+def band_at(ax, x):
+    corners = ax.collections[0].get_paths()[0].vertices
+    return np.unique(corners[np.isclose(corners[:, 0], x), 1])
+
+
+@pytest.mark.parametrize("include_noise", [False, True])
+def test_curves_are_averaged_over_what_is_not_held(wide, include_noise):
+    model = lv.LVGP(wide.data, "y", transform="power")
+    post = fit_of(model, theta_of(model, (4,), z=POINTS) + np.linspace(-0.5, 0.5, 4)[:, None])
+    ax = lv.plot_effect(post, "x", by="kind", at={"other": "r"}, levels=["b"], include_noise=include_noise).axes[0]
+    points = curve(ax, "b")
+    for x, mean in points[[0, 17]]:
+        new = post.data.assign(x=x, kind="b", other="r")
+        assert mean == pytest.approx(post.predict(new, include_noise=False)["mean"].mean(), rel=1e-4)
+    draws = post.sample_predictions(new, draws=20_000, include_noise=include_noise)
+    ends = np.quantile(draws if include_noise else draws.mean(axis=1), [0.025, 0.975])
+    np.testing.assert_allclose(band_at(ax, x), ends, atol=0.06 * np.ptp(ends))
+    assert "averaged over w" in " ".join(ax.texts[0].get_text().split())
+    (dots,) = [line.get_xydata() for line in ax.lines if line.get_marker() == "o"]
+    np.testing.assert_allclose(dots, post.data.query("kind == 'b' and other == 'r'")[["x", "y"]])
+
+
+def test_eight_curves_get_bars_and_names_that_stay_apart():
+    fit = with_map(np.random.default_rng(0).normal(size=(8, 2)) / 9, [f"${k}$" for k in range(8)])
+    figure = lv.plot_effect(fit)
+    figure.canvas.draw()
+    ax = figure.axes[0]
+    bars = [np.array(bars.get_segments()) for bars in ax.collections]
+    assert len(np.unique(np.concatenate(bars)[..., 0])) == 32
+    expected = fit.predict({"x": bars[2][:, 0, 0], "kind": "$2$"}, include_noise=False)
+    np.testing.assert_allclose(bars[2][..., 1], expected[["lower", "upper"]], rtol=1e-3)
+    names = [text.get_window_extent() for text in ax.texts[:-1]]
+    assert len(names) == 8
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(names, 2))
+
+
+def test_known_noise_is_in_the_band(data):
+    fit = with_map(POINTS, data=data.assign(sd=np.linspace(0.1, 0.2, 12)), noise="sd")
+    ax = lv.plot_effect(fit, at={"sd": 0.5}, levels=["a"], include_noise=True).axes[0]
+    new = {"x": [data["x"].min()], "kind": "a", "sd": 0.5}
+    np.testing.assert_allclose(band_at(ax, new["x"][0]), fit.predict(new).iloc[0, 2:])
+    with pytest.raises(lv.DataError, match="noise sd"):
+        lv.plot_effect(fit, include_noise=True)
 
 
 def test_rows_are_drawn_where_nothing_is_held(data):
