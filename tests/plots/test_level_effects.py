@@ -37,7 +37,7 @@ def test_effects_stand_beside_the_map_with_letters_for_levels_that_are_alike():
     box = beside.get_tightbbox()
     assert ax.bbox.x1 < box.x0 < box.x1 <= figure.bbox.x1
     picture = np.asarray(figure.canvas.buffer_rgba())[::-1]
-    for artist in (beside, *ax.texts):
+    for artist in (beside, *(text for text in ax.texts if text.get_text())):
         (left, bottom), (right, top) = artist.get_window_extent().get_points().astype(int)
         assert picture[bottom:top, left:right, :3].min() < 200
 
