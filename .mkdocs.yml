@@ -29,6 +29,7 @@ nav:
       - fitting.md
       - plots.md
       - comparing.md
+      - effects.md
       - decisions.md
       - tables.md
       - files.md

@@ -3,7 +3,9 @@ from .answers.decisions import contrast as contrast
 from .answers.decisions import expected_utility as expected_utility
 from .answers.decisions import probability_above as probability_above
 from .answers.decisions import probability_best as probability_best
+from .answers.effects import effects as effects
 from .answers.sensitivity import sobol as sobol
+from .answers.slopes import slopes as slopes
 from .common.errors import DataError as DataError
 from .common.errors import DataWarning as DataWarning
 from .common.errors import FitWarning as FitWarning

@@ -6,6 +6,7 @@ from lvgp_bayes._version import __version__
 from lvgp_bayes.cli.compare import compare
 from lvgp_bayes.cli.console import Program
 from lvgp_bayes.cli.demo import demo
+from lvgp_bayes.cli.effects import effects
 from lvgp_bayes.cli.fit import fit
 from lvgp_bayes.cli.predict import predict
 from lvgp_bayes.cli.report import report
@@ -18,7 +19,7 @@ __all__ = ["main"]
 @click.group(
     "lvgp",
     cls=Program,
-    commands=[demo, fit, predict, compare, suggest, report, reproduce],
+    commands=[demo, fit, predict, effects, compare, suggest, report, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="lvgp")

@@ -124,18 +124,20 @@ def brief_problems(found: float) -> list[str]:
 def _collapsed(member: Member) -> tuple[float, float] | None:
     """The estimated noise sd and a sober one, where the first is nothing beside the second and the maps could hide it.
 
-    The sober one is that of a ridge regression on the inputs and levels, by leave-one-out. A simulator's is large too,
-    but there the maps have too few parameters to take it up.
+    The sober one is that of a ridge regression on the inputs and levels, by leave-one-out. A simulator's noise is rightly
+    nothing, so it must also be a large share of the response's, with few rows for each parameter.
     """
     process = member.process
     if process.schema.noise != "estimate" or member.has_priors or process.structure.approximate:
+        return None
+    if len(process.y) >= ROWS_A_PARAMETER * process.n_parameters:
         return None
     features = process.covariance.features(process.rows)
     values, vectors = np.linalg.eigh(features @ features.T)
     hats = [(vectors * (values / (values + ridge))) @ vectors.T for ridge in (0.01, 0.1, 1, 10)]
     sober = min(float(np.mean(((process.y - hat @ process.y) / (1 - hat.diagonal())) ** 2)) for hat in hats)
     noise = process.covariance.noise(member.draws[0])
-    hidden = noise < _COLLAPSED * sober and len(process.y) < ROWS_A_PARAMETER * process.n_parameters and sober > 0.3
+    hidden = noise < _COLLAPSED * sober and sober > 0.3
     return (noise**0.5 * process.response.scale, sober**0.5 * process.response.scale) if hidden else None
 
 
