@@ -1,5 +1,7 @@
 """lvgp compare."""
 
+import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +11,14 @@ import lvgp_bayes as lv
 from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
+from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
 from lvgp_bayes.cli.options import Options, option, refuse, take
-from lvgp_bayes.common import DataError, warn
+from lvgp_bayes.common import DataError, DataWarning, fold, warn
 
 # A model with more parameters than this takes many minutes, so it runs only when it is named.
 _SLOW = 500
+_FOLDS = ("folds", "groups", "repeats", "hold_out")
 
 
 def _list_option(*flags: str, choices: Sequence[str], text: str) -> shared.Decorator:
@@ -32,9 +36,16 @@ def _list_option(*flags: str, choices: Sequence[str], text: str) -> shared.Decor
 @click.argument("table")
 @shared.roles
 @_list_option("--models", "--model", choices=shared.MODELS, text="[default: all that suit the table]")
-@_list_option("--methods", "--method", choices=("mle", "map", "nuts"), text="[default: mle]")
+@_list_option("--methods", "--method", choices=shared.METHODS, text="[default: mle]")
 @option("--test", metavar="TABLE", help="Score on these rows. [default: cross-validate]")
 @option("--folds", type=click.IntRange(min=2), metavar="K", help="Folds of the cross-validation. [default: 5]")
+@option("--groups", metavar="COL", help="Hold out together the rows that share a value of this column.")
+@option("--repeats", type=shared.COUNT, metavar="N", help="Deal the folds N times, to steady the scores. [default: 1]")
+@option(
+    "--hold-out",
+    type=click.Choice(["auto", "settings", "readings"]),
+    help="Keep the repeats of a setting in one fold, or split them. [default: settings, except on a small grid]",
+)
 @option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
 @shared.table_output
 @option("--plot", metavar="FILE", help="Also draw the comparison, as .png, .svg or .pdf.")
@@ -52,7 +63,7 @@ def compare(
     plot: str | None,
     **options: Any,
 ) -> None:
-    """Compare LVGP with the paper's baselines on a table.
+    """Compare LVGP with the paper's baselines and a linear model on a table.
 
     The output has a row for each model and method. An option such as --latent-dim goes to the models that take it.
     """
@@ -62,8 +73,10 @@ def compare(
     refuse(settings | used, f"does not apply to --methods {','.join(methods)}")
     used = {name: None for model in models or shared.MODELS for name in structure_for(model, shape)}
     refuse(shape | used, f"does not apply to --models {','.join(models)}")
+    if methods == ["auto"] and models and "lvgp" not in models:
+        raise click.UsageError("--methods auto applies to the model lvgp, which --models leaves out.")
     if test is not None:
-        refuse({"folds": options["folds"]}, "cannot be used with --test")
+        refuse({name: options[name] for name in _FOLDS}, "cannot be used with --test")
 
     from lvgp_bayes.cli import figures, tables
     from lvgp_bayes.tables import Roles, make_table
@@ -78,37 +91,82 @@ def compare(
     # Every model gets the same rows, even one that leaves out the columns with gaps.
     whole = make_table(data, response, Roles(**arguments))
     schema = whole.schema
-    built = _build(models or _suitable(schema), bool(models), data.loc[whole.index], response, arguments, shape)
+    keys = models or _suitable(schema, "auto" in methods)
+    built = _build(keys, bool(models), data.loc[whole.index], response, arguments, shape, schema.noise_column)
+    if options["groups"] is not None:
+        options["groups"] = _groups(table, options["groups"], layout, whole.frame())
     if test is not None:
         also = [response, *filter(None, [schema.noise_column])]
         settings["test"] = tables.read_new(test, schema, layout, also=also)[0]
     with cluster(options["scheduler"], options["cores"]):
-        settings |= take(options, "folds", "prob", "cores", "random_seed")
+        settings |= take(options, *_FOLDS, "prob", "cores", "random_seed")
         scores = lv.compare(built, methods=methods, progressbar=not options["quiet"], **settings)
     if plot is not None:
         figures.save(lv.plot_comparison(scores), plot)
     flat = scores.reset_index()
     if "method" not in flat:
         flat.insert(1, "method", methods[0])
+    if output is None and sys.stdout.isatty():
+        flat = _narrow(flat)
     tables.emit(flat, output)
+    if not options["quiet"]:
+        note(f"{scores.attrs['note']} {_verdict(scores)}".strip())
 
 
-def _suitable(schema: Any) -> list[str]:
+def _narrow(flat: Any) -> Any:
+    """For a terminal: each difference shares a column with its standard error."""
+    shown = flat[["model", "method"]].copy()
+    for score in ("rrmse", "lpd", "interval_score"):
+        shown[score] = flat[score].map("{:.4g}".format)
+        pairs = zip(flat[f"{score}_diff"], flat[f"{score}_diff_se"], strict=True)
+        shown[f"{score.partition('_')[0]}_diff"] = [f"{gap:+.2g} ± {se:.2g}" if gap else "0" for gap, se in pairs]
+    shown["coverage"] = flat["coverage"].map("{:.0%}".format)
+    return shown.assign(parameters=flat["parameters"], seconds=flat["seconds"].round(1))
+
+
+def _verdict(scores: Any) -> str:
+    for key in scores.index[scores["winner"]]:
+        return f"The clear winner is {key if isinstance(key, str) else ' by '.join(key)}."
+    return "No model is a clear winner." if len(scores) > 1 else ""
+
+
+def _groups(path: str, name: str, layout: Options, used: Any) -> Any:
+    """The name of a column that the models use, or else the labels of one that they leave out."""
+    from lvgp_bayes.files.read import read_wanted
+    from lvgp_bayes.files.wanted import Wanted
+    from lvgp_bayes.tables import find_column, is_blank
+
+    if fold(name) in map(fold, used.columns):
+        return name
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # The first reading gave them.
+        data, _ = read_wanted(path, Wanted(categorical=[name], expected=[name]), **layout)
+    column = data[find_column(data, name)]
+    return column.mask(is_blank(column))
+
+
+def _suitable(schema: Any, auto: bool) -> list[str]:
     """The models that differ from each other on this table."""
     if not schema.factors:
-        return ["numeric"]
+        return ["lvgp" if auto else "numeric", "linear"]
     left_out = {"add-uc": len(schema.factors) == 1, "numeric": not schema.numeric}
     return [name for name in shared.MODELS if not left_out.get(name)]
 
 
-def _build(keys: list[str], named: bool, data: Any, response: str, arguments: Options, shape: Options) -> Options:
+def _build(
+    keys: list[str], named: bool, data: Any, response: str, arguments: Options, shape: Options, sds: str | None
+) -> Options:
     from lvgp_bayes.models import recipe_of
     from lvgp_bayes.models.registry import MODELS
 
     built: Options = {}
     for key in keys:
+        rows, own = data, arguments
+        if key == "linear":
+            # What a line cannot follow is noise to it, even where the readings are exact.
+            rows, own = data.drop(columns=[sds] if sds else []), arguments | {"noise": "estimate"}
         try:
-            model = MODELS[key](data, response, **arguments, **structure_for(key, shape))
+            model = MODELS[key](rows, response, **own, **structure_for(key, shape))
         except DataError as error:
             if named or not built:
                 raise

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.plots import style
+from lvgp_bayes.validation import ranking
 
 # Each score's title, and which way is better.
 _SCORES = {
@@ -21,7 +22,10 @@ _SCORES = {
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
-    """Draw the table of `lv.compare`: a row for each model, and a panel for each score, with the best one filled.
+    """Draw the table of `lv.compare`: a row for each model, and a panel for each score.
+
+    A bar spans about two paired standard errors of the model's difference from the best, whose score is the dotted
+    line. The best is filled only if no bar reaches that line.
 
     Parameters
     ----------
@@ -44,8 +48,10 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     scores = [score for score in _SCORES if score in table] if isinstance(table, pd.DataFrame) else []
     if not scores or not len(table):
         raise DataError(f"Expected the table of lv.compare, with some rows and any of the columns {listing(_SCORES)}.")
+    paired = [score for score in scores if {f"{score}_diff", f"{score}_diff_se"} <= set(table)]
+    extra = ["lpd_se", *(f"{score}_{end}" for score in paired for end in ("diff", "diff_se"))]
     try:
-        numbers = table[[column for column in (*scores, "lpd_se") if column in table]].astype(float)
+        numbers = table[[column for column in (*scores, *extra) if column in table]].astype(float)
     except (TypeError, ValueError) as error:
         raise DataError(f"The scores must be numbers: {error}.") from None
     names = [
@@ -59,22 +65,29 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     for panel, score in zip(axes, scores, strict=True):
         title, hint = _SCORES[score]
         values, prob = numbers[score].to_numpy(), table.attrs.get("prob")
-        loss = -values if score == "lpd" else values
         if score == "coverage":
             # A table that was read back from a file no longer says what its intervals claimed.
-            loss = np.abs(values - prob) if prob else np.full(len(values), np.nan)
             hint = f"of the {style.percent(prob)} interval" if prob else ""
             if prob:
                 panel.axvline(prob, color=style.GREY, lw=0.8, ls="--")
-        if score == "lpd" and "lpd_se" in numbers:
+        if score == "lpd" and "lpd_se" in numbers and score not in paired:
             se, hint = numbers["lpd_se"].to_numpy(), f"± 1 se; {hint}"
             rows = np.flatnonzero(np.isfinite(values) & np.isfinite(se))
             panel.hlines(rows, values[rows] - se[rows], values[rows] + se[rows], color=style.colours(1), lw=1.1)
         hint += _scale(panel, score, values[np.isfinite(values)])
-        _draw_scores(panel, values, loss)
+        if score in paired:
+            _draw_differences(panel, numbers, score)
+        _draw_scores(panel, values, ranking.ahead(numbers, score) if score in paired else np.zeros(len(values), bool))
         style.label_rows(panel, labels if panel is axes[0] else [""] * len(labels))
         style.tidy(panel, hint, title=title)
         panel.xaxis.label.set(color=style.GREY, fontsize=style.FONT - 1.5)
+    notes = [table.attrs["note"]] if "note" in table.attrs else []
+    if paired and len(table) > 1:
+        notes.append("A bar that reaches the dotted line is within chance of the best. Only a clear winner is filled.")
+    if notes and ax is None:
+        text = style.wrapped(" ".join(notes), int(17 * figure.get_figwidth()))
+        figure.set_figheight(figure.get_figheight() + 0.15 * (1 + text.count("\n")))
+        figure.supxlabel(text, fontsize=style.FONT - 1.5, color=style.GREY)
     return figure
 
 
@@ -98,9 +111,25 @@ def _scale(ax: Axes, score: str, values: np.ndarray) -> str:
     return ""
 
 
-def _draw_scores(ax: Axes, values: np.ndarray, loss: np.ndarray) -> None:
+def _draw_differences(ax: Axes, table: pd.DataFrame, score: str) -> None:
+    values, gap, se = table[[score, f"{score}_diff", f"{score}_diff_se"]].to_numpy().T
+    rows = np.flatnonzero(np.isfinite(values) & np.isfinite(gap) & np.isfinite(se))
+    if not len(rows):
+        return
+    reach = table.attrs.get("margin", 2) * se[rows]
+    ax.axvline(values[rows[0]] - gap[rows[0]], color=style.GREY, lw=0.9, ls=":")
+    # On an axis of decades, a bar may pass zero and would take all the room.
+    linear = ax.get_xscale() == "linear"
+    if not linear:
+        ax.update_datalim(np.column_stack([values[rows], rows]))
+        ax.autoscale_view()
+        ax.set_xlim(ax.get_xlim())
+    ends = [end if linear else end.clip(*ax.get_xlim()) for end in (values[rows] - reach, values[rows] + reach)]
+    ax.hlines(rows, *ends, color=style.colours(1), lw=1.1, gid="differences")
+
+
+def _draw_scores(ax: Axes, values: np.ndarray, best: np.ndarray) -> None:
     (colour,), finite = style.colours(1), np.isfinite(values)
-    best = loss == loss[finite].min(initial=np.inf)
     fills = [colour if is_best else "white" for is_best in best[finite]]
     ax.scatter(values[finite], np.flatnonzero(finite), 32, facecolors=fills, edgecolors=colour, zorder=3, gid="scores")
     for row in np.flatnonzero(~finite).tolist():

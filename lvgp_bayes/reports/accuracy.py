@@ -12,7 +12,7 @@ from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import name_rows
 from lvgp_bayes.validation import holdout
-from lvgp_bayes.validation.folds import assign_folds
+from lvgp_bayes.validation.plans import make_plan
 from lvgp_bayes.validation.scores import scores
 
 PROB = 0.95
@@ -36,10 +36,7 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
     if not folds:
         return Checked(response, ["Cross-validation was switched off for this report."])
     try:
-        assigned = assign_folds([recipe.table for recipe in recipes], folds, run.random_seed)
-        outcomes = holdout.run_folds(recipes, assigned, PROB, run)
-        held = [holdout.gather(recipe.table, assigned, one) for recipe, one in zip(recipes, outcomes, strict=True)]
-        lost = np.any([rows["mean"].isna() for rows in held], axis=0)
+        held, _, units, lost = holdout.run_folds(recipes, make_plan(recipes, folds, run.random_seed), PROB, run)
         if lost.all():
             raise DataError("Every row has a level that is missing from the other folds.")
     except DataError as error:
@@ -57,10 +54,10 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
         )
     if any(inside(fit).is_posterior for fit in fits.values()):
         notes.append("Posteriors were refitted with a shorter run of the sampler, so their figures are a little rough.")
-    rows = {name: predicted[~lost] for name, predicted in zip(fits, held, strict=True)}
-    return Checked(response, notes, rows, {name: _scores(predicted) for name, predicted in rows.items()})
+    rows = dict(zip(fits, held, strict=True))
+    return Checked(response, notes, rows, {name: _scores(predicted, units) for name, predicted in rows.items()})
 
 
-def _scores(rows: pd.DataFrame) -> dict[str, float]:
+def _scores(rows: pd.DataFrame, units: np.ndarray) -> dict[str, float]:
     rmse = float(np.sqrt(((rows["mean"] - rows["observed"]) ** 2).mean()))
-    return scores(rows, PROB) | {"rmse": rmse, "rows": len(rows)}
+    return scores(rows, PROB, units) | {"rmse": rmse, "rows": len(rows)}

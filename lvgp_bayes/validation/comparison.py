@@ -9,14 +9,17 @@ import pandas as pd
 from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Model, Recipe, recipe_of
+from lvgp_bayes.models.lvgp import LVGP
 from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import as_frame, as_numbers, find_column, name_rows
 from lvgp_bayes.validation import holdout
-from lvgp_bayes.validation.folds import NEVER, assign_folds
-from lvgp_bayes.validation.holdout import Outcome
-from lvgp_bayes.validation.scores import obstacles, scores
+from lvgp_bayes.validation.folds import NEVER
+from lvgp_bayes.validation.holdout import Held
+from lvgp_bayes.validation.plans import Plan, make_plan
+from lvgp_bayes.validation.ranking import tabulate
+from lvgp_bayes.validation.scores import obstacles
 
-_METHODS = ("mle", "map", "nuts")
+_METHODS = ("mle", "map", "nuts", "auto")
 Recipes = dict[tuple[Any, str], Recipe]
 
 
@@ -25,6 +28,9 @@ def compare(
     *,
     test: Any = None,
     folds: int = 5,
+    groups: Any = None,
+    repeats: int = 1,
+    hold_out: str = "auto",
     methods: str | Sequence[str] = "mle",
     prob: float = 0.95,
     starts: int | None = None,
@@ -47,8 +53,16 @@ def compare(
         Rows with the inputs and the response.
     folds : int
         Used where there is no `test`. All models get the same folds, which keep every level in training if they can.
+    groups : str, or one label for each row, optional
+        Rows of one group, such as a batch, are held out together, so the scores are for a new group.
+    repeats : int
+        How often the folds are dealt afresh. More repeats steady the scores of a small table.
+    hold_out : {"auto", "settings", "readings"}
+        "settings" keeps the repeats of a setting in one fold, and "readings" splits them. "auto" is "settings",
+        except on a small grid with many repeats, and where too few settings can be held out.
     methods : str or list of str
-        Any of "mle", "map" and "nuts".
+        Any of "mle", "map", "nuts" and "auto". The last stands for `lv.auto` on an LVGP's columns, and for the MLE
+        of a baseline.
     prob : float
         The probability of the equal-tailed intervals behind `coverage` and `interval_score`.
     starts, draws, tune, chains : int, optional
@@ -63,8 +77,11 @@ def compare(
         error over the sd of the response (eq. 14). `lpd` is the mean log predictive density of a row, and `lpd_se`
         its standard error. `coverage` is the share of rows inside their intervals, and `interval_score` the mean of
         an interval's width plus 2 / (1 − prob) times its miss. Lower is better for `rrmse` and `interval_score`, and
-        higher for `lpd`. `parameters` counts those estimated, and `seconds` is the time of one fit. `attrs` has
-        "prob" and the number of "rows" scored.
+        higher for `lpd`. `parameters` counts those estimated, and `seconds` is the time of one fit.
+        `rrmse_diff`, `lpd_diff` and `interval_score_diff` are the differences from the best model, each with its
+        paired standard error in `_diff_se`. `winner` marks a model that is clearly ahead of all others in one of
+        these and clearly behind in none. `question` says what the held-out rows stand for. `attrs` has "prob", the
+        number of "rows" scored, the "margin" in standard errors that counts as clear, and the question in a "note".
 
     Examples
     --------
@@ -81,33 +98,33 @@ def compare(
         raise DataError(f"methods is empty. Give at least one of {listing(_METHODS)}.")
     search = _given(starts=(starts, 1))
     sampling = _given(draws=(draws, 2), tune=(tune, 10), chains=(chains, 1))
-    recipes = _recipes(models, {method: sampling if method == "nuts" else search for method in wanted})
+    recipes = _recipes(models, wanted, {"mle": search, "map": search, "nuts": sampling, "auto": {}})
     _refuse_other_rows(recipes, in_order=test is None)
+    listed = list(recipes.values())
     if test is None:
-        predictions, outcomes = _by_folds(list(recipes.values()), folds, prob, run)
+        plan = make_plan(listed, folds, run.random_seed, groups=groups, repeats=repeats, hold_out=hold_out)
+        held, question, note = _by_folds(listed, plan, prob, run), plan.question, plan.reason
+    elif groups is not None or repeats != 1 or hold_out != "auto":
+        raise DataError("`groups`, `repeats` and `hold_out` belong to cross-validation, so leave them out with `test`.")
     else:
-        usable = _usable(list(recipes.values()), as_frame(test))
-        outcomes = [[one] for one in holdout.run_test(list(recipes.values()), usable, prob, run)]
-        predictions = [one.rows for (one,) in outcomes]
-    if not np.ptp(predictions[0]["observed"]):
+        usable = _usable(listed, as_frame(test))
+        outcomes = holdout.run_test(listed, usable, prob, run)
+        every = np.arange(len(usable))
+        held = Held([one.rows for one in outcomes], [[one] for one in outcomes], every, np.zeros(len(usable), bool))
+        question, note = "test table", "The scores are for the rows of the test table."
+    if not np.ptp(held.rows[0]["observed"]):
         warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")
-    _warn_of_chains(recipes, outcomes)
-    rows = [
-        scores(predicted, prob)
-        | {"parameters": recipe.process.n_parameters, "seconds": np.mean([one.seconds for one in fits])}
-        for recipe, predicted, fits in zip(recipes.values(), predictions, outcomes, strict=True)
-    ]
+    _warn_of_chains(recipes, held)
     index = pd.MultiIndex.from_tuples(list(recipes), names=["model", "method"])
-    table = pd.DataFrame(rows, index if len(wanted) > 1 else index.droplevel("method"))
-    table.attrs = {"prob": prob, "rows": len(predictions[0])}
-    return table
+    several = len(wanted) > 1 or ("auto" in wanted and any(method != "auto" for _, method in recipes))
+    return tabulate(listed, held, index if several else index.droplevel("method"), prob, question, note)
 
 
 def _given(**options: tuple[int | None, int]) -> dict[str, int]:
     return {key: checks.whole_number(key, value, least) for key, (value, least) in options.items() if value is not None}
 
 
-def _recipes(models: Any, settings: Mapping[str, dict[str, int]]) -> Recipes:
+def _recipes(models: Any, methods: list[str], settings: Mapping[str, dict[str, int]]) -> Recipes:
     example = '{"LV": lv.LVGP(data, "y"), "UC": lv.UnrestrictedGP(data, "y")}'
     if not isinstance(models, Mapping) or not models:
         raise DataError(f"models must be a dict from names to models or fits, such as {example}.")
@@ -116,7 +133,8 @@ def _recipes(models: Any, settings: Mapping[str, dict[str, int]]) -> Recipes:
         if isinstance(model, Fit):
             recipes[name, model.method] = Recipe.of(model)
         elif isinstance(model, Model):
-            recipes |= {(name, method): recipe_of(model, method, **options) for method, options in settings.items()}
+            own = ["mle" if method == "auto" and not isinstance(model, LVGP) else method for method in methods]
+            recipes |= {(name, method): recipe_of(model, method, **settings[method]) for method in own}
         else:
             raise DataError(f"{name!r} is a {type(model).__name__}, not a model or a fit. Pass such as {example}.")
     return recipes
@@ -135,19 +153,15 @@ def _refuse_other_rows(recipes: Recipes, in_order: bool) -> None:
             )
 
 
-def _by_folds(
-    recipes: list[Recipe], folds: int, prob: float, run: Run
-) -> tuple[list[pd.DataFrame], list[list[Outcome]]]:
-    assigned = assign_folds([recipe.table for recipe in recipes], folds, run.random_seed)
-    outcomes = holdout.run_folds(recipes, assigned, prob, run)
-    predictions = [holdout.gather(r.table, assigned, fits) for r, fits in zip(recipes, outcomes, strict=True)]
-    lost, lone = np.any([rows["mean"].isna() for rows in predictions], axis=0), assigned == NEVER
+def _by_folds(recipes: list[Recipe], plan: Plan, prob: float, run: Run) -> Held:
+    held, lone = holdout.run_folds(recipes, plan, prob, run), plan.assigned[0] == NEVER
+    only = "setting" if len(np.unique(plan.units[lone])) < lone.sum() else "row"
     reasons = {
-        "the only row of a level, and so always trained on": lone,
-        "a level lies wholly in one fold, which more folds would avoid": lost & ~lone,
+        f"the only {only} of a level, and so always trained on": lone,
+        "a level lies wholly in one fold" + ", which more folds would avoid" * (not plan.grouped): held.lost & ~lone,
     }
     _report(recipes[0].table.index, reasons)
-    return [rows[~lost] for rows in predictions], outcomes
+    return held
 
 
 def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
@@ -173,10 +187,10 @@ def _report(index: pd.Index, reasons: Mapping[str, np.ndarray]) -> None:
         warn(f"The scores of all models leave out {lost} of {len(index)} rows: {text}.")
 
 
-def _warn_of_chains(recipes: Recipes, outcomes: list[list[Outcome]]) -> None:
+def _warn_of_chains(recipes: Recipes, held: Held) -> None:
     failures = [
         f"{name!r}" + f" ({failed} of {len(fits)} folds)" * (len(fits) > 1)
-        for (name, _), fits in zip(recipes, outcomes, strict=True)
+        for (name, _), fits in zip(recipes, held.outcomes, strict=True)
         if (failed := sum(not one.converged for one in fits))
     ]
     if failures:

@@ -16,8 +16,8 @@ from lvgp_bayes.common import DataError, DataWarning
 from lvgp_bayes.inference import Run, parallel
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit
-from lvgp_bayes.tables import Table
 from lvgp_bayes.validation.folds import NEVER
+from lvgp_bayes.validation.plans import Plan
 from lvgp_bayes.validation.scores import COLUMNS, assess
 
 _SHORT = {"draws": 150, "tune": 150, "chains": 2}
@@ -42,12 +42,40 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-def run_folds(recipes: Sequence[Recipe], assigned: np.ndarray, prob: float, run: Run) -> list[list[Outcome]]:
-    """By recipe, the outcome of each fold."""
-    used, alone = np.unique(assigned[assigned != NEVER]).tolist(), Run(1, run.random_seed)
-    tasks = [partial(_fold, recipe, assigned == fold, fold, prob, alone) for recipe in recipes for fold in used]
-    outcomes = _run(tasks, len(used) * sum(map(_seconds, recipes)), run)
-    return [outcomes[first : first + len(used)] for first in range(0, len(outcomes), len(used))]
+class Held(NamedTuple):
+    """By recipe, the predictions of the rows that all could predict, one repeat after another, and the outcomes.
+
+    `units` has the unit of each prediction, and `lost` marks the table's rows that have none.
+    """
+
+    rows: list[pd.DataFrame]
+    outcomes: list[list[Outcome]]
+    units: np.ndarray
+    lost: np.ndarray
+
+
+def run_folds(recipes: Sequence[Recipe], plan: Plan, prob: float, run: Run) -> Held:
+    """Refit each recipe without each fold of each repeat."""
+    alone = Run(1, run.random_seed)
+    parts = [
+        (repeat, fold, assigned == fold)
+        for repeat, assigned in enumerate(plan.assigned)
+        for fold in np.unique(assigned[assigned != NEVER]).tolist()
+    ]
+    tasks = [partial(_fold, r, held, fold, prob, alone, plan.grouped) for r in recipes for _, fold, held in parts]
+    done = _run(tasks, len(parts) * sum(map(_seconds, recipes)), run)
+    outcomes = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
+    values = np.full((len(recipes), *plan.assigned.shape, len(COLUMNS)), np.nan)
+    for own, fits in zip(values, outcomes, strict=True):
+        for (repeat, _, held), outcome in zip(parts, fits, strict=True):
+            own[repeat, held] = outcome.rows
+    lost = np.isnan(values[..., COLUMNS.index("mean")]).any(axis=(0, 1))
+    at = np.tile(np.flatnonzero(~lost), len(plan.assigned))
+    rows = [
+        pd.DataFrame(own[:, ~lost].reshape(-1, len(COLUMNS)), recipe.table.index[at], COLUMNS)
+        for recipe, own in zip(recipes, values, strict=True)
+    ]
+    return Held(rows, outcomes, plan.units[at], lost)
 
 
 def run_test(recipes: Sequence[Recipe], test: pd.DataFrame, prob: float, run: Run) -> list[Outcome]:
@@ -71,11 +99,11 @@ def quiet() -> Iterator[None]:
         yield
 
 
-def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, run: Run) -> Outcome:
+def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, run: Run, new_levels: bool) -> Outcome:
     try:
         with quiet():
             frame = recipe.table.frame()
-            return _timed(partial(recipe.on(frame[~held]).run, run), frame[held], prob)
+            return _timed(partial(recipe.on(frame[~held]).run, run), frame[held], prob, new_levels)
     except DataError as error:
         raise DataError(f"Without the rows of fold {fold + 1}, the model cannot be fitted. {error}") from None
 
@@ -87,19 +115,10 @@ def _tested(recipe: Recipe, test: pd.DataFrame, prob: float, run: Run) -> Outcom
         return _timed(partial(recipe.run, run), test, prob)
 
 
-def _timed(fitting: Callable[[], Fit], test: pd.DataFrame, prob: float) -> Outcome:
+def _timed(fitting: Callable[[], Fit], test: pd.DataFrame, prob: float, new_levels: bool = False) -> Outcome:
     # The first model must not be charged for the import.
     _compat.pymc()
     before = time.perf_counter()
     fit = fitting()
     seconds = time.perf_counter() - before
-    return Outcome(assess(fit, test, prob), seconds, fit.diagnostics.get("converged", True))
-
-
-def gather(table: Table, assigned: np.ndarray, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """The folds' predictions, back in the table's order."""
-    values = np.full((len(table), len(COLUMNS)), np.nan)
-    for fold, outcome in zip(np.unique(assigned[assigned != NEVER]), outcomes, strict=True):
-        values[assigned == fold] = outcome.rows
-    values[:, 0] = table.y
-    return pd.DataFrame(values, table.index, COLUMNS)
+    return Outcome(assess(fit, test, prob, new_levels), seconds, fit.diagnostics.get("converged", True))

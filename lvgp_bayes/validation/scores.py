@@ -11,24 +11,30 @@ from lvgp_bayes.tables import Factor, Schema, as_numbers, find_column, is_blank
 COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
 
 
-def obstacles(schema: Schema, test: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Which rows have a missing value, and which others a level that training lacks."""
+def obstacles(schema: Schema, test: pd.DataFrame, prior: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows have a missing value, and which others a level that training lacks and no `prior` stands in for."""
     gaps = np.any([is_blank(test[find_column(test, schema.response)]), *schema.gaps(test, True).values()], axis=0)
     unseen, complete = np.zeros(len(test), bool), test[~gaps]
     fixed = [column for column in schema.constant if isinstance(column, Factor) and column.name in test]
-    for factor in (*schema.factors, *fixed):
+    for factor in fixed if prior else (*schema.factors, *fixed):
         codes, _ = factor.encode([complete[find_column(test, part.name)] for part in factor.columns])
         unseen[~gaps] |= codes >= len(factor.levels)
     return gaps, unseen
 
 
-def assess(fit: Fit, test: pd.DataFrame, prob: float) -> pd.DataFrame:
-    """`COLUMNS` for each row of a table that has the response. A row that cannot be predicted has NaN."""
-    at = np.flatnonzero(~np.any(obstacles(inside(fit).schema, test), axis=0))
+def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False) -> pd.DataFrame:
+    """`COLUMNS` for each row of a table that has the response. A row that cannot be predicted has NaN.
+
+    With `new_levels`, a posterior predicts a level that it has not seen from the prior.
+    """
+    result = inside(fit)
+    prior = new_levels and result.is_posterior and result.process.covariance.form.open
+    at = np.flatnonzero(~np.any(obstacles(result.schema, test, prior), axis=0))
     usable, tail = test.iloc[at], (1 - prob) / 2
-    observed = as_numbers(usable[find_column(test, inside(fit).schema.response)])
+    observed = as_numbers(usable[find_column(test, result.schema.response)])
     values = np.full((len(test), len(COLUMNS)), np.nan)
-    for chosen, mixture in Predictor(inside(fit).members).batches(inside(fit).encode(usable, True, "error")[0], True):
+    rows, unseen = result.encode(usable, True, "prior" if prior else "error")
+    for chosen, mixture in Predictor(result.members, unseen).batches(rows, True):
         y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
         values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.cdf(y), mixture.log_density(y)])
     return pd.DataFrame(values, test.index, COLUMNS)
@@ -40,15 +46,29 @@ def rrmse(observed: Any, predicted: Any) -> float:
     return float(np.sqrt(np.mean((predicted - observed) ** 2)) / observed.std()) if np.ptp(observed) else np.nan
 
 
-def scores(rows: pd.DataFrame, prob: float) -> dict[str, float]:
-    """The measures of `lv.compare`, from rows that all have predictions."""
+def standard_error(values: np.ndarray, units: np.ndarray) -> float:
+    """That of the mean of `values`, of which only those of different units are independent."""
+    _, unit_of = np.unique(units, return_inverse=True)
+    if not unit_of.any() or not np.isfinite(values).all():
+        return np.nan
+    sums = np.bincount(unit_of, values - values.mean())
+    return float(np.sqrt(len(sums)) * sums.std(ddof=1) / len(values))
+
+
+def losses(rows: pd.DataFrame, prob: float) -> dict[str, np.ndarray]:
+    """By score, what each row adds to it, such that lower is better. For `rrmse` that is the squared error."""
     y, mean, lower, upper, _, density = rows[COLUMNS].to_numpy().T
     miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
-    spread = density.std(ddof=1) if len(y) > 1 and np.isfinite(density).all() else np.nan
+    return {"rrmse": (mean - y) ** 2, "lpd": -density, "interval_score": upper - lower + 2 / (1 - prob) * miss}
+
+
+def scores(rows: pd.DataFrame, prob: float, units: np.ndarray) -> dict[str, float]:
+    """The measures of `lv.compare`, from rows that all have predictions."""
+    y, mean, lower, upper, _, density = rows[COLUMNS].to_numpy().T
     return {
         "rrmse": rrmse(y, mean),
         "lpd": float(density.mean()),
-        "lpd_se": float(spread / np.sqrt(len(y))),
-        "coverage": float(np.mean(miss == 0)),
-        "interval_score": float(np.mean(upper - lower + 2 / (1 - prob) * miss)),
+        "lpd_se": standard_error(density, units),
+        "coverage": float(np.mean((lower <= y) & (y <= upper))),
+        "interval_score": float(losses(rows, prob)["interval_score"].mean()),
     }

@@ -35,8 +35,20 @@ def test_compare_on_a_test_table(lvgp, runs):
 def test_compare_gives_all_suitable_models_the_same_rows(lvgp, runs):
     runs.assign(alloy=[None, *runs["alloy"][1:]]).to_csv("t.csv", index=False)
     found = lvgp.table("compare", "t.csv", "--response", "y", "--missing", "drop", "--folds", 2, *QUICK)
-    assert found["model"].tolist() == ["lvgp", "uc", "mc", "ec", "numeric"]
+    assert found["model"].tolist() == ["lvgp", "uc", "mc", "ec", "numeric", "linear"]
     assert set(found["method"]) == {"mle"}
+
+
+@pytest.mark.parametrize("leave", ["--exclude day", "--inputs alloy,load"])
+def test_compare_holds_out_groups_of_a_column_that_is_no_input(lvgp, runs, leave):
+    days = runs.assign(day=np.repeat(["Mon", "Tue", "Wed", "Thu"], 9))
+    days.assign(sd=0.01).to_csv("t.csv", index=False)
+    flags = f"--response y --models linear --noise sd --groups day --folds 2 --repeats 2 {leave}"
+    found = lvgp.table("compare", "t.csv", *flags.split(), *QUICK)
+    models = {"linear": lv.LinearModel(runs, "y")}
+    expected = lv.compare(models, groups=days["day"], folds=2, repeats=2, starts=1, cores=1, progressbar=False)
+    assert found["lpd"].item() == pytest.approx(expected["lpd"].item())
+    assert found["question"].item() == "new day"
 
 
 @pytest.mark.parametrize(
@@ -45,6 +57,10 @@ def test_compare_gives_all_suitable_models_the_same_rows(lvgp, runs):
         ("--models uc,ec --trend", "--trend does not apply to --models uc,ec"),
         ("--draws 50", "--draws does not apply to --methods mle"),
         ("--test t.csv --folds 3", "--folds cannot be used with --test"),
+        ("--test t.csv --repeats 3", "--repeats cannot be used with --test"),
+        ("--groups alloy", "--groups holds out whole levels of the factor 'alloy'"),
+        ("--groups day", "no column 'day'"),
+        ("--models uc --methods auto", "applies to the model lvgp"),
         ("--models gp", "'gp' is not one of"),
         ("--plot p.doc", ".png"),
         ("--inputs load --trend", "--trend applies to no model"),

@@ -13,6 +13,7 @@ from lvgp_bayes.validation.folds import assign_folds
 BEAM = lv.problems["beam"]
 QUICK = {"starts": 2, "cores": 1, "progressbar": False}
 MEASURES = ["rrmse", "lpd", "lpd_se", "coverage", "interval_score"]
+DIFFERENCES = [f"{score}_{end}" for score in ("rrmse", "lpd", "interval_score") for end in ("diff", "diff_se")]
 
 
 @pytest.fixture(scope="module")
@@ -46,14 +47,16 @@ def test_scores_on_a_test_table_match_their_definitions(train, test, fit):
     table = lv.compare({"LV": lv.LVGP(train, "y"), "ready": fit}, test=test, prob=0.8, **QUICK)
     predicted = fit.predict(test)
     expected = by_hand(test["y"], predicted["mean"], predicted["sd"], 0.8)
-    assert list(table) == [*MEASURES, "parameters", "seconds"]
+    assert list(table) == [*MEASURES, "parameters", "seconds", *DIFFERENCES, "winner", "question"]
     assert 0 < table.loc["LV", "coverage"] < 1
     np.testing.assert_allclose(table[MEASURES], [expected, expected], rtol=1e-8)
     # μ, σ², the noise, two φ and 2m − 3 coordinates.
     assert table.loc["LV", "parameters"] == 3 + 2 + 9
     assert table.loc["LV", "seconds"] > 0
     assert np.isnan(table.loc["ready", "seconds"])
-    assert table.attrs == {"prob": 0.8, "rows": 80}
+    assert (table.attrs["prob"], table.attrs["rows"]) == (0.8, 80)
+    assert set(table["question"]) == {"test table"}
+    assert not table["winner"].any()
 
 
 def test_a_logged_response_is_scored_in_the_users_units(train, test):
@@ -175,6 +178,17 @@ def test_models_on_different_rows_are_refused(train, other):
         ({"methods": "bayes"}, "'nuts'"),
         ({"methods": []}, "empty"),
         ({"methods": None}, "'nuts'"),
+        ({"repeats": 0}, "repeats"),
+        ({"hold_out": "rows"}, "'readings'"),
+        ({"groups": "batch"}, "no column 'batch'"),
+        ({"groups": "y"}, "names the response"),
+        ({"groups": ["a", "b"]}, "each of the 30 rows"),
+        ({"groups": ["a"] * 30}, "at least 2 groups"),
+        ({"groups": [None, *"ab" * 14, "a"]}, "no label for row 0"),
+        ({"groups": pd.Series(list("ab" * 15), range(5, 35))}, "index"),
+        ({"groups": "section"}, "only a posterior.*blocks="),
+        ({"groups": "length", "hold_out": "readings"}, "Give one"),
+        ({"groups": "length", "test": BEAM.sample(3)}, "with `test`"),
         ({"prob": 95}, "between 0 and 1"),
         ({"starts": 0}, "starts"),
         ({"cores": 0}, "cores"),
