@@ -11,6 +11,7 @@ from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
 from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
 from lvgp_bayes.cli.options import option, refuse, take
+from lvgp_bayes.common import DataError, warn
 from lvgp_bayes.files.output import check_writable
 
 
@@ -26,13 +27,16 @@ from lvgp_bayes.files.output import check_writable
     "or the most accurate fit, which chooses its own model. [default: mle]",
 )
 @option("--model", type=click.Choice(shared.MODELS), help="LVGP, or one of the paper's baselines. [default: lvgp]")
+@option("--check/--no-check", help="Score the fit on held-out rows, beside a linear model. [default: for mle, map]")
 @structure
 @shared.search
 @shared.sampler
 @shared.layout
 @shared.running
-def fit(table: str, output: str, method: str, model: str | None, scheduler: str | None, **options: Any) -> None:
-    """Fit a model to a table, save it, and print its summary.
+def fit(
+    table: str, output: str, method: str, model: str | None, check: bool | None, scheduler: str | None, **options: Any
+) -> None:
+    """Fit a model to a table, save it, and print its summary and how it does on held-out rows.
 
     TABLE is delimited text, a workbook or Parquet.
     """
@@ -59,9 +63,19 @@ def fit(table: str, output: str, method: str, model: str | None, scheduler: str 
         else:
             built = MODELS[model](data, response, **arguments, **shape)
             result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
-    # The warnings have gone to standard error already.
-    summary = str(result.summary()).partition("\n\nWarning: ")[0]
-    result.save(output)
-    click.echo("\n".join(map(in_flags, summary.splitlines())))
-    if not options["quiet"]:
-        note(f"Saved the fit as {output}.")
+        # The warnings have gone to standard error already.
+        summary = str(result.summary()).partition("\n\nWarning: ")[0]
+        result.save(output)
+        _show(summary)
+        if not options["quiet"]:
+            note(f"Saved the fit as {output}.")
+        # A posterior's refits would take longer than the fit did.
+        if method in ("mle", "map") if check is None else check:
+            try:
+                _show(f"\n{lv.check(result, **run)}")
+            except DataError as error:
+                warn(f"The fit could not be checked on held-out rows. {error}")
+
+
+def _show(text: str) -> None:
+    click.echo("\n".join(map(in_flags, text.splitlines())))

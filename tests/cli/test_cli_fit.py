@@ -12,7 +12,8 @@ from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.models.registry import MODELS
 from lvgp_bayes.results.fit import inside
 
-QUICK = ("--starts", 2, "--cores", 1, "-q", "-o", "fit.nc")
+QUICK = ("--starts", 2, "--cores", 1, "-q", "--no-check", "-o", "fit.nc")
+IN_FLAGS = ("lv.auto (--method auto)", "--method auto")
 
 
 @pytest.fixture
@@ -53,6 +54,25 @@ def test_the_choices_are_the_librarys():
 def test_flags_give_the_fit_that_python_gives(fit, runs, flags, model, arguments, method):
     expected = quietly.fitted(MODELS[model](runs, "y", **arguments), method, starts=2, random_seed=3)
     pd.testing.assert_frame_equal(fit("--seed", 3, *flags.split()).predict(runs), expected.predict(runs))
+
+
+def test_an_estimate_is_checked_on_held_out_rows_unless_told_not_to(lvgp, kept):
+    command = ("fit", kept / "runs.csv", "--response", "y", "--starts", 2, "--cores", 1, "-q", "-o", "fit.nc")
+    assert lvgp(*command).stdout.endswith(f"\n\n{lv.check(lv.load('fit.nc'), cores=1)}\n".replace(*IN_FLAGS))
+    assert "held-out" not in lvgp(*command, "--no-check").stdout
+
+
+def test_a_fit_that_cannot_be_checked_is_still_saved(lvgp):
+    Path("t.csv").write_text("x,y\n1,2\n2,5\n3,4\n")
+    assert "could not be checked" in lvgp("fit", "t.csv", "--response", "y", "--starts", 1, "-o", "fit.nc").stderr
+    assert len(lv.load("fit.nc").data) == 3
+
+
+def test_an_overfitted_real_table_is_sent_to_auto(lvgp, shared_data):
+    flags = "--response incidence --categorical herd,period --starts 8 --cores 1 -q -o fit.nc"
+    output = lvgp("fit", shared_data / "everyday" / "cbpp.csv", *flags.split()).stdout
+    assert "intervals are too narrow" in output
+    assert "Use --method auto" in output
 
 
 def test_nuts_prints_its_summary_and_warns_in_flags(lvgp, kept, runs):
