@@ -18,6 +18,7 @@ from lvgp_bayes.files.output import check_writable
 @click.argument("fits", nargs=-1, required=True, metavar="FIT.nc...")
 @click.option("-o", "--output", required=True, metavar="REPORT.html", help="Where to write the page.")
 @option("--folds", type=click.IntRange(min=0), metavar="K", help="Folds to cross-validate; 0 skips it. [default: 5]")
+@option("--maximize/--minimize", help="Which way is better. [default: name the highest and the lowest levels]")
 @option("--title", help="The page's heading.")
 @shared.running
 def report(fits: Sequence[str], output: str, scheduler: str | None, quiet: bool, **options: Any) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,55 +10,79 @@ import pandas as pd
 from lvgp_bayes.common import DataError, warn
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Recipe
-from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import name_rows
-from lvgp_bayes.validation import holdout
+from lvgp_bayes.validation import holdout, ranking
+from lvgp_bayes.validation.checking import PROB, is_linear, linear_beside
 from lvgp_bayes.validation.plans import make_plan
 from lvgp_bayes.validation.scores import scores
-
-PROB = 0.95
 
 
 @dataclass(frozen=True)
 class Checked:
-    """By fit, the held-out predictions and their scores. Both are empty if there was no cross-validation."""
+    """By fit, the held-out predictions and their scores, and the scores of the `linear` models beside them.
+
+    All are empty if there was no cross-validation.
+    """
 
     response: str
     notes: list[str]
     rows: dict[str, pd.DataFrame] = field(default_factory=dict)
-    scores: dict[str, dict[str, float]] = field(default_factory=dict)
+    scores: dict[str, dict[str, Any]] = field(default_factory=dict)
+    linear: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
-    """Score fits of the same rows on the same folds."""
+    """Score fits of the same rows, and linear models of their inputs, on the same folds."""
     recipes = [holdout.shortened(Recipe.of(fit)) for fit in fits.values()]
     table = recipes[0].table
     response, folds = table.schema.response, min(folds, len(table))
     if not folds:
         return Checked(response, ["Cross-validation was switched off for this report."])
     try:
-        held, _, units, lost = holdout.run_folds(recipes, make_plan(recipes, folds, run.random_seed), PROB, run)
-        if lost.all():
+        lines = {name: linear_beside(fit) for name, fit in fits.items() if not is_linear(fit)}
+        # Fits of the same columns on the same scale share their linear model.
+        kinds = {name: repr((line.table.schema, line.process.response)) for name, line in lines.items()}
+        distinct = {kinds[name]: line for name, line in lines.items()}
+        plan = make_plan(recipes, folds, run.random_seed)
+        held = holdout.run_folds([*recipes, *distinct.values()], plan, PROB, run)
+        if held.lost.all():
             raise DataError("Every row has a level that is missing from the other folds.")
     except DataError as error:
         warn(f"The report has no cross-validation of {response!r}. {error}")
         return Checked(response, [f"Cross-validation was not possible. {error}"])
 
     notes = [
-        f"The rows were split into {folds} parts, and each part was predicted by a model fitted to the others. "
-        "So these figures describe rows that the model had not seen."
+        f"The rows were split into {plan.folds} parts, and each part was predicted by a model fitted to the others.",
+        plan.reason,
     ]
-    if lost.any():
+    if held.lost.any():
         notes.append(
-            f"{lost.sum():,} of {len(table):,} rows are left out ({name_rows(table.index, lost)}): "
+            f"{held.lost.sum():,} of {len(table):,} rows are left out ({name_rows(table.index, held.lost)}): "
             "without their part, the model has no row of their level to learn from."
         )
-    if any(inside(fit).is_posterior for fit in fits.values()):
+    if any(recipe.method == "nuts" for recipe in recipes):
         notes.append("Posteriors were refitted with a shorter run of the sampler, so their figures are a little rough.")
-    rows = dict(zip(fits, held, strict=True))
-    return Checked(response, notes, rows, {name: _scores(predicted, units) for name, predicted in rows.items()})
+    rows, by_kind = dict(zip(fits, held.rows, strict=False)), dict(zip(distinct, held.rows[len(fits) :], strict=True))
+    own = {
+        name: _scores(rows[name], held.units, by_kind.get(kinds.get(name, ""))) | {"question": plan.question}
+        for name in fits
+    }
+    linear = {}
+    for kind, predicted in by_kind.items():
+        owners = " for " + ", ".join(name for name in kinds if kinds[name] == kind) if len(by_kind) > 1 else ""
+        linear[f"linear model{owners}"] = _scores(predicted, held.units)
+    return Checked(response, notes, rows, own, linear)
 
 
-def _scores(rows: pd.DataFrame, units: np.ndarray) -> dict[str, float]:
-    rmse = float(np.sqrt(((rows["mean"] - rows["observed"]) ** 2).mean()))
-    return scores(rows, PROB, units) | {"rmse": rmse, "rows": len(rows)}
+def _scores(rows: pd.DataFrame, units: np.ndarray, linear: pd.DataFrame | None = None) -> dict[str, Any]:
+    found: dict[str, Any] = scores(rows, PROB, units)
+    found |= {"rmse": _rmse(rows), "rows": len(rows), "intervals": ranking.calibration(found["coverage"], units, PROB)}
+    if linear is not None:
+        gap, se = ranking.difference(rows, linear, "rrmse", PROB, units)
+        found |= {"linear_rmse": _rmse(linear), "differs": abs(gap) > ranking.margin(units) * se}
+    return found
+
+
+def _rmse(rows: pd.DataFrame) -> float:
+    return float(np.sqrt(((rows["mean"] - rows["observed"]) ** 2).mean()))

@@ -6,12 +6,16 @@ from typing import Any
 import jinja2
 
 from lvgp_bayes._version import __version__
+from lvgp_bayes.answers.options import direction
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.files.output import PathLike, check_writable, write_bytes
 from lvgp_bayes.inference import Run
 from lvgp_bayes.plots.style import named_fits
 from lvgp_bayes.reports import accuracy, pictures, words
+from lvgp_bayes.reports.answer import answer
+from lvgp_bayes.reports.influence import influence
 from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.validation.holdout import quiet
 
 
 def report(
@@ -19,12 +23,13 @@ def report(
     path: PathLike,
     *,
     title: str | None = None,
+    maximize: bool | None = None,
     folds: int = 5,
     cores: int | None = None,
     random_seed: Any = 0,
     progressbar: bool = True,
 ) -> None:
-    """Write one HTML page with the data, the model, its accuracy, maps, effects and checks. It needs no network.
+    """Write one HTML page that opens with the answer, and goes on to effects, maps, accuracy and checks.
 
     Parameters
     ----------
@@ -32,6 +37,8 @@ def report(
         Several stand side by side.
     path : str or path
     title : str, optional
+    maximize : bool, optional
+        Whether a larger response is better. Without it, the page names both the highest and the lowest levels.
     folds : int
         Each fit is refitted this many times to cross-validate it, a posterior with shorter chains. 0 skips that.
     cores, random_seed, progressbar
@@ -46,10 +53,18 @@ def report(
     run = Run(cores, random_seed, progressbar)
     if checks.whole_number("folds", folds, 0) == 1:
         raise DataError("`folds` must be at least 2, or 0 for no cross-validation.")
+    if maximize is not None:
+        maximize = direction(maximize) > 0
     check_writable(path)
     groups = _by_rows(named)
     checked = [accuracy.cross_validated(group, folds, run) for group in groups]
     scores = {name: row for one in checked for name, row in one.scores.items()}
+    ranked = {name: influence(fit) for name, fit in named.items()}
+    answers = {name: answer(fit, ranked[name], maximize, run.random_seed) for name, fit in named.items()}
+    # The figures' small print has their warnings.
+    with quiet():
+        maps = [picture for group in groups for picture in pictures.maps(group)]
+        effects = [picture for group in groups for picture in pictures.effects(group, ranked, titled=len(named) > 1)]
     responses = ", ".join(dict.fromkeys(inside(fit).schema.response for fit in named.values()))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -65,8 +80,9 @@ def report(
         fits=[words.about(name, fit, scores.get(name)) for name, fit in named.items()],
         tables=[words.data(group) for group in groups],
         checked=[(one, pictures.accuracy(one)) for one in checked],
-        maps=[picture for group in groups for picture in pictures.maps(group)],
-        effects=[picture for group in groups for picture in pictures.effects(group, titled=len(named) > 1)],
+        answers={name: (one, pictures.interaction(one)) for name, one in answers.items()},
+        maps=maps,
+        effects=effects,
     )
     write_bytes(path, page.encode(errors="replace"))
 

@@ -18,7 +18,11 @@ from lvgp_bayes.plots.calibration import draw_calibration
 from lvgp_bayes.plots.effect import plot_effect
 from lvgp_bayes.plots.latent import plot_latent
 from lvgp_bayes.reports.accuracy import PROB, Checked
+from lvgp_bayes.reports.answer import Answer
+from lvgp_bayes.reports.influence import Influence
+from lvgp_bayes.reports.words import label
 from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.tables import Factor
 
 _MOST_EFFECTS, _MOST_CURVES, _MOST_TICKS = 12, 6, 80
 _MOST_FITS_A_MAP = 3
@@ -42,6 +46,37 @@ def _picture(drawn: Any, caption: str) -> Picture:
         figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
     pyplot.close(figure)
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", caption)
+
+
+def interaction(answer: Answer) -> Picture | None:
+    """The averages that the answer's sentence is about."""
+    if answer.interaction is None:
+        return None
+    along, by, table = answer.interaction[:3]
+    ax, count = _panel(4.4, 3.0), len(by.labels)
+    spaced = isinstance(along.column, Factor) or along.column.kind != "number"
+    places = np.arange(len(along.labels)) if spaced else along.labels.to_numpy(float)
+    handles = []
+    for k, (level, colour) in enumerate(zip(by.labels, style.colours(count), strict=True)):
+        rows = table.reindex(pd.MultiIndex.from_product([[level], along.labels]))
+        # Side by side, so that the bars do not hide each other.
+        x = places + 0.018 * np.ptp(places) * (k - (count - 1) / 2)
+        ax.vlines(x, rows["lower"], rows["upper"], color=colour, lw=1, alpha=0.7)
+        name = style.wrapped(label(level), 40)
+        handles += ax.plot(x, rows["mean"], color=colour, marker=style.MARKERS[k], ms=4.5, lw=1.3, label=name)
+    if spaced:
+        ticks = [label(value) for value in along.labels]
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(ticks) * max(map(len, ticks)) > 45 else {}
+        ax.set_xticks(places, [style.wrapped(tick, 24) for tick in ticks], **slant)
+    style.tidy(ax, style.wrapped(along.column.name, 50), style.wrapped(f"average {answer.response}", 36))
+    style.legend(ax.get_figure(root=True), [ax], handles, title=style.wrapped(by.column.name, 50))
+    some = [
+        f" Of the {len(column.levels)} levels of {column.name}, these {len(labels)} interact most."
+        for column, labels, _ in (along, by)
+        if isinstance(column, Factor) and len(labels) < len(column.levels)
+    ]
+    caption = f"Averages with {PROB:.0%} intervals. Without an interaction, the lines would be parallel."
+    return _picture(ax, caption + "".join(some))
 
 
 def accuracy(checked: Checked) -> list[Picture]:
@@ -99,36 +134,20 @@ def maps(fits: Mapping[str, Fit]) -> Iterator[Picture]:
                 yield Picture(None, f"There is no map of {factor}. {error}")
 
 
-def effects(fits: Mapping[str, Fit], *, titled: bool) -> Iterator[Picture]:
+def effects(fits: Mapping[str, Fit], ranked: Mapping[str, Influence], *, titled: bool) -> Iterator[Picture]:
     """Each input's effect in each fit that has it, on one scale for all those fits."""
     inputs = {name: inside(fit).schema.names for name, fit in fits.items()}
     every = list(dict.fromkeys(column for columns in inputs.values() for column in columns))
     if len(every) > _MOST_EFFECTS:
         yield Picture(None, f"These are the {_MOST_EFFECTS} of the {len(every)} inputs that move the predictions most.")
-        sway = [_sway(fit) for fit in fits.values()]
-        every = sorted(every, key=lambda column: -max(one.get(column, 0) for one in sway))[:_MOST_EFFECTS]
-    for column in every:
+    every.sort(key=lambda column: -max(ranked[name].sway.get(column, 0) for name in fits))
+    for column in every[:_MOST_EFFECTS]:
         drawn = [_effect(name, fit, column, titled) for name, fit in fits.items() if column in inputs[name]]
         ends = [end for ax, _ in drawn if ax for end in ax.get_ylim()]
         for ax, caption in drawn:
             if ax:
                 ax.set_ylim(min(ends), max(ends))
             yield _picture(ax, caption) if ax else Picture(None, caption)
-
-
-def _sway(fit: Fit) -> dict[str, float]:
-    """How far predictions move when one input of some training rows is shuffled."""
-    table, rng = inside(fit).table, np.random.default_rng(0)
-    rows, others = (table.order[rng.permutation(len(table))[:40]] for _ in range(2))
-    settings = np.hstack([table.x, table.codes])
-    count, numeric = settings.shape[1], table.x.shape[1]
-    changed = np.tile(settings[rows], (count + 1, 1, 1))
-    for j in range(count):
-        changed[j, :, j] = settings[others, j]
-    flat = changed.reshape(-1, count)
-    new = inside(fit).schema.decode(flat[:, :numeric], flat[:, numeric:].astype(int))
-    means = fit.predict(new, include_noise=False)["mean"].to_numpy().reshape(count + 1, -1)
-    return dict(zip(inside(fit).schema.names, np.abs(means[:-1] - means[-1]).mean(axis=1), strict=True))
 
 
 def _effect(name: str, fit: Fit, column: str, titled: bool) -> tuple[Axes | None, str]:

@@ -1,12 +1,11 @@
 """The report's tables and sentences."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
 
 from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.results import Fit, describe, diagnostics, inside
@@ -37,6 +36,15 @@ def number(value: Any, digits: int = 3) -> str:
     return text.replace("-", "−")  # A line may break after a hyphen.
 
 
+def label(value: Any) -> str:
+    """A level or a value of an input, in a sentence."""
+    return f"{value:.6g}".replace("-", "−") if isinstance(value, float) else _cell(value)
+
+
+def series(items: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
@@ -57,6 +65,7 @@ def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
         for table in tables
         for factor, codes in zip(table.schema.factors, table.codes.T, strict=True)
     }
+    blocks = {block.name: len(block.levels) for table in tables for block in table.schema.blocks}
     response = first.schema.response
     cells = {name: column.iloc[:_SHOWN_ROWS].tolist() for table in tables for name, column in table.frame().items()}
     cells[response] = cells.pop(response)
@@ -67,17 +76,18 @@ def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
         "range": _range(Numeric(response, first.y.min(), first.y.max())),
         "numeric": numeric,
         "factors": factors,
+        "blocks": blocks,
         "constant": list(dict.fromkeys(column.name for table in tables for column in table.schema.constant)),
         "header": list(cells),
         "cells": [[_cell(value) for value in row] for row in zip(*cells.values(), strict=True)],
     }
 
 
-def about(name: str, fit: Fit, scores: Mapping[str, float] | None) -> dict[str, Any]:
+def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, Any]:
     """What one fit is, and whether to trust it. Each finding is a pair: whether all is well, and a sentence."""
     process, schema = inside(fit).process, inside(fit).schema
     checks = _sampling(fit) if inside(fit).is_posterior else _search(fit)
-    headline = [] if scores is None else [_accuracy(scores, schema.response), _coverage(scores)]
+    headline = [] if scores is None else [_accuracy(scores, schema.response), *_linear(scores), _coverage(scores)]
     doubts = sum(not well for well, _ in checks)
     verdict = f"The checks of the fit raise {doubts} point{'s' * (doubts > 1)} to keep in mind."
     model = _MODELS.get(inside(fit).record["model"], inside(fit).record["model"])
@@ -86,6 +96,7 @@ def about(name: str, fit: Fit, scores: Mapping[str, float] | None) -> dict[str, 
     return {
         "name": name,
         "headline": [*headline, (not doubts, verdict if doubts else "The fit passed its checks.")],
+        "caution": _caution(scores, fit.method),
         "checks": checks,
         "model": {
             "Model": model,
@@ -112,8 +123,22 @@ def _noise(fit: Fit) -> str:
     )
 
 
-def _accuracy(scores: Mapping[str, float], response: str) -> tuple[bool, str]:
-    text = f"On rows that it had not seen, it missed {response} by typically {number(scores['rmse'])}"
+def _caution(scores: Mapping[str, Any] | None, method: str) -> str:
+    """What a reader must know before believing the answer."""
+    if scores is None:
+        return "This fit was not tested on rows that it had not seen."
+    advice = " Ask for an automatic fit (--method auto)." * (method != "auto")
+    if scores["rrmse"] >= 1:
+        return f"Do not rely on this answer: the fit predicts new rows no better than their average does.{advice}"
+    if scores["intervals"] == "narrow":
+        held = f"its {PROB:.0%} intervals held {scores['coverage']:.0%} of new rows"
+        return f"This answer is less sure than it sounds: {held}.{advice}"
+    return ""
+
+
+def _accuracy(scores: Mapping[str, Any], response: str) -> tuple[bool, str]:
+    rows = "new readings at known settings" if scores["question"] == "new reading" else "settings that it had not seen"
+    text = f"On {rows}, it missed {response} by typically {number(scores['rmse'])}"
     if math.isnan(share := scores["rrmse"]):
         return True, f"{text}."
     if share >= 1:
@@ -121,15 +146,25 @@ def _accuracy(scores: Mapping[str, float], response: str) -> tuple[bool, str]:
     return share < 0.8, f"{text}. That is {number(100 * share, 2)}% of the error of always guessing the average."
 
 
-def _coverage(scores: Mapping[str, float]) -> tuple[bool, str]:
-    rows = int(scores["rows"])
-    inside = round(scores["coverage"] * rows)
-    text = f"Its {PROB:.0%} intervals held {inside:,} of those {rows:,} rows ({scores['coverage']:.0%})"
-    if binom.cdf(inside, rows, PROB) < 0.025:
-        return False, f"{text}, so they are too narrow."
-    if binom.sf(inside - 1, rows, PROB) < 0.025:
-        return True, f"{text}, so they are wider than they need be."
-    return True, f"{text}, which is within chance of what they should."
+def _linear(scores: Mapping[str, Any]) -> list[tuple[bool, str]]:
+    if "linear_rmse" not in scores:
+        return []
+    miss = f"which missed by typically {number(scores['linear_rmse'])}"
+    if not scores["differs"]:
+        return [(False, f"It cannot be told apart from a linear model, {miss}: the difference is within chance.")]
+    better = scores["rmse"] < scores["linear_rmse"]
+    return [(better, f"It {'beats' if better else 'loses to'} a linear model, {miss}.")]
+
+
+def _coverage(scores: Mapping[str, Any]) -> tuple[bool, str]:
+    rows, share = scores["rows"], scores["coverage"]
+    ending = {
+        "narrow": "so they are too narrow",
+        "wide": "so they are wider than they need be",
+        "right": "which is within chance of what they should",
+    }[scores["intervals"]]
+    text = f"Its {PROB:.0%} intervals held {round(share * rows):,} of those {rows:,} rows ({share:.0%}), {ending}."
+    return scores["intervals"] != "narrow", text
 
 
 def _sampling(fit: Fit) -> list[tuple[bool, str]]:

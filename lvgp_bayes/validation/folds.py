@@ -43,7 +43,7 @@ def assign_folds(
     codes, numbers = columns_of(tables)
     units = np.arange(count) if units is None else units
     # Units are numbered as they come in a canonical order, so that the order of the rows changes no fold.
-    order = np.lexsort([units, *codes.T, *numbers.T, tables[0].y])
+    order = np.lexsort([units, *tables[0].groups.T, *codes.T, *numbers.T, tables[0].y])
     _, first, unit_of, sizes = np.unique(units[order], return_index=True, return_inverse=True, return_counts=True)
     rank = np.argsort(first)
     levels = (codes if keep is None else keep)[order][first[rank]]

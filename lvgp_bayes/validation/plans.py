@@ -46,6 +46,8 @@ def make_plan(
     checks.one_of("hold_out", hold_out, HOLD_OUT)
     if groups is None:
         units, keep, question, reason = _by_setting(tables, hold_out)
+        if any(table.schema.blocks for table in tables):
+            reason += " The held-out rows come from blocks that the model has seen."
     elif hold_out != "auto":
         raise DataError("`groups` and `hold_out` both say which rows are held out together. Give one of them.")
     else:

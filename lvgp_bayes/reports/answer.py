@@ -1,0 +1,179 @@
+"""The report's opening: which inputs matter, which levels are best and by how much, and the strongest interaction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.answers.averages import Averages, average
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.effects import Axis, axis_of, crossed
+from lvgp_bayes.answers.support import spread
+from lvgp_bayes.common import DataError
+from lvgp_bayes.reports.accuracy import PROB
+from lvgp_bayes.reports.influence import Influence
+from lvgp_bayes.reports.words import label, number, series
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.tables import Factor, Numeric
+
+_MOST_INPUTS, _MOST_LEVELS, _MOST_CURVES, _MOST_TICKS = 8, 200, 4, 6
+_DRAWS = 2000
+
+
+class Gap(NamedTuple):
+    """A difference of averages, with its interval."""
+
+    mean: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, found: Averages, cells: Sequence[int], signs: Sequence[float] = (1, -1)) -> "Gap":
+        ends = np.quantile(found.draws[:, cells] @ signs, [(1 - PROB) / 2, (1 + PROB) / 2])
+        return cls(float(found.mean[list(cells)] @ signs), *ends.tolist())
+
+    @property
+    def clear(self) -> bool:
+        return self.lower > 0 or self.upper < 0
+
+    def __str__(self) -> str:
+        return f"{number(self.mean)} ({number(self.lower)} to {number(self.upper)})"
+
+
+class Input(NamedTuple):
+    """`share` is the sway beside the greatest. `clear` says whether its highest and lowest averages differ."""
+
+    name: str
+    sway: float
+    share: float
+    clear: bool
+    text: str
+
+
+class Interaction(NamedTuple):
+    """`table` has the averages of each pair of values, indexed by those of `by` and then of `along`."""
+
+    along: Axis
+    by: Axis
+    table: pd.DataFrame
+    clear: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    response: str
+    lead: str
+    inputs: list[Input]
+    interaction: Interaction | None
+    notes: list[str]
+
+
+def answer(fit: Fit, ranked: Influence, maximize: bool | None, seed: int) -> Answer:
+    """Without `maximize`, both the highest and the lowest levels are named."""
+    columns, notes, inputs = Columns(inside(fit)), list[str](), []
+    response, most = columns.schema.response, max(ranked.sway.values()) or 1
+    for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
+        axis = axis_of(columns, columns.find(name))
+        try:
+            if len(axis.labels) > _MOST_LEVELS:
+                raise DataError(f"It has {len(axis.labels):,} levels.")
+            clear, text = _levels(axis.column, *_averages(columns, [axis], seed, notes), response, maximize)
+        except DataError as error:
+            clear, text = True, f"Its levels are not compared here. {error}"
+        inputs.append(Input(name, sway, sway / most, clear, text))
+    interaction = _interaction(columns, ranked, seed, notes)
+    if (rest := len(ranked.sway) - len(inputs)) > 0:
+        notes.append(f"These are the {len(inputs)} inputs that move the predictions most, of {len(inputs) + rest}.")
+    return Answer(response, _lead(response, inputs, interaction), inputs, interaction, list(dict.fromkeys(notes)))
+
+
+def _averages(columns: Columns, axes: Sequence[Axis], seed: int, notes: list[str]) -> tuple[Averages, pd.Index]:
+    cells, index = crossed(axes)
+    settings, kept, said = spread(columns, cells, columns.training)
+    notes += [f"{' and '.join(axis.column.name for axis in axes)}: {note}" for note in said]
+    return average(columns, settings, _DRAWS, np.random.default_rng(seed)), index[kept]
+
+
+def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:
+    joint = (interaction.along.column.name, interaction.by.column.name) if interaction and interaction.clear else ()
+    matter = [one.name for one in inputs if one.clear or one.name in joint]
+    if not matter:
+        return f"The table shows no clear effect of any input on {response}."
+    text = f"{response} depends most on {matter[0]}, then on {series(matter[1:])}."
+    text = text if matter[1:] else f"{response} depends on {matter[0]}."
+    if others := [one.name for one in inputs if one.name not in matter]:
+        text += f" The table shows no clear average effect of {series(others, 'or')}."
+    return text
+
+
+def _levels(
+    column: Numeric | Factor, found: Averages, index: pd.Index, response: str, maximize: bool | None
+) -> tuple[bool, str]:
+    """Whether the best and the worst level clearly differ, and the sentences that compare them."""
+    sign = -1.0 if maximize is False else 1.0
+    top, bottom, beyond = ("lowest", "highest", "below") if sign < 0 else ("highest", "lowest", "above")
+    names, order = [label(value) for value in index], np.argsort(-sign * found.mean, kind="stable").tolist()
+    if len(order) < 2:
+        raise DataError("Only one of them can occur beside the other inputs.")
+    best, second, worst = order[0], order[1], order[-1]
+    span, lead = (Gap.of(found, [best, other], (sign, -sign)) for other in (worst, second))
+    mean = number(found.mean[best], 4)
+    if isinstance(column, Numeric):
+        text = (
+            f"Of {len(names)} values from {names[0]} to {names[-1]}, the average {response} is {top} at {names[best]}, "
+            f"where it is {mean}. That is {span} {beyond} the {bottom}, at {names[worst]}."
+        )
+        return span.clear, text + " The difference is within chance." * (not span.clear)
+    text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
+    text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
+    verdict = "Its lead is clear" if lead.clear else "Its lead is within chance"
+    text += f" {verdict}: it is the {top} with probability {_chance(found.best(sign)[best])}."
+    if maximize is None and second != worst:
+        text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."
+    return span.clear, text
+
+
+def _chance(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def _interaction(columns: Columns, ranked: Influence, seed: int, notes: list[str]) -> Interaction | None:
+    if ranked.pair is None:
+        return None
+    # A number, or else the factor with more levels, runs along the axis.
+    along, by = sorted(ranked.pair, key=lambda name: -len(ranked.levels.get(name, range(10**6))))
+    axes = [_axis(columns, by, ranked, _MOST_CURVES), _axis(columns, along, ranked, _MOST_TICKS)]
+    found, index = _averages(columns, axes, seed, notes)
+    at = {cell: i for i, cell in enumerate(index)}
+    corners = [
+        [at[cell] for cell in cells]
+        for b, c in combinations(axes[0].labels, 2)
+        for u, v in combinations(axes[1].labels, 2)
+        if set(cells := [(b, v), (b, u), (c, v), (c, u)]) <= set(at)
+    ]
+    if not corners:
+        return None
+    cells4 = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
+    first, second = Gap.of(found, cells4[:2]), Gap.of(found, cells4[2:])
+    gap = Gap.of(found, cells4, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
+    (b, v), (_, u), (c, _), _ = ([label(value) for value in index[cell]] for cell in cells4)
+    opening = f"The effect of {along} depends on {by}." if gap.clear else f"That of {along} and {by} is within chance."
+    text = (
+        f"{opening} Changing {along} from {u} to {v} changes {columns.schema.response} by {number(first.mean)} where "
+        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}."
+    )
+    return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text)
+
+
+def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Axis:
+    """The input at no more than so many values: a factor at the levels that interact most."""
+    column = columns.find(name)
+    if isinstance(column, Factor):
+        return axis_of(columns, column, [column.levels[code] for code in sorted(ranked.levels[name][:most])])
+    labels = axis_of(columns, column).labels
+    count = len(labels) if len(labels) <= most else most - 1
+    return axis_of(columns, column, labels[np.linspace(0, len(labels) - 1, count).round().astype(int)])

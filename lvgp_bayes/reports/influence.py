@@ -1,0 +1,74 @@
+"""How much each input, and each pair of them, moves a fit's predictions. It only ranks, so it is rough and quick."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lvgp_bayes.answers.averages import as_rows
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.ties import Ties
+from lvgp_bayes.inference.parallel import one_thread
+from lvgp_bayes.results import Fit, Predictor, inside
+
+_ROWS, _FEWEST_ROWS, _PREDICTIONS = 200, 40, 4000
+_DRAWS, _PAIRED_INPUTS = 16, 6
+# An interaction this small beside the greatest single change is not worth a figure.
+_NEGLIGIBLE = 0.02
+
+
+class Influence(NamedTuple):
+    """`sway` has by input, the greatest first, the root mean square change when it alone takes another row's value.
+
+    `pair` names the inputs that interact most, if any do, and `levels` has the codes of those that are factors, in
+    the order of their part in it.
+    """
+
+    sway: dict[str, float]
+    pair: tuple[str, str] | None
+    levels: dict[str, list[int]]
+
+
+def influence(fit: Fit) -> Influence:
+    result, rng = inside(fit), np.random.default_rng(0)
+    names, numeric = result.schema.names, len(result.schema.numeric)
+    settings = np.hstack([result.table.rows.x, result.table.rows.codes])
+    count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _ROWS))
+    own, other = (settings[rng.permutation(np.resize(rng.permutation(len(settings)), count))] for _ in range(2))
+    predictor = Predictor(result.members, (), _DRAWS)
+
+    def predict(swaps: list[tuple[int, ...]]) -> np.ndarray:
+        points = np.array([np.where(np.isin(range(len(names)), swap), other, own) for swap in swaps])
+        with one_thread():
+            batches = predictor.batches(as_rows(points, numeric), False)
+            return np.concatenate([mixture.moments()[0] for _, mixture in batches]).reshape(len(swaps), count)
+
+    base, *single = predict([(), *((j,) for j in range(len(names)))])
+    sway = np.sqrt(np.mean((np.array(single) - base) ** 2, axis=1))
+    order = np.argsort(-sway, kind="stable").tolist()
+    ranked = {names[j]: float(sway[j]) for j in order}
+    pairs = _free(Columns(result), list(combinations(order[:_PAIRED_INPUTS], 2)))
+    if not pairs:
+        return Influence(ranked, None, {})
+    # f(a', b') − f(a', b) − f(a, b') + f(a, b) is zero wherever the two inputs' effects add up.
+    squares = (predict(list(pairs)) - [single[i] + single[j] - base for i, j in pairs]) ** 2
+    best = int(squares.mean(axis=1).argmax())
+    if not squares[best].mean() ** 0.5 > _NEGLIGIBLE * sway.max():
+        return Influence(ranked, None, {})
+    levels = {}
+    for j in pairs[best]:
+        if j >= numeric:
+            codes, size = np.r_[own[:, j], other[:, j]].astype(int), result.schema.level_counts[j - numeric]
+            parts = np.bincount(codes, np.tile(squares[best], 2), size)
+            levels[names[j]] = np.argsort(-parts, kind="stable").tolist()
+    return Influence(ranked, (names[pairs[best][0]], names[pairs[best][1]]), levels)
+
+
+def _free(columns: Columns, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The pairs that the table varies apart. A dose that is 0 without its additive has no interaction to show."""
+    ties, places = Ties(columns), [set(columns.places(columns.find(name))) for name in columns.schema.names]
+    return [
+        (i, j)
+        for i, j in pairs
+        if not any(tie.firm and places[j] & set(tie.places) for tie in ties.of(sorted(places[i])))
+    ]
