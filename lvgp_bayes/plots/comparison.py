@@ -85,7 +85,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     if paired and len(table) > 1:
         notes.append("A bar that reaches the dotted line is within chance of the best. Only a clear winner is filled.")
     if notes and ax is None:
-        text = style.wrapped(" ".join(notes), int(17 * figure.get_figwidth()))
+        text = style.wrapped(" ".join(notes), int(18 * figure.get_figwidth()))
         figure.set_figheight(figure.get_figheight() + 0.15 * (1 + text.count("\n")))
         figure.supxlabel(text, fontsize=style.FONT - 1.5, color=style.GREY)
     return figure

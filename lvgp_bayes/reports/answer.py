@@ -15,12 +15,12 @@ from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError
 from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.reports.influence import Influence
-from lvgp_bayes.reports.words import label, number, series
+from lvgp_bayes.reports.words import label, number, precise, series
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric
 
 _MOST_INPUTS, _MOST_LEVELS, _MOST_CURVES, _MOST_TICKS = 8, 200, 4, 6
-_DRAWS = 2000
+_DRAWS, _STEPS = 2000, 9
 
 
 class Gap(NamedTuple):
@@ -77,7 +77,7 @@ def answer(fit: Fit, ranked: Influence, maximize: bool | None, seed: int) -> Ans
     columns, notes, inputs = Columns(inside(fit)), list[str](), []
     response, most = columns.schema.response, max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
-        axis = axis_of(columns, columns.find(name))
+        axis = _own_axis(columns, name)
         try:
             if len(axis.labels) > _MOST_LEVELS:
                 raise DataError(f"It has {len(axis.labels):,} levels.")
@@ -91,11 +91,19 @@ def answer(fit: Fit, ranked: Influence, maximize: bool | None, seed: int) -> Ans
     return Answer(response, _lead(response, inputs, interaction), inputs, interaction, list(dict.fromkeys(notes)))
 
 
+def _own_axis(columns: Columns, name: str) -> Axis:
+    """Every level, a number's own few values, or else steps fine enough to find a peak."""
+    column = columns.find(name)
+    if isinstance(column, Numeric) and len(np.unique(columns.training[:, columns.places(column)])) >= _STEPS:
+        return axis_of(columns, column, column.values(np.linspace(column.low, column.high, _STEPS)))
+    return axis_of(columns, column)
+
+
 def _averages(columns: Columns, axes: Sequence[Axis], seed: int, notes: list[str]) -> tuple[Averages, pd.Index]:
     cells, index = crossed(axes)
-    settings, kept, said = spread(columns, cells, columns.training)
-    notes += [f"{' and '.join(axis.column.name for axis in axes)}: {note}" for note in said]
-    return average(columns, settings, _DRAWS, np.random.default_rng(seed)), index[kept]
+    over = spread(columns, cells, columns.training)
+    notes += [f"{' and '.join(axis.column.name for axis in axes)}: {note}" for note in over.notes]
+    return average(columns, over.settings, _DRAWS, np.random.default_rng(seed)), index[over.kept]
 
 
 def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:
@@ -116,12 +124,12 @@ def _levels(
     """Whether the best and the worst level clearly differ, and the sentences that compare them."""
     sign = -1.0 if maximize is False else 1.0
     top, bottom, beyond = ("lowest", "highest", "below") if sign < 0 else ("highest", "lowest", "above")
-    names, order = [label(value) for value in index], np.argsort(-sign * found.mean, kind="stable").tolist()
+    names, order = [label(column, value) for value in index], np.argsort(-sign * found.mean, kind="stable").tolist()
     if len(order) < 2:
         raise DataError("Only one of them can occur beside the other inputs.")
     best, second, worst = order[0], order[1], order[-1]
     span, lead = (Gap.of(found, [best, other], (sign, -sign)) for other in (worst, second))
-    mean = number(found.mean[best], 4)
+    mean = precise(found.mean[best], span.mean)
     if isinstance(column, Numeric):
         text = (
             f"Of {len(names)} values from {names[0]} to {names[-1]}, the average {response} is {top} at {names[best]}, "
@@ -157,11 +165,17 @@ def _interaction(columns: Columns, ranked: Influence, seed: int, notes: list[str
     ]
     if not corners:
         return None
-    cells4 = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
-    first, second = Gap.of(found, cells4[:2]), Gap.of(found, cells4[2:])
-    gap = Gap.of(found, cells4, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
-    (b, v), (_, u), (c, _), _ = ([label(value) for value in index[cell]] for cell in cells4)
-    opening = f"The effect of {along} depends on {by}." if gap.clear else f"That of {along} and {by} is within chance."
+    square = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
+    first, second = Gap.of(found, square[:2]), Gap.of(found, square[2:])
+    gap = Gap.of(found, square, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
+    (b, v), (_, u), (c, _), _ = (
+        [label(axis.column, value) for axis, value in zip(axes, index[cell], strict=True)] for cell in square
+    )
+    opening = (
+        f"The effect of {along} depends on {by}."
+        if gap.clear
+        else f"It is between {along} and {by}, and within chance."
+    )
     text = (
         f"{opening} Changing {along} from {u} to {v} changes {columns.schema.response} by {number(first.mean)} where "
         f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}."

@@ -1,4 +1,4 @@
-"""The report's figures. Each has one panel, so that the page can reflow them for a phone."""
+"""The report's figures. Most have one panel, so that the page can reflow them for a phone."""
 
 import base64
 import io
@@ -22,10 +22,12 @@ from lvgp_bayes.reports.answer import Answer
 from lvgp_bayes.reports.influence import Influence
 from lvgp_bayes.reports.words import label
 from lvgp_bayes.results import Fit, inside
-from lvgp_bayes.tables import Factor
+from lvgp_bayes.tables import Factor, Numeric
 
 _MOST_EFFECTS, _MOST_CURVES, _MOST_TICKS = 12, 6, 80
 _MOST_FITS_A_MAP = 3
+# A figure of more inches than this gets a row of its own, and scrolls on a phone, where it would be too small to read.
+_WIDE = 6.5
 
 
 class Picture(NamedTuple):
@@ -33,6 +35,7 @@ class Picture(NamedTuple):
 
     source: str | None
     caption: str
+    wide: bool = False
 
 
 def _panel(width: float = 4.4, height: float = 3.6) -> Axes:
@@ -45,7 +48,11 @@ def _picture(drawn: Any, caption: str) -> Picture:
     with mpl.rc_context({"svg.hashsalt": "lvgp", "svg.fonttype": "path"}):
         figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
     pyplot.close(figure)
-    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", caption)
+    return Picture(
+        f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}",
+        caption,
+        figure.get_figwidth() > _WIDE,
+    )
 
 
 def interaction(answer: Answer) -> Picture | None:
@@ -54,20 +61,21 @@ def interaction(answer: Answer) -> Picture | None:
         return None
     along, by, table = answer.interaction[:3]
     ax, count = _panel(4.4, 3.0), len(by.labels)
-    spaced = isinstance(along.column, Factor) or along.column.kind != "number"
-    places = np.arange(len(along.labels)) if spaced else along.labels.to_numpy(float)
+    # Values that crowd together, as doses over decades do, are spaced evenly as levels are.
+    places = np.arange(len(along.labels), dtype=float)
+    if isinstance(along.column, Numeric) and np.diff(scaled := np.nanmax(along.settings, axis=1)).min() > 0.1:
+        places = scaled
     handles = []
     for k, (level, colour) in enumerate(zip(by.labels, style.colours(count), strict=True)):
         rows = table.reindex(pd.MultiIndex.from_product([[level], along.labels]))
         # Side by side, so that the bars do not hide each other.
         x = places + 0.018 * np.ptp(places) * (k - (count - 1) / 2)
         ax.vlines(x, rows["lower"], rows["upper"], color=colour, lw=1, alpha=0.7)
-        name = style.wrapped(label(level), 40)
+        name = style.wrapped(label(by.column, level), 40)
         handles += ax.plot(x, rows["mean"], color=colour, marker=style.MARKERS[k], ms=4.5, lw=1.3, label=name)
-    if spaced:
-        ticks = [label(value) for value in along.labels]
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(ticks) * max(map(len, ticks)) > 45 else {}
-        ax.set_xticks(places, [style.wrapped(tick, 24) for tick in ticks], **slant)
+    ticks = [label(along.column, value) for value in along.labels]
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(ticks) * max(map(len, ticks)) > 45 else {}
+    ax.set_xticks(places, [style.wrapped(tick, 24) for tick in ticks], **slant)
     style.tidy(ax, style.wrapped(along.column.name, 50), style.wrapped(f"average {answer.response}", 36))
     style.legend(ax.get_figure(root=True), [ax], handles, title=style.wrapped(by.column.name, 50))
     some = [

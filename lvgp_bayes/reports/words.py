@@ -9,7 +9,7 @@ import pandas as pd
 
 from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.results import Fit, describe, diagnostics, inside
-from lvgp_bayes.tables import Numeric
+from lvgp_bayes.tables import Factor, Numeric
 
 _SHOWN_ROWS = 200
 _MODELS = {
@@ -36,9 +36,20 @@ def number(value: Any, digits: int = 3) -> str:
     return text.replace("-", "−")  # A line may break after a hyphen.
 
 
-def label(value: Any) -> str:
+def precise(value: float, span: float) -> str:
+    """With the digits that tell apart values within a `span`, however far from 0 it lies."""
+    further = math.ceil(math.log10(abs(value) / span)) if 0 < span < abs(value) < math.inf else 0
+    return number(value, 3 + min(further, 12))
+
+
+def label(column: Numeric | Factor, value: Any) -> str:
     """A level or a value of an input, in a sentence."""
-    return f"{value:.6g}".replace("-", "−") if isinstance(value, float) else _cell(value)
+    if isinstance(column, Factor):
+        return str(value)
+    if column.kind != "number":
+        return str(value.round("D" if column.high - column.low > 30 else "s")).removesuffix(" 00:00:00")
+    # A year has no comma.
+    return precise(float(value), column.high - column.low).replace(",", "" if abs(value) < 1e4 else ",")
 
 
 def series(items: Sequence[str], word: str = "and") -> str:
