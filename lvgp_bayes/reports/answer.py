@@ -21,6 +21,8 @@ from lvgp_bayes.tables import Factor, Numeric
 
 _MOST_INPUTS, _MOST_LEVELS, _MOST_CURVES, _MOST_TICKS = 8, 200, 4, 6
 _DRAWS, _STEPS = 2000, 9
+# An average with this share of its settings away from the table's rows is called a guess.
+_GUESSED = 0.3
 
 
 class Gap(NamedTuple):
@@ -43,6 +45,21 @@ class Gap(NamedTuple):
         return f"{number(self.mean)} ({number(self.lower)} to {number(self.upper)})"
 
 
+class Cells(NamedTuple):
+    """The cells' averages and `labels`, the share of each that lies `outside` the table, and `notes` on that."""
+
+    found: Averages
+    labels: pd.Index
+    outside: np.ndarray
+    notes: list[str]
+
+    def guess(self, cells: Sequence[int]) -> str:
+        """Words for a comparison of these cells that rests on settings that were never run."""
+        if (share := self.outside[list(cells)].max()) < _GUESSED:
+            return ""
+        return f" This is partly a guess: up to {share:.0%} of the settings behind it are unlike any row."
+
+
 class Input(NamedTuple):
     """`share` is the sway beside the greatest. `clear` says whether its highest and lowest averages differ."""
 
@@ -51,6 +68,7 @@ class Input(NamedTuple):
     share: float
     clear: bool
     text: str
+    notes: list[str]
 
 
 class Interaction(NamedTuple):
@@ -61,6 +79,7 @@ class Interaction(NamedTuple):
     table: pd.DataFrame
     clear: bool
     text: str
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -77,18 +96,21 @@ def answer(fit: Fit, ranked: Influence, maximize: bool | None, seed: int) -> Ans
     columns, notes, inputs = Columns(inside(fit)), list[str](), []
     response, most = columns.schema.response, max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
-        axis = _own_axis(columns, name)
+        axis, said = _own_axis(columns, name), list[str]()
         try:
             if len(axis.labels) > _MOST_LEVELS:
                 raise DataError(f"It has {len(axis.labels):,} levels.")
-            clear, text = _levels(axis.column, *_averages(columns, [axis], seed, notes), response, maximize)
+            cells = _averages(columns, [axis], seed)
+            (clear, text), said = _levels(axis.column, cells, response, maximize), cells.notes
         except DataError as error:
             clear, text = True, f"Its levels are not compared here. {error}"
-        inputs.append(Input(name, sway, sway / most, clear, text))
-    interaction = _interaction(columns, ranked, seed, notes)
+        inputs.append(Input(name, sway, sway / most, clear, text, said))
+    interaction = _interaction(columns, ranked, seed)
     if (rest := len(ranked.sway) - len(inputs)) > 0:
         notes.append(f"These are the {len(inputs)} inputs that move the predictions most, of {len(inputs) + rest}.")
-    return Answer(response, _lead(response, inputs, interaction), inputs, interaction, list(dict.fromkeys(notes)))
+    if not inside(fit).is_posterior:
+        notes.append("This fit takes its parameters as known, so its intervals and probabilities tend to be too sure.")
+    return Answer(response, _lead(response, inputs, interaction), inputs, interaction, notes)
 
 
 def _own_axis(columns: Columns, name: str) -> Axis:
@@ -99,11 +121,11 @@ def _own_axis(columns: Columns, name: str) -> Axis:
     return axis_of(columns, column)
 
 
-def _averages(columns: Columns, axes: Sequence[Axis], seed: int, notes: list[str]) -> tuple[Averages, pd.Index]:
+def _averages(columns: Columns, axes: Sequence[Axis], seed: int) -> Cells:
     cells, index = crossed(axes)
     over = spread(columns, cells, columns.training)
-    notes += [f"{' and '.join(axis.column.name for axis in axes)}: {note}" for note in over.notes]
-    return average(columns, over.settings, _DRAWS, np.random.default_rng(seed)), index[over.kept]
+    found = average(columns, over.settings, _DRAWS, np.random.default_rng(seed))
+    return Cells(found, index[over.kept], over.shares, over.notes)
 
 
 def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:
@@ -118,44 +140,45 @@ def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | Non
     return text
 
 
-def _levels(
-    column: Numeric | Factor, found: Averages, index: pd.Index, response: str, maximize: bool | None
-) -> tuple[bool, str]:
+def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: bool | None) -> tuple[bool, str]:
     """Whether the best and the worst level clearly differ, and the sentences that compare them."""
-    sign = -1.0 if maximize is False else 1.0
+    found, sign = cells.found, -1.0 if maximize is False else 1.0
     top, bottom, beyond = ("lowest", "highest", "below") if sign < 0 else ("highest", "lowest", "above")
-    names, order = [label(column, value) for value in index], np.argsort(-sign * found.mean, kind="stable").tolist()
+    names = [label(column, value) for value in cells.labels]
+    order = np.argsort(-sign * found.mean, kind="stable").tolist()
     if len(order) < 2:
         raise DataError("Only one of them can occur beside the other inputs.")
     best, second, worst = order[0], order[1], order[-1]
     span, lead = (Gap.of(found, [best, other], (sign, -sign)) for other in (worst, second))
-    mean = precise(found.mean[best], span.mean)
+    mean = precise(found.mean[best], max(span.mean, span.upper - span.lower))
     if isinstance(column, Numeric):
         text = (
             f"Of {len(names)} values from {names[0]} to {names[-1]}, the average {response} is {top} at {names[best]}, "
             f"where it is {mean}. That is {span} {beyond} the {bottom}, at {names[worst]}."
         )
-        return span.clear, text + " The difference is within chance." * (not span.clear)
+        return span.clear, text + " The difference is within chance." * (not span.clear) + cells.guess([best, worst])
     text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
     text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
-    verdict = "Its lead is clear" if lead.clear else "Its lead is within chance"
+    guess = cells.guess([best, second, worst])
+    verdict = "Its lead is within chance" if not lead.clear else "By the model" if guess else "Its lead is clear"
     text += f" {verdict}: it is the {top} with probability {_chance(found.best(sign)[best])}."
     if maximize is None and second != worst:
         text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."
-    return span.clear, text
+    return span.clear, text + guess
 
 
 def _chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def _interaction(columns: Columns, ranked: Influence, seed: int, notes: list[str]) -> Interaction | None:
+def _interaction(columns: Columns, ranked: Influence, seed: int) -> Interaction | None:
     if ranked.pair is None:
         return None
     # A number, or else the factor with more levels, runs along the axis.
     along, by = sorted(ranked.pair, key=lambda name: -len(ranked.levels.get(name, range(10**6))))
     axes = [_axis(columns, by, ranked, _MOST_CURVES), _axis(columns, along, ranked, _MOST_TICKS)]
-    found, index = _averages(columns, axes, seed, notes)
+    grid = _averages(columns, axes, seed)
+    found, index = grid.found, grid.labels
     at = {cell: i for i, cell in enumerate(index)}
     corners = [
         [at[cell] for cell in cells]
@@ -165,6 +188,7 @@ def _interaction(columns: Columns, ranked: Influence, seed: int, notes: list[str
     ]
     if not corners:
         return None
+    corners = [square for square in corners if not grid.guess(square)] or corners
     square = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
     first, second = Gap.of(found, square[:2]), Gap.of(found, square[2:])
     gap = Gap.of(found, square, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
@@ -178,9 +202,9 @@ def _interaction(columns: Columns, ranked: Influence, seed: int, notes: list[str
     )
     text = (
         f"{opening} Changing {along} from {u} to {v} changes {columns.schema.response} by {number(first.mean)} where "
-        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}."
+        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}.{grid.guess(square)}"
     )
-    return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text)
+    return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text, grid.notes)
 
 
 def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Axis:

@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -77,7 +77,7 @@ def interaction(answer: Answer) -> Picture | None:
     slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(ticks) * max(map(len, ticks)) > 45 else {}
     ax.set_xticks(places, [style.wrapped(tick, 24) for tick in ticks], **slant)
     style.tidy(ax, style.wrapped(along.column.name, 50), style.wrapped(f"average {answer.response}", 36))
-    style.legend(ax.get_figure(root=True), [ax], handles, title=style.wrapped(by.column.name, 50))
+    style.legend(cast(Figure, ax.figure), [ax], handles, title=style.wrapped(by.column.name, 50))
     some = [
         f" Of the {len(column.levels)} levels of {column.name}, these {len(labels)} interact most."
         for column, labels, _ in (along, by)

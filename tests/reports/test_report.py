@@ -62,11 +62,11 @@ def test_the_page_has_every_part_and_needs_nothing_else(page):
     text = page.read_text(encoding="utf-8")
     assert re.findall('<section id="(\\w+)"', text) == [
         "short",
+        "effects",
+        "maps",
+        "accuracy",
         "data",
         "model",
-        "accuracy",
-        "maps",
-        "effects",
         "checks",
     ]
     assert {link[:5] if link[0] != "#" else "#" for link in re.findall('(?:src|href)="([^"]+)"', text)} == {
@@ -94,7 +94,7 @@ def test_the_page_in_chromium_at_desktop_and_phone_widths(page):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     desktop, phone = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom)[1]))
     for seen in (desktop, phone):
-        assert len(seen["images"]) == 9
+        assert len(seen["images"]) == 11
         assert min(seen["images"]) > 280
         assert (seen["overflow"], seen["scripts"], seen["requests"]) == (0, 0, 0)
         assert (seen["title"], seen["links"]) == (HOSTILE, True)
