@@ -61,8 +61,8 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
             f"{held.lost.sum():,} of {len(table):,} rows are left out ({name_rows(table.index, held.lost)}): "
             "without their part, the model has no row of their level to learn from."
         )
-    if any(recipe.method == "nuts" for recipe in recipes):
-        notes.append("Posteriors were refitted with a shorter run of the sampler, so their figures are a little rough.")
+    if any(recipe.rough for recipe in recipes):
+        notes.append("Posteriors were scored with fewer draws of the sampler, so their figures are a little rough.")
     rows, by_kind = dict(zip(fits, held.rows, strict=False)), dict(zip(distinct, held.rows[len(fits) :], strict=True))
     own = {
         name: _scores(rows[name], held.units, by_kind.get(kinds.get(name, ""))) | {"question": plan.question}

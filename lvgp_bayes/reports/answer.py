@@ -8,21 +8,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.answers.averages import Averages, average
+from lvgp_bayes.answers.averages import Averages
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import Axis, axis_of, crossed
-from lvgp_bayes.answers.support import spread
+from lvgp_bayes.answers.effects import Axis, axis_of
 from lvgp_bayes.common import DataError
 from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.reports.influence import Influence
+from lvgp_bayes.reports.means import Cells, Means
 from lvgp_bayes.reports.words import label, number, precise, series
-from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric
 
-_MOST_INPUTS, _MOST_LEVELS, _MOST_CURVES, _MOST_TICKS = 8, 200, 4, 6
-_DRAWS, _STEPS = 2000, 9
-# An average with this share of its settings away from the table's rows is called a guess.
-_GUESSED = 0.3
+_MOST_INPUTS, _MOST_CURVES, _MOST_TICKS = 8, 4, 6
 
 
 class Gap(NamedTuple):
@@ -43,21 +39,6 @@ class Gap(NamedTuple):
 
     def __str__(self) -> str:
         return f"{number(self.mean)} ({number(self.lower)} to {number(self.upper)})"
-
-
-class Cells(NamedTuple):
-    """The cells' averages and `labels`, the share of each that lies `outside` the table, and `notes` on that."""
-
-    found: Averages
-    labels: pd.Index
-    outside: np.ndarray
-    notes: list[str]
-
-    def guess(self, cells: Sequence[int]) -> str:
-        """Words for a comparison of these cells that rests on settings that were never run."""
-        if (share := self.outside[list(cells)].max()) < _GUESSED:
-            return ""
-        return f" This is partly a guess: up to {share:.0%} of the settings behind it are unlike any row."
 
 
 class Input(NamedTuple):
@@ -91,41 +72,22 @@ class Answer:
     notes: list[str]
 
 
-def answer(fit: Fit, ranked: Influence, maximize: bool | None, seed: int) -> Answer:
+def answer(means: Means, ranked: Influence, maximize: bool | None) -> Answer:
     """Without `maximize`, both the highest and the lowest levels are named."""
-    columns, notes, inputs = Columns(inside(fit)), list[str](), []
+    columns, notes, inputs = means.columns, list[str](), []
     response, most = columns.schema.response, max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
-        axis, said = _own_axis(columns, name), list[str]()
         try:
-            if len(axis.labels) > _MOST_LEVELS:
-                raise DataError(f"It has {len(axis.labels):,} levels.")
-            cells = _averages(columns, [axis], seed)
-            (clear, text), said = _levels(axis.column, cells, response, maximize), cells.notes
+            (clear, text), said = _levels(columns.find(name), means.of(name), response, maximize), means.of(name).notes
         except DataError as error:
-            clear, text = True, f"Its levels are not compared here. {error}"
+            clear, text, said = True, f"Its levels are not compared here. {error}", []
         inputs.append(Input(name, sway, sway / most, clear, text, said))
-    interaction = _interaction(columns, ranked, seed)
+    interaction = _interaction(means, ranked)
     if (rest := len(ranked.sway) - len(inputs)) > 0:
         notes.append(f"These are the {len(inputs)} inputs that move the predictions most, of {len(inputs) + rest}.")
-    if not inside(fit).is_posterior:
+    if not columns.fit.is_posterior:
         notes.append("This fit takes its parameters as known, so its intervals and probabilities tend to be too sure.")
     return Answer(response, _lead(response, inputs, interaction), inputs, interaction, notes)
-
-
-def _own_axis(columns: Columns, name: str) -> Axis:
-    """Every level, a number's own few values, or else steps fine enough to find a peak."""
-    column = columns.find(name)
-    if isinstance(column, Numeric) and len(np.unique(columns.training[:, columns.places(column)])) >= _STEPS:
-        return axis_of(columns, column, column.values(np.linspace(column.low, column.high, _STEPS)))
-    return axis_of(columns, column)
-
-
-def _averages(columns: Columns, axes: Sequence[Axis], seed: int) -> Cells:
-    cells, index = crossed(axes)
-    over = spread(columns, cells, columns.training)
-    found = average(columns, over.settings, _DRAWS, np.random.default_rng(seed))
-    return Cells(found, index[over.kept], over.shares, over.notes)
 
 
 def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:
@@ -160,8 +122,8 @@ def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: boo
     text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
     text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
     guess = cells.guess([best, second, worst])
-    verdict = "Its lead is within chance" if not lead.clear else "By the model" if guess else "Its lead is clear"
-    text += f" {verdict}: it is the {top} with probability {_chance(found.best(sign)[best])}."
+    verdict = "Its lead is within chance: it" if not lead.clear else "It" if guess else "Its lead is clear: it"
+    text += f" {verdict} is the {top} with probability {_chance(found.best(sign)[best])}."
     if maximize is None and second != worst:
         text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."
     return span.clear, text + guess
@@ -171,13 +133,14 @@ def _chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def _interaction(columns: Columns, ranked: Influence, seed: int) -> Interaction | None:
+def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     if ranked.pair is None:
         return None
     # A number, or else the factor with more levels, runs along the axis.
     along, by = sorted(ranked.pair, key=lambda name: -len(ranked.levels.get(name, range(10**6))))
+    columns = means.columns
     axes = [_axis(columns, by, ranked, _MOST_CURVES), _axis(columns, along, ranked, _MOST_TICKS)]
-    grid = _averages(columns, axes, seed)
+    grid = means.at(axes)
     found, index = grid.found, grid.labels
     at = {cell: i for i, cell in enumerate(index)}
     corners = [

@@ -14,6 +14,7 @@ from lvgp_bayes.plots.style import named_fits
 from lvgp_bayes.reports import accuracy, pictures, words
 from lvgp_bayes.reports.answer import answer
 from lvgp_bayes.reports.influence import influence
+from lvgp_bayes.reports.means import Means
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.validation.holdout import quiet
 
@@ -60,10 +61,11 @@ def report(
     checked = [accuracy.cross_validated(group, folds, run) for group in groups]
     scores = {name: row for one in checked for name, row in one.scores.items()}
     ranked = {name: influence(fit) for name, fit in named.items()}
-    answers = {name: answer(fit, ranked[name], maximize, run.random_seed) for name, fit in named.items()}
+    means = {name: Means(fit, run.random_seed) for name, fit in named.items()}
+    answers = {name: answer(means[name], ranked[name], maximize) for name in named}
     # The figures' small print has their warnings.
     with quiet():
-        maps = [picture for group in groups for picture in pictures.maps(group)]
+        maps = [pair for group in groups for pair in pictures.maps(group, means)]
         effects = [picture for group in groups for picture in pictures.effects(group, ranked, titled=len(named) > 1)]
     responses = ", ".join(dict.fromkeys(inside(fit).schema.response for fit in named.values()))
     environment = jinja2.Environment(

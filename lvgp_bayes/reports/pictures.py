@@ -1,4 +1,4 @@
-"""The report's figures. Most have one panel, so that the page can reflow them for a phone."""
+"""The report's figures. Each has one panel, so that the page can reflow them for a phone."""
 
 import base64
 import io
@@ -17,15 +17,17 @@ from lvgp_bayes.plots import style
 from lvgp_bayes.plots.calibration import draw_calibration
 from lvgp_bayes.plots.effect import plot_effect
 from lvgp_bayes.plots.latent import plot_latent
+from lvgp_bayes.plots.level_effects import groups
 from lvgp_bayes.reports.accuracy import PROB, Checked
 from lvgp_bayes.reports.answer import Answer
 from lvgp_bayes.reports.influence import Influence
-from lvgp_bayes.reports.words import label
+from lvgp_bayes.reports.means import Means
+from lvgp_bayes.reports.words import label, series
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric
 
 _MOST_EFFECTS, _MOST_CURVES, _MOST_TICKS = 12, 6, 80
-_MOST_FITS_A_MAP = 3
+_MOST_FITS_A_MAP, _MOST_SETS = 3, 4
 # A figure of more inches than this gets a row of its own, and scrolls on a phone, where it would be too small to read.
 _WIDE = 6.5
 
@@ -128,18 +130,57 @@ def _scatter(name: str, rows: pd.DataFrame, response: str, colour: Any) -> Axes:
     return ax
 
 
-def maps(fits: Mapping[str, Fit]) -> Iterator[Picture]:
+def maps(fits: Mapping[str, Fit], means: Mapping[str, Means]) -> Iterator[list[Picture]]:
+    """Each map, and the levels' averages, which it does not show."""
     for factor in dict.fromkeys(factor.name for fit in fits.values() for factor in inside(fit).schema.factors):
         having = [name for name, fit in fits.items() if factor in [one.name for one in inside(fit).schema.factors]]
         for first in range(0, len(having), _MOST_FITS_A_MAP):
             shown = {name: fits[name] for name in having[first : first + _MOST_FITS_A_MAP]}
             try:
-                yield _picture(
-                    plot_latent(shown, factors=factor, prob=PROB),
-                    f"The levels of {factor}, according to {' and '.join(shown)}.",
-                )
+                drawn = plot_latent(shown, factors=factor, prob=PROB, effects=False)
+                picture = _picture(drawn, f"The levels of {factor}, according to {' and '.join(shown)}.")
             except DataError as error:
-                yield Picture(None, f"There is no map of {factor}. {error}")
+                picture = Picture(None, f"There is no map of {factor}. {error}")
+            yield [picture, _averages({name: means[name] for name in shown}, factor)]
+
+
+def _averages(means: Mapping[str, Means], factor: str) -> Picture:
+    """What `plot_latent` puts beside a map, as a figure of its own, which a phone can put below it."""
+    try:
+        found = {name: one.of(factor) for name, one in means.items()}
+    except DataError as error:
+        return Picture(None, f"The averages by {factor} are not drawn. {error}")
+    (leader, lead), count = next(iter(found.items())), len(found)
+    if len(lead.labels) > _MOST_TICKS:
+        return Picture(None, f"The averages by {factor} are not drawn. It has {len(lead.labels)} levels.")
+    order = np.argsort(-lead.found.mean, kind="stable")
+    levels = lead.labels[order]
+    names = [style.wrapped(level, 24) for level in levels]
+    lines = max(count / 2, *(1 + name.count("\n") for name in names))
+    ax, handles = _panel(4.4, 0.8 + len(order) * (0.14 * lines + 0.15 * (len(order) < 12))), []
+    for k, ((name, cells), colour) in enumerate(zip(found.items(), style.colours(count), strict=True)):
+        table = cells.found.table(PROB).set_axis(cells.labels).reindex(levels)
+        y = np.arange(len(order)) + 0.25 * (k - (count - 1) / 2)
+        ax.hlines(y, table["lower"], table["upper"], color=colour, lw=1.3)
+        handles += ax.plot(table["mean"], y, style.MARKERS[k], color=colour, ms=4.5, label=style.wrapped(name, 40))
+    style.tidy(ax, style.wrapped(f"average {means[leader].columns.schema.response}", 40))
+    style.label_rows(ax, names)
+    if count > 1:
+        style.legend(cast(Figure, ax.figure), [ax], handles)
+    verdict = f"According to {leader}: " * (count > 1) + _alike(list(map(str, levels)), lead.alike()[order][:, order])
+    caption = [f"The average at each level of {factor}, with its {PROB:.0%} interval.", verdict, *lead.notes]
+    return _picture(ax, " ".join(caption))
+
+
+def _alike(levels: list[str], alike: np.ndarray) -> str:
+    """Which levels, given from the highest down, cannot be told apart."""
+    sets = [series([levels[i] for i in one]) for one in groups(alike) if len(one) > 1]
+    if not sets:
+        return "All levels can be told apart."
+    if len(sets) <= _MOST_SETS:
+        return f"These cannot be told apart on average: {'; '.join(sets)}."
+    rivals = [levels[i] for i in np.flatnonzero(alike[0])[1:]]
+    return f"{series(rivals) or 'No level'} could {'all ' * (len(rivals) > 1)}be as high as {levels[0]}."
 
 
 def effects(fits: Mapping[str, Fit], ranked: Mapping[str, Influence], *, titled: bool) -> Iterator[Picture]:

@@ -15,18 +15,20 @@ from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, DataWarning
 from lvgp_bayes.inference import Run, parallel
 from lvgp_bayes.models import Recipe
-from lvgp_bayes.results import Fit
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.plans import Plan
 from lvgp_bayes.validation.scores import COLUMNS, assess
 
 _SHORT = {"draws": 150, "tune": 150, "chains": 2}
+_ROUGH_DRAWS = 100
 
 
 def shortened(recipe: Recipe) -> Recipe:
-    """With shorter chains, for a rough score."""
+    """A posterior with shorter chains, of which fewer draws predict, for a rough score."""
+    if recipe.method in ("mle", "map"):
+        return recipe
     short = {key: min(recipe.settings.get(key) or most, most) for key, most in _SHORT.items()}
-    return replace(recipe, settings={**recipe.settings, **short}) if recipe.method == "nuts" else recipe
+    return replace(recipe, settings={**recipe.settings, **(short if recipe.method == "nuts" else {})}, rough=True)
 
 
 def _seconds(recipe: Recipe) -> float:
@@ -35,7 +37,7 @@ def _seconds(recipe: Recipe) -> float:
 
 
 class Outcome(NamedTuple):
-    """What one fit says of its held-out rows, and what it cost."""
+    """What one fit says of its held-out rows, and what it cost. A rough fit's convergence is not judged."""
 
     rows: pd.DataFrame
     seconds: float
@@ -103,7 +105,7 @@ def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, run: Run, ne
     try:
         with quiet():
             frame = recipe.table.frame()
-            return _timed(partial(recipe.on(frame[~held]).run, run), frame[held], prob, new_levels)
+            return _timed(recipe.on(frame[~held]), run, frame[held], prob, new_levels)
     except DataError as error:
         raise DataError(f"Without the rows of fold {fold + 1}, the model cannot be fitted. {error}") from None
 
@@ -112,13 +114,15 @@ def _tested(recipe: Recipe, test: pd.DataFrame, prob: float, run: Run) -> Outcom
     with quiet():
         if recipe.fit is not None:
             return Outcome(assess(recipe.fit, test, prob), np.nan, recipe.fit.diagnostics.get("converged", True))
-        return _timed(partial(recipe.run, run), test, prob)
+        return _timed(recipe, run, test, prob)
 
 
-def _timed(fitting: Callable[[], Fit], test: pd.DataFrame, prob: float, new_levels: bool = False) -> Outcome:
+def _timed(recipe: Recipe, run: Run, test: pd.DataFrame, prob: float, new_levels: bool = False) -> Outcome:
     # The first model must not be charged for the import.
     _compat.pymc()
     before = time.perf_counter()
-    fit = fitting()
+    fit = recipe.run(run)
     seconds = time.perf_counter() - before
+    if recipe.rough:
+        return Outcome(assess(fit, test, prob, new_levels, _ROUGH_DRAWS), seconds, True)
     return Outcome(assess(fit, test, prob, new_levels), seconds, fit.diagnostics.get("converged", True))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.results import Fit, Predictor, inside
+from lvgp_bayes.results import MOST_DRAWS, Fit, Predictor, inside
 from lvgp_bayes.tables import Factor, Schema, as_numbers, find_column, is_blank
 
 COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
@@ -22,10 +22,10 @@ def obstacles(schema: Schema, test: pd.DataFrame, prior: bool = False) -> tuple[
     return gaps, unseen
 
 
-def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False) -> pd.DataFrame:
+def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, most: int = MOST_DRAWS) -> pd.DataFrame:
     """`COLUMNS` for each row of a table that has the response. A row that cannot be predicted has NaN.
 
-    With `new_levels`, a posterior predicts a level that it has not seen from the prior.
+    With `new_levels`, a posterior predicts a level that it has not seen from the prior. It uses `most` of its draws.
     """
     result = inside(fit)
     prior = new_levels and result.is_posterior and result.process.covariance.form.open
@@ -34,7 +34,7 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False) 
     observed = as_numbers(usable[find_column(test, result.schema.response)])
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
-    for chosen, mixture in Predictor(result.members, unseen).batches(rows, True):
+    for chosen, mixture in Predictor(result.members, unseen, most).batches(rows, True):
         y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
         values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.cdf(y), mixture.log_density(y)])
     return pd.DataFrame(values, test.index, COLUMNS)

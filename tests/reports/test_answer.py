@@ -12,6 +12,7 @@ import quietly
 import lvgp_bayes as lv
 from lvgp_bayes.reports.answer import answer
 from lvgp_bayes.reports.influence import influence
+from lvgp_bayes.reports.means import Means
 
 
 def trial(formula, rows=48, noise=0.05):
@@ -29,7 +30,7 @@ def fitted(data, kind=lv.LVGP):
 
 
 def answered(fit, maximize=None):
-    return answer(fit, influence(fit), maximize, 0)
+    return answer(Means(fit, 0), influence(fit), maximize)
 
 
 def numbers(text):
@@ -71,6 +72,8 @@ def test_the_direction_comes_from_the_flag(lvgp, additive):
 def test_levels_that_tie_have_no_clear_leader():
     fit = fitted(trial(lambda d: 1.0 * (d["salt"] != "K"), noise=0.2), lv.LinearModel)
     assert "Its lead is within chance" in answered(fit).inputs[0].text
+    opening(fit, folds=0)
+    assert re.search("told apart[^<]*: (Li and Na|Na and Li)[.]", Path("r.html").read_text(encoding="utf-8"))
 
 
 def test_inputs_that_only_interact_matter_and_beat_a_linear_model():

@@ -94,7 +94,7 @@ def test_the_page_in_chromium_at_desktop_and_phone_widths(page):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     desktop, phone = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom)[1]))
     for seen in (desktop, phone):
-        assert len(seen["images"]) == 11
+        assert len(seen["images"]) == 12
         assert min(seen["images"]) > 280
         assert (seen["overflow"], seen["scripts"], seen["requests"]) == (0, 0, 0)
         assert (seen["title"], seen["links"]) == (HOSTILE, True)

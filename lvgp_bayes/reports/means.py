@@ -1,0 +1,66 @@
+"""A fit's average response by level, worked out once for the report's sentences and figures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.answers.averages import Averages, average
+from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.effects import Axis, axis_of, crossed
+from lvgp_bayes.answers.support import spread
+from lvgp_bayes.common import DataError
+from lvgp_bayes.reports.accuracy import PROB
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.tables import Numeric
+
+_DRAWS, _STEPS, _MOST_LEVELS = 2000, 9, 200
+# An average with this share of its settings away from the table's rows is called a guess.
+_GUESSED = 0.3
+
+
+class Cells(NamedTuple):
+    """The cells' averages and `labels`, the share of each that lies `outside` the table, and `notes` on that."""
+
+    found: Averages
+    labels: pd.Index
+    outside: np.ndarray
+    notes: list[str]
+
+    def guess(self, cells: Sequence[int]) -> str:
+        """Words for a comparison of these cells that rests on settings that were never run."""
+        if (share := self.outside[list(cells)].max()) < _GUESSED:
+            return ""
+        return f" This is partly a guess: up to {share:.0%} of the settings behind it are unlike any row."
+
+    def alike(self) -> np.ndarray:
+        """For each pair of cells, whether the interval of their difference holds 0."""
+        above = np.array([(own[:, None] > self.found.draws).mean(axis=0) for own in self.found.draws.T])
+        return np.maximum(above, above.T) <= (1 + PROB) / 2
+
+
+class Means:
+    """All the inputs together get the work of one call of `lv.effects`."""
+
+    def __init__(self, fit: Fit, seed: int) -> None:
+        self.columns, self._seed, self._kept = Columns(inside(fit)), seed, dict[str, Cells]()
+
+    def of(self, name: str) -> Cells:
+        """At every level, at a number's own few values, or else at steps fine enough to find a peak."""
+        if name not in self._kept:
+            columns, column, values = self.columns, self.columns.find(name), None
+            if not isinstance(column, Numeric):
+                if len(column.levels) > _MOST_LEVELS:
+                    raise DataError(f"It has {len(column.levels):,} levels.")
+            elif len(np.unique(columns.training[:, columns.places(column)])) >= _STEPS:
+                values = column.values(np.linspace(column.low, column.high, _STEPS))
+            self._kept[name] = self.at([axis_of(columns, column, values)])
+        return self._kept[name]
+
+    def at(self, axes: Sequence[Axis]) -> Cells:
+        """At each combination of the axes' values that can occur."""
+        cells, index = crossed(axes)
+        over, share = spread(self.columns, cells, self.columns.training), min(1, 2 / len(self.columns.schema.names))
+        found = average(self.columns, over.settings, _DRAWS, np.random.default_rng(self._seed), share=share)
+        return Cells(found, index[over.kept], over.shares, over.notes)
