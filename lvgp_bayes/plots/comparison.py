@@ -81,6 +81,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
         style.label_rows(panel, labels if panel is axes[0] else [""] * len(labels))
         style.tidy(panel, hint, title=title)
         panel.xaxis.label.set(color=style.GREY, fontsize=style.FONT - 1.5)
+        panel.xaxis.get_offset_text().set_fontsize(style.FONT - 1)
     notes = [table.attrs["note"]] if "note" in table.attrs else []
     if paired and len(table) > 1:
         notes.append("A bar that reaches the dotted line is within chance of the best. Only a clear winner is filled.")

@@ -122,7 +122,7 @@ def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: boo
     text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
     text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
     guess = cells.guess([best, second, worst])
-    verdict = "Its lead is within chance: it" if not lead.clear else "It" if guess else "Its lead is clear: it"
+    verdict = "Its lead is not settled: it" if not lead.clear else "It" if guess else "Its lead is clear: it"
     text += f" {verdict} is the {top} with probability {_chance(found.best(sign)[best])}."
     if maximize is None and second != worst:
         text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."

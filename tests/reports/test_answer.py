@@ -71,7 +71,7 @@ def test_the_direction_comes_from_the_flag(lvgp, additive):
 
 def test_levels_that_tie_have_no_clear_leader():
     fit = fitted(trial(lambda d: 1.0 * (d["salt"] != "K"), noise=0.2), lv.LinearModel)
-    assert "Its lead is within chance" in answered(fit).inputs[0].text
+    assert "Its lead is not settled" in answered(fit).inputs[0].text
     opening(fit, folds=0)
     assert re.search("told apart[^<]*: (Li and Na|Na and Li)[.]", Path("r.html").read_text(encoding="utf-8"))
 

@@ -98,6 +98,17 @@ def test_groups_and_their_paired_errors_match_refits_by_hand(batches):
     assert set(table["question"]) == {"new batch"}
 
 
+def test_a_held_out_block_is_predicted_as_a_new_one(batches):
+    density = []
+    for batch, rows in batches.groupby("batch"):
+        rest = lv.LinearModel(batches[batches["batch"] != batch], "y", blocks=["batch"])
+        predicted = quietly.fitted(rest, starts=2, cores=1).predict(rows[["x"]])
+        density.append(stats.norm.logpdf(rows["y"], predicted["mean"], predicted["sd"]))
+    models = {"line": lv.LinearModel(batches, "y", blocks=["batch"])}
+    assert lv.compare(models, groups="batch", **QUICK)["lpd"].item() == pytest.approx(np.mean(density))
+    assert "blocks that the model has seen" in lv.compare(models, folds=2, **QUICK).attrs["note"]
+
+
 def test_a_posterior_predicts_a_held_out_level_from_the_prior(batches):
     chains = {"draws": 10, "tune": 15, "chains": 1, "max_treedepth": 3, "cores": 1}
     inside = []
