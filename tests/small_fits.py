@@ -6,7 +6,7 @@ import pytest
 import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.models.auto import _candidate
+from lvgp_bayes.models.recipe import make_process
 from lvgp_bayes.results.fit import Fit, inside
 from lvgp_bayes.results.member import Member
 
@@ -35,9 +35,11 @@ def logged_posterior():
 
 @pytest.fixture(scope="session")
 def averaged_fit(logged_posterior):
-    """Members with different transforms, as lv.auto makes."""
+    """Members with different transforms, as saved fits of format 1 can have."""
     plain, logged = quietly.sampled(lv.LVGP(_table(0.25), "y"), 12, 40, 1, max_treedepth=4, cores=1), logged_posterior
-    rooted = quietly.sampled(_candidate(inside(plain).process, "smooth", "root"), 12, 40, 1, max_treedepth=4, cores=1)
+    rooted = quietly.sampled(
+        make_process(inside(plain).table, inside(plain).process.structure, "root"), 12, 40, 1, max_treedepth=4, cores=1
+    )
     members = [
         Member(m.process, m.theta, m.log_scales, weight, m.stats)
         for m, weight in ((inside(plain).lead, 0.5), (inside(logged).lead, 0.25), (inside(rooted).lead, 0.25))

@@ -20,15 +20,26 @@ class LVGP(Model):
         By default, every other column.
     categorical : list of str, optional
         Number-coded factors. Text, category and bool columns are factors anyway.
+    blocks : list of str, optional
+        Factors whose levels stand for a population, such as fields, batches or days. They are random effects, with
+        their interactions. New rows need not name one, and effects are about the population.
     latent_dim : int
         The axes of each map. A factor with m levels uses at most m − 1.
-    kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian"}
+    kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian", "adaptive"}
     noise : "estimate", float or str
         0 for a deterministic simulator, a known sd, or the name of a column of sds.
-    transform : {None, "log"}
-        With "log" the process models log y, and a known noise sd is that of log y. Predictions are of y.
+    transform : {None, "log", "power"}
+        With "log" the process models log y, and a known noise sd is that of log y. "power" learns a Box–Cox
+        power of a response that is never negative. Predictions are of y.
     shared, main_effects, trend : bool
         Further terms: a GP in the numeric inputs that all levels share; an offset for each level; a linear trend.
+    curves, interactions, lack_of_fit : bool
+        More terms: a slope and a smooth curve for each number; slopes by level, and offsets for pairs of levels; an
+        error that the repeats of a setting share.
+    distinct : bool
+        Add a common distance between any two levels of a factor to that on its map.
+    warp : bool
+        Learn a power, such as the logarithm, of each number that is never negative.
     combine : bool or list of str
         Join these factors (with True, all) into one, whose levels are the combinations in the table.
     priors : dict of str to lv.Prior, optional

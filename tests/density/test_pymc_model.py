@@ -28,6 +28,9 @@ EVERY_FAMILY = {
     "power": lv.Prior("Beta", alpha=2, beta=3),
 }
 
+LEARNED = dict.fromkeys(["curves", "distinct", "warp", "lack_of_fit", "interactions", "main_effects"], True)
+SPARSE = {"curve_variance": lv.Prior("BetaPrime", alpha=0.2, beta=1.5, scale=0.3)}
+
 
 @pytest.fixture(autouse=True)
 def no_compiling(request):
@@ -50,6 +53,7 @@ def own_density(model, vector):
         (lv.LVGP, {"kernel": "power_exponential", "priors": EVERY_FAMILY, "transform": "log"}),
         (lv.LVGP, {"shared": True, "main_effects": True, "trend": True, "noise": "sd"}),
         (lv.AdditiveGP, {"form": "hypersphere"}),
+        (lv.LVGP, {"kernel": "adaptive", "transform": "power", "blocks": "coat", "priors": SPARSE, **LEARNED}),
     ],
 )
 def test_the_shortcuts_equal_the_models_own_density(kind, options):
