@@ -91,3 +91,14 @@ def test_the_check_of_a_linear_model_stands_alone_and_stops_at_enough_rows():
 def test_the_linear_model_beside_exact_readings_has_honest_intervals():
     fit = quietly.fitted(lv.NumericGP(wave(20, 0, noise=0), "y", noise=0), starts=1, cores=1)
     assert lv.check(fit, cores=1).table.loc["linear", "coverage"] >= 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")  # Whether chains converge on ten rows is beside the point.
+def test_the_method_auto_is_lv_auto_for_an_lvgp_and_the_mle_for_a_baseline():
+    train, test, quiet = wave(10, 0), wave(30, 1), {"cores": 1, "progressbar": False}
+    models = {"LV": lv.LVGP(train, "y"), "line": lv.LinearModel(train, "y")}
+    table = lv.compare(models, test=test, methods="auto", starts=1, **quiet)
+    error = lv.auto(train, "y", **quiet).predict(test)["mean"] - test["y"]
+    assert table.index.tolist() == [("LV", "auto"), ("line", "mle")]
+    assert table["rrmse"].iloc[0] == pytest.approx(np.sqrt(np.mean(error**2)) / np.std(test["y"]))
