@@ -179,6 +179,12 @@ def _coverage(scores: Mapping[str, Any]) -> tuple[bool, str]:
 
 
 def _sampling(fit: Fit) -> list[tuple[bool, str]]:
+    if inside(fit).is_brief:
+        agreed = (
+            "Separate runs of the sampler predict alike. They were short, so the maps' ellipses are rough: "
+            "ask for more draws (--draws 500) before publishing those."
+        )
+        return [(False, text) for text in inside(fit).warnings] or [(True, agreed)]
     found = inside(fit).convergence
     if math.isnan(found.r_hat + found.ess):
         return [(False, "The sampler gave too few distinct draws to judge. Do not rely on the intervals or ellipses.")]

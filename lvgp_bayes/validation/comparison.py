@@ -1,6 +1,7 @@
 """Comparing models by how well they predict rows that they have not seen."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Model, Recipe, recipe_of
+from lvgp_bayes.models.auto import process_of
 from lvgp_bayes.models.lvgp import LVGP
 from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import as_frame, as_numbers, find_column, name_rows
@@ -134,10 +136,16 @@ def _recipes(models: Any, methods: list[str], settings: Mapping[str, dict[str, i
             recipes[name, model.method] = Recipe.of(model)
         elif isinstance(model, Model):
             own = ["mle" if method == "auto" and not isinstance(model, LVGP) else method for method in methods]
-            recipes |= {(name, method): recipe_of(model, method, **settings[method]) for method in own}
+            recipes |= {(name, method): _recipe(model, method, settings[method]) for method in own}
         else:
             raise DataError(f"{name!r} is a {type(model).__name__}, not a model or a fit. Pass such as {example}.")
     return recipes
+
+
+def _recipe(model: Model, method: str, settings: dict[str, int]) -> Recipe:
+    recipe = recipe_of(model, method, **settings)
+    # All models are scored on the same rows, so wild ones stay in the table. Each fit leaves its own out.
+    return replace(recipe, process=process_of(recipe.table, "keep")) if method == "auto" else recipe
 
 
 def _refuse_other_rows(recipes: Recipes, in_order: bool) -> None:

@@ -15,6 +15,7 @@ from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, DataWarning
 from lvgp_bayes.inference import Run, parallel
 from lvgp_bayes.models import Recipe
+from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.plans import Plan
 from lvgp_bayes.validation.scores import COLUMNS, assess
@@ -33,7 +34,7 @@ def shortened(recipe: Recipe) -> Recipe:
 
 def _seconds(recipe: Recipe) -> float:
     """A rough cost of one fit, which only decides whether workers are worth starting."""
-    return (0.5 if recipe.method in ("mle", "map") else 15) * max(1, len(recipe.table) / 100) ** 2
+    return {"nuts": 15, "auto": 2}.get(recipe.method, 0.5) * max(1, len(recipe.table) / 100) ** 2
 
 
 class Outcome(NamedTuple):
@@ -113,7 +114,9 @@ def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, run: Run, ne
 def _tested(recipe: Recipe, test: pd.DataFrame, prob: float, run: Run) -> Outcome:
     with quiet():
         if recipe.fit is not None:
-            return Outcome(assess(recipe.fit, test, prob), np.nan, recipe.fit.diagnostics.get("converged", True))
+            return Outcome(assess(recipe.fit, test, prob), np.nan, _converged(recipe.fit))
+        if recipe.method == "auto":
+            recipe = recipe.on(recipe.table.frame())  # It leaves out any wild rows.
         return _timed(recipe, run, test, prob)
 
 
@@ -125,4 +128,9 @@ def _timed(recipe: Recipe, run: Run, test: pd.DataFrame, prob: float, new_levels
     seconds = time.perf_counter() - before
     if recipe.rough:
         return Outcome(assess(fit, test, prob, new_levels, _ROUGH_DRAWS), seconds, True)
-    return Outcome(assess(fit, test, prob, new_levels), seconds, fit.diagnostics.get("converged", True))
+    return Outcome(assess(fit, test, prob, new_levels), seconds, _converged(fit))
+
+
+def _converged(fit: Fit) -> bool:
+    """`auto`'s short chains need only agree on their predictions."""
+    return not inside(fit).is_posterior or not inside(fit).warnings

@@ -111,3 +111,9 @@ def test_a_fit_of_noise_opens_with_a_caution():
     page = opening(fit, folds=2)
     assert page.index("Do not rely on this answer") < page.index('class="lead"')
     assert "It beats" not in page
+
+
+def test_autos_short_chains_are_judged_by_their_predictions():
+    fit = lv.auto(trial(lambda d: d["heat"], rows=18)[["heat", "y"]], "y", cores=1, progressbar=False)
+    assert not fit.diagnostics["converged"]
+    assert "The fit passed its checks" in opening(fit, folds=0)

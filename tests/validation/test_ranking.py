@@ -93,7 +93,6 @@ def test_the_linear_model_beside_exact_readings_has_honest_intervals():
     assert lv.check(fit, cores=1).table.loc["linear", "coverage"] >= 0.8
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")  # Whether chains converge on ten rows is beside the point.
 def test_the_method_auto_is_lv_auto_for_an_lvgp_and_the_mle_for_a_baseline():
     train, test, quiet = wave(10, 0), wave(30, 1), {"cores": 1, "progressbar": False}
