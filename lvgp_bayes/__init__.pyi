@@ -38,6 +38,7 @@ from .results.fit import load as load
 from .studies.designs import maximin_hypercube as maximin_hypercube
 from .studies.problems import Problem as Problem
 from .studies.problems import problems as problems
+from .validation.checking import check as check
 from .validation.comparison import compare as compare
 
 __version__: str

@@ -35,14 +35,14 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     method : {"mle", "map", "nuts", "auto"}
-        With "auto", `lv.auto` chooses the model, and only `categorical` and `noise` of its options apply.
-    categorical : list of str or int, optional
-        Number-coded factors, by name or by position.
-    latent_dim, kernel, shared, main_effects, trend, combine, priors
+        With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
+    categorical, blocks : list of str or int, optional
+        Number-coded factors, and blocks, by name or by position.
+    latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors
         As in `lv.LVGP`.
     noise : "estimate" or float
         0 for a deterministic simulator, or a known sd.
-    response_transform : {None, "log"}
+    response_transform : {None, "log", "power"}
         The `transform` of `lv.LVGP`, a name that scikit-learn keeps for transformers.
     starts : int, optional
         As in `LVGP.fit`.
@@ -73,6 +73,7 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
 
     method: str = "mle"
     categorical: Any = None
+    blocks: Any = None
     latent_dim: int = 2
     kernel: str = "gaussian"
     noise: float | str = "estimate"
@@ -80,6 +81,11 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
     shared: bool = False
     main_effects: bool = False
     trend: bool = False
+    curves: bool = False
+    interactions: bool = False
+    distinct: bool = False
+    warp: bool = False
+    lack_of_fit: bool = False
     combine: Any = False
     priors: Mapping[str, Prior] | None = None
     starts: int | None = None
@@ -112,6 +118,7 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
             "progressbar": False,
         }
         options = self.get_params() | {"categorical": categorical, "transform": self.response_transform}
+        options["blocks"] = self._names(self.blocks, frame)
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self

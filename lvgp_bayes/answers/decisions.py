@@ -268,7 +268,7 @@ def _sample(
     group = np.arange(len(rows))
     if not include_noise:
         _, first, group = np.unique(np.hstack([rows.x, rows.codes]), axis=0, return_index=True, return_inverse=True)
-        rows = rows[first]
+        rows = Rows.noiseless(rows.x[first], rows.codes[first])  # For the population of any blocks.
     # Each parameter draw costs a Cholesky factor of rows × rows.
     most = int(np.clip(3e10 / max(len(rows), 1) ** 3, 50, 500))
     return Predictor(fit.members, labels, most).sample(rows, draws, rng, include_noise), group.ravel()

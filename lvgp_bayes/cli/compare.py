@@ -12,7 +12,7 @@ from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
-from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
+from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import Options, option, refuse, take
 from lvgp_bayes.common import DataError, DataWarning, fold, warn
 
@@ -68,7 +68,7 @@ def compare(
     The output has a row for each model and method. An option such as --latent-dim goes to the models that take it.
     """
     methods = methods or ["mle"]
-    shape, settings = take(options, *STRUCTURE), take(options, *shared.SEARCH, *shared.SAMPLER)
+    shape, settings = take_structure(options), take(options, *shared.SEARCH, *shared.SAMPLER)
     used = {name: None for method in methods for name in settings_for(method, settings)}
     refuse(settings | used, f"does not apply to --methods {','.join(methods)}")
     used = {name: None for model in models or shared.MODELS for name in structure_for(model, shape)}
@@ -166,7 +166,7 @@ def _build(
             # What a line cannot follow is noise to it, even where the readings are exact.
             rows, own = data.drop(columns=[sds] if sds else []), arguments | {"noise": "estimate"}
         try:
-            model = MODELS[key](rows, response, **own, **structure_for(key, shape))
+            model = MODELS[key](rows, response, **own, **as_keywords(structure_for(key, shape)))
         except DataError as error:
             if named or not built:
                 raise

@@ -15,9 +15,10 @@ import click
 from lvgp_bayes.common import DataError, DataWarning, FitWarning
 
 _OPTIONS = "inputs|categorical|combine|starts|draws|tune|target_accept|chains|cores|folds|count|candidates"
+_OPTIONS += "|groups|repeats|hold_out"
 # The library's messages name Python's arguments. Here they name the flags.
 _SPELLINGS = (
-    (r"\b(?:\w+=(?:'[^' ]*'|\w*)(?: or \w+='[^' ]*')?|sample\(\)) \((--[^()]+)\)", r"\1"),
+    (r"\b(?:\w+=(?:'[^' ]*'|\w*)(?: or \w+='[^' ]*')?|sample\(\)|lv\.auto) \((--[^()]+)\)", r"\1"),
     (rf"`({_OPTIONS})`", lambda found: "--" + found[1].replace("_", "-")),
     (r"\b(noise|unseen|latent_dim)='?(\w+)'?", lambda found: f"--{found[1].replace('_', '-')} {found[2]}"),
     (r"\bcategorical=\[\]", "--categorical ''"),

@@ -9,7 +9,7 @@ from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
-from lvgp_bayes.cli.model_options import STRUCTURE, settings_for, structure, structure_for
+from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.common import DataError, warn
 from lvgp_bayes.files.output import check_writable
@@ -31,6 +31,7 @@ from lvgp_bayes.files.output import check_writable
 @structure
 @shared.search
 @shared.sampler
+@option("--wild", type=click.Choice(["drop", "keep"]), help="auto: for responses far outside the rest. [default: drop]")
 @shared.layout
 @shared.running
 def fit(
@@ -40,7 +41,7 @@ def fit(
 
     TABLE is delimited text, a workbook or Parquet.
     """
-    shape, settings = take(options, *STRUCTURE), take(options, *shared.SEARCH, *shared.SAMPLER)
+    shape, settings = take_structure(options), take(options, *shared.SEARCH, *shared.SAMPLER, "wild")
     refuse(settings | dict.fromkeys(settings_for(method, settings)), f"does not apply to --method {method}")
     if method == "auto":
         refuse(shape | {"model": model}, "does not apply to --method auto, which chooses the model")
@@ -59,9 +60,9 @@ def fit(
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     with cluster(scheduler, options["cores"]):
         if method == "auto":
-            result = lv.auto(data, response, **arguments, **run)
+            result = lv.auto(data, response, **arguments, **settings, **run)
         else:
-            built = MODELS[model](data, response, **arguments, **shape)
+            built = MODELS[model](data, response, **arguments, **as_keywords(shape))
             result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
         # The warnings have gone to standard error already.
         summary = str(result.summary()).partition("\n\nWarning: ")[0]

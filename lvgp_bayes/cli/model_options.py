@@ -34,12 +34,24 @@ structure = shared.group(
 STRUCTURE = shared.names_of(structure)
 
 
+def take_structure(options: Options) -> Options:
+    """Remove the flags above, and return those that were given as a model's keywords."""
+    given = shared.take(options, *STRUCTURE)
+    if "transform" in given:
+        shared.refuse({"power": given.get("power")}, "cannot be used with --log")
+    return given
+
+
 def structure_for(model: str, given: Options) -> Options:
     """Those of the given options that this model takes."""
     from lvgp_bayes.models.registry import MODELS, keywords
 
     allowed = keywords(MODELS[model]) - {{"numeric": "combine", "linear": "kernel"}.get(model)}
-    return {name: value for name, value in given.items() if name in allowed}
+    return {name: value for name, value in given.items() if name in allowed or name == "power"}
+
+
+def as_keywords(given: Options) -> Options:
+    return {("transform" if name == "power" else name): name if name == "power" else given[name] for name in given}
 
 
 def settings_for(method: str, given: Options) -> Options:

@@ -28,7 +28,8 @@ SLOPE, CURVE = (
 CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1.5, 1), by="input", starts=(0, 2))
 SETTING = variance("setting_variance", "LogNormal", -5, 2.5)
 INTERACTION = variance("interaction_variance", "LogNormal", -5, 2.5, by="interaction")
-BLOCK = variance("block_variance", "LogNormal", -3, 1.5, by="block_term")
+# A stratum that does not vary must be able to vanish, or it would widen every contrast.
+BLOCK = variance("block_variance", "BetaPrime", 0.25, 1, 0.2, by="block_term")
 # Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
 NOISE = variance("noise_variance", "Gamma", 0.25, 2, signal=False)
 

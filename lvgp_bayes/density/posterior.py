@@ -26,13 +26,6 @@ class Posterior:
             self._priors[block.indices] = coefficients(Prior("LogNormal", mu=0, sigma=1))
             self._scale_at[block.indices] = size + j
 
-    @property
-    def prior_sds(self) -> np.ndarray:
-        """Roughly, by the curvature of each prior at its mode."""
-        form, a, b, _, power, _ = self._priors.T
-        bend = np.select([form == NORMAL, form == GAMMA], [1, a], a * b / np.maximum(a + b, 1e-300))
-        return 1 / (np.abs(power) * np.sqrt(bend))
-
     def _scales(self, vector: np.ndarray) -> np.ndarray:
         return np.exp(np.where(self._scale_at < 0, 0, vector[..., self._scale_at]))
 

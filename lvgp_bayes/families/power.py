@@ -21,8 +21,8 @@ _KNEE = Parameter("response_knee", ("LogNormal", 0, 1.5), bounds=(-5, 1), starts
 class Power(Response):
     """y to a power, then moved and scaled to have y's own mean and sd, so that parameters keep y's units.
 
-    Below the knee `low` and above a learned one, at most `high`, it goes on along its tangent. So every y has a density,
-    no power can blow a prediction up, and a yield's noise can grow from zero and then level off.
+    Below the knee `low` and above a learned one, at most `high`, it goes on along its tangent. So every y has a
+    density, no power can blow a prediction up, and a yield's noise can grow from zero and then level off.
     """
 
     low: float = 1.0

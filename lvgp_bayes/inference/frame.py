@@ -41,7 +41,6 @@ class Framed:
                     self._pivots.append((position, d - 1 - k))
                 position += m - 1 - k
         self.size, basis = position, sparse.hstack(columns, format="csc")
-        self.prior_sds = np.r_[posterior.prior_sds[self._plain], np.ones(position - len(self._plain))]
         powers = np.zeros(position)
         for at, power in self._pivots:
             powers[at] = power

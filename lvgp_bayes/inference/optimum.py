@@ -34,25 +34,27 @@ def estimate(
     full: bool,
     bounds: Mapping[str, Range],
     initial: Sequence[np.ndarray] = (),
+    rough: bool = False,
 ) -> Estimate:
     """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start.
 
     A warm start is there to be quick, and building the model would be most of its time, so it skips `pm.find_MAP`.
+    So does a `rough` search, which also runs only its best start to the end.
     """
     if priors:
         from lvgp_bayes.density.posterior import Posterior
     space, rounds = (
         Space(Posterior(process) if priors else Profile(process), bounds),
-        search.FULL if full else search.RACE,
+        search.FULL if full else search.ROUGH if rough else search.RACE,
     )
     vectors = space.starts(np.random.default_rng(run.random_seed), starts, whole_box=full and not priors)
     space, raced = search.race(space, vectors, rounds, run, warm=[space.vector(theta) for theta in initial])
     density, process, winner = space.density, space.process, search.best_first(raced)[0]
     best = winner.vector
-    finish = (lambda process, start, box, priors: start) if len(initial) else _find_map
+    finish = (lambda process, start, box, priors: start) if rough or len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
-            if not full and not len(initial):
+            if not full and not rough and not len(initial):
                 noise = process.covariance.noise(density.complete(best)[0]) + process.rows.sd.max() ** 2
                 raced[raced.index(winner)] = rescued = rescue(space, winner, noise)
                 best = rescued.vector

@@ -19,6 +19,8 @@ from lvgp_bayes.inference.space import Space
 Round = tuple[float, int, float]
 RACE: tuple[Round, ...] = ((1e-2, 20, 1), (1e-4, 30, 3 / 4), (1e-6, 40, 1 / 2), (1e-8, 60, 1 / 4), (0, 500, 1 / 8))
 FULL: tuple[Round, ...] = tuple((floor, 500, 1) for floor, _, _ in RACE)
+# A share of 0 leaves only the best start in a round.
+ROUGH: tuple[Round, ...] = (*RACE[:3], (1e-8, 60, 0), (0, 300, 0))
 DEFAULT_STARTS = 32
 _MOST_RACED = 400
 
@@ -71,12 +73,12 @@ def race(
     """
     process, joins = space.process, len(rounds) - 1
     rows, sizes = len(process.y), [len(process.y)] * len(rounds)
-    fields = [min(len(vectors), max(2, math.ceil(share * len(vectors)))) for _, _, share in rounds]
+    fields = [min(len(vectors), max(2, math.ceil(share * len(vectors)))) if share else 1 for _, _, share in rounds]
     if process.structure.approximate or (rows > _MOST_RACED and rounds is not FULL):
         # The field is thinned on some of the rows, and only the best two see them all.
         few = max(_MOST_RACED, 5 * process.n_parameters * process.structure.approximate)
         sizes = [min(few, rows)] * joins + [rows] * 2
-        rounds, fields = (*rounds[:-1], (0, 40, 0), rounds[-1]), [*fields[:-1], min(2, len(vectors)), 1]
+        rounds, fields = (*rounds[:-1], (0, 40, 0), rounds[-1]), [*fields[:-1], min(2, fields[-1]), 1]
     growth = 1 if process.structure.approximate else 2.5
     work = [
         min(iterations, 150) * (size / rows) ** growth for (_, iterations, _), size in zip(rounds, sizes, strict=True)

@@ -34,13 +34,17 @@ def announce(fit: Fit) -> Fit:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """`model` is the name of a class. `fit` is a finished result on the process's own rows, if there is one."""
+    """`model` is the name of a class. `fit` is a finished result on the process's own rows, if there is one.
+
+    A `rough` fit need only be good enough for a quick score on held-out rows.
+    """
 
     model: str
     process: Process
     method: str = "mle"
     settings: Mapping[str, Any] = field(default_factory=dict)
     fit: Fit | None = None
+    rough: bool = False
 
     @classmethod
     def of(cls, fit: Fit) -> "Recipe":
@@ -87,7 +91,7 @@ class Recipe:
         box = space.check_bounds(bounds, space.PAPER_BOUNDS if full else space.WIDE_BOUNDS)
         self.check_memory(starts)
         found = optimum.estimate(
-            self.process, run, priors=priors, starts=starts, full=full, bounds=box, initial=initial
+            self.process, run, priors=priors, starts=starts, full=full, bounds=box, initial=initial, rough=self.rough
         )
         scales = None if found.log_scales is None else found.log_scales[None, None]
         member = Member(found.process, found.theta[None, None], scales, starts=found.starts, on_bound=found.on_bound)

@@ -98,7 +98,7 @@ def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
 
 
 def disagreement(member: Member) -> float:
-    """How far apart the chains' predictions of shuffled rows lie, as a root mean square over the predictive sd."""
+    """How far apart the chains' predictions of shuffled rows lie, over the predictive sd."""
     process, rng, (chains, draws) = member.process, np.random.default_rng(0), member.theta.shape[:2]
     x, codes = (rng.permuted(values, axis=0)[:30] for values in (process.rows.x, process.rows.codes))
     rows, each = Rows.noiseless(x, codes), np.linspace(0, draws - 1, 10 if len(process.y) <= 400 else 3).astype(int)
@@ -122,7 +122,7 @@ def brief_problems(found: float) -> list[str]:
 
 
 def _collapsed(member: Member) -> tuple[float, float] | None:
-    """The estimated noise sd and a sober one, where the first is nothing beside the second and the maps could hide it.
+    """The estimated noise sd and a sober one, where the first is nothing beside the second.
 
     The sober one is that of a ridge regression on the inputs and levels, by leave-one-out. A simulator's noise is rightly
     nothing, so it must also be a large share of the response's, with few rows for each parameter.
@@ -151,9 +151,9 @@ def estimate_problems(member: Member) -> list[str]:
         )
     if sds := _collapsed(member):
         problems.append(
-            f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a linear model leaves {sds[1]:.2g}. Unless "
-            "the response is exact, the parameters have fitted the noise, and neither predictions nor intervals can "
-            "be trusted. Use lv.auto (--method auto)."
+            f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a linear model leaves {sds[1]:.2g}. "
+            "Unless the response is exact, the parameters have fitted the noise, and neither predictions nor "
+            "intervals can be trusted. Use lv.auto (--method auto)."
         )
     if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.response.scale) ** 2:
         problems.append(

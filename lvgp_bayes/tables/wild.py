@@ -9,7 +9,7 @@ from lvgp_bayes.tables.frames import name_rows
 from lvgp_bayes.tables.table import Table
 
 _MOST = 0.15
-# A gap of this many times the range of the others sets values apart: on the log scale, on their own, and for a stand-in.
+# Gaps that set values apart, over the range of the others: on the log scale, on y's own, and for a stand-in.
 _LOG_GAP, _GAP, _STAND_IN_GAP = 2.0, 6.0, 3.0
 
 

@@ -48,7 +48,8 @@ def test_every_term_is_its_formula_in_a_known_a_new_and_no_block():
     params = fit.params
     k = covariance(params, PLOTS, PLOTS) + params["noise_variance"] * np.eye(36)
     assert fit.log_likelihood == pytest.approx(oracles.eq4(k, PLOTS["y"], params["mu"]))
-    mean, joint = oracles.kriging(k, covariance(params, NEW, PLOTS), covariance(params, NEW, NEW), PLOTS["y"])
+    named = NEW.fillna("another")
+    mean, joint = oracles.kriging(k, covariance(params, named, PLOTS), covariance(params, named, named), PLOTS["y"])
     expected = np.column_stack([mean, np.sqrt(joint.diagonal() + params["noise_variance"])])
     np.testing.assert_allclose(fit.predict(NEW)[["mean", "sd"]], expected, rtol=1e-6)
     np.testing.assert_allclose(fit.predict(NEW.drop(columns="field"))[["mean", "sd"]][1:], expected[1:], rtol=1e-6)

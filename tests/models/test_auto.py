@@ -151,7 +151,9 @@ def test_intervals_hold_past_500_rows_with_many_levels():
 
 def test_an_mle_that_has_fitted_the_noise_says_so():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"x": rng.random(45), "line": np.repeat(list("abcdefghijklmno"), 3), "y": rng.normal(size=45)})
+    table = pd.DataFrame(
+        {"x": rng.random(36), "line": np.repeat(list("abcdefghijklmnopqr"), 2), "y": rng.normal(size=36)}
+    )
     noisy, exact = (quietly.fitted(lv.LVGP(t, "y"), starts=8, cores=1) for t in (table, lv.problems["beam"].sample(40)))
     assert "noise estimate has collapsed" in " ".join(noisy.diagnostics["warnings"])
     assert "collapsed" not in " ".join(exact.diagnostics["warnings"])

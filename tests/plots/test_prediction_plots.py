@@ -221,16 +221,16 @@ def test_bad_effects_are_named(wide, options, message):
         lv.plot_effect(wide, **options)
 
 
-def test_the_comparison_draws_every_score_and_fills_the_best(data):
+def test_the_comparison_draws_every_score_and_fills_a_clear_best(data):
     fits = {"$near^$": with_map(POINTS, data=data), "far": with_map(9 * POINTS, data=data)}
     scores = lv.compare(fits, test=table(list("abc"), 20, seed=1), cores=1, progressbar=False)
     figure = lv.plot_comparison(scores)
     figure.canvas.draw()
-    losses = scores.assign(lpd=-scores["lpd"], coverage=(scores["coverage"] - 0.95).abs())
     for ax, name in zip(figure.axes, ["rrmse", "lpd", "coverage", "interval_score"], strict=True):
         dots = ax.collections[-1]
         np.testing.assert_allclose(dots.get_offsets(), np.c_[scores[name], [0, 1]])
-        assert list(dots.get_facecolors()[:, 0] < 1) == list(losses[name] == losses[name].min())
+        clear = name != "coverage" and (scores[f"{name}_diff"].abs() > 2.093 * scores[f"{name}_diff_se"]).any()
+        assert list(dots.get_facecolors()[:, 0] < 1) == [clear and scores[f"{name}_diff"].iloc[i] == 0 for i in (0, 1)]
 
 
 def test_the_comparison_copes_with_extreme_scores_and_refuses_other_tables(data):
