@@ -9,6 +9,7 @@ import xarray as xr
 from lvgp_bayes import _compat
 from lvgp_bayes.common import listing
 from lvgp_bayes.results import tables
+from lvgp_bayes.results.collapse import collapsed
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.tables import Rows
 
@@ -16,7 +17,6 @@ MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
 ROWS_A_PARAMETER = 4
 SAME_OPTIMUM = 0.1
 MAX_DISAGREEMENT = 0.6
-_COLLAPSED = 0.02
 BRIEF = (
     "These short chains settle predictions and effects. Ellipses and parameters are rough: for those, "
     "pass draws=500 (--draws 500)."
@@ -121,26 +121,6 @@ def brief_problems(found: float) -> list[str]:
     ]
 
 
-def _collapsed(member: Member) -> tuple[float, float] | None:
-    """The estimated noise sd and a sober one, where the first is nothing beside the second.
-
-    The sober one is that of a ridge regression on the inputs and levels, by leave-one-out. A simulator's noise is rightly
-    nothing, so it must also be a large share of the response's, with few rows for each parameter.
-    """
-    process = member.process
-    if process.schema.noise != "estimate" or member.has_priors or process.structure.approximate:
-        return None
-    if len(process.y) >= ROWS_A_PARAMETER * process.n_parameters:
-        return None
-    features = process.covariance.features(process.rows)
-    values, vectors = np.linalg.eigh(features @ features.T)
-    hats = [(vectors * (values / (values + ridge))) @ vectors.T for ridge in (0.01, 0.1, 1, 10)]
-    sober = min(float(np.mean(((process.y - hat @ process.y) / (1 - hat.diagonal())) ** 2)) for hat in hats)
-    noise = process.covariance.noise(member.draws[0])
-    hidden = noise < _COLLAPSED * sober and sober > 0.3
-    return (noise**0.5 * process.response.scale, sober**0.5 * process.response.scale) if hidden else None
-
-
 def estimate_problems(member: Member) -> list[str]:
     process, problems = member.process, []
     rows, count = len(process.y), process.n_parameters
@@ -149,9 +129,9 @@ def estimate_problems(member: Member) -> list[str]:
             f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are "
             "too narrow. Use sample() (--method nuts) for intervals that count that doubt."
         )
-    if sds := _collapsed(member):
+    if rows < ROWS_A_PARAMETER * count and (sds := collapsed(member)):
         problems.append(
-            f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a linear model leaves {sds[1]:.2g}. "
+            f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a simpler model finds {sds[1]:.2g}. "
             "Unless the response is exact, the parameters have fitted the noise, and neither predictions nor "
             "intervals can be trusted. Use lv.auto (--method auto)."
         )

@@ -50,7 +50,7 @@ def test_a_loaded_fit_is_the_saved_one(saved):
 
 def test_the_file_is_plain_netcdf(saved):
     with xr.open_dataset(saved[2], engine="h5netcdf") as data:
-        assert data.attrs["format_version"] == 1
+        assert data.attrs["format_version"] == 2
         np.testing.assert_array_equal(data["y"], TABLE["y"])
 
 
@@ -66,7 +66,7 @@ def test_loading_and_predicting_import_no_pymc_or_compiler(saved):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda file: file.attrs.modify("format_version", [2]), "format version 2.*Upgrade"),
+        (lambda file: file.attrs.modify("format_version", [3]), "format version 3.*Upgrade"),
         (lambda file: file.attrs.__delitem__("format"), "not a saved fit"),
         (lambda file: file["y"].__setitem__(3, 0.0), "damaged.*checksum"),
         (lambda file: file.__delitem__("member0_theta"), "damaged"),

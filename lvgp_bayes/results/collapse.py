@@ -1,0 +1,42 @@
+"""Telling an MLE that has fitted the noise from one whose response has none."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from lvgp_bayes.density import Process
+from lvgp_bayes.results.member import Member
+
+# The estimate is under this share of the sober variance, which is over this share of the response's.
+_COLLAPSED, _NOISY = 0.05, 0.15
+_ROWS = 400
+
+
+def sober_noise(process: Process) -> float:
+    """The noise variance of a GP too simple to overfit: slopes, level effects and one smooth surface.
+
+    Its few parameters lie on a grid, over which the estimate is averaged by their likelihood.
+    """
+    chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
+    rows, y = process.rows[chosen], process.y[chosen]
+    features, codes = process.covariance.features(rows)[:, : -1 - len(process.schema.blocks)], rows.codes
+    linear, numbers = features @ features.T, cdist(rows.x, rows.x, "sqeuclidean") / max(rows.x.shape[1], 1)
+    levels, ratios, found = (codes[:, None] != codes).sum(axis=-1), np.geomspace(1e-4, 100, 25)[:, None], []
+    for phi, apart, slopes in itertools.product((0.3, 2, 10), (0.02, 0.3), (0, 0.03, 1)):
+        values, vectors = np.linalg.eigh(np.exp(-phi * numbers - apart * levels) + slopes * linear + 1)
+        spread = values.clip(0) + ratios
+        scale = ((y @ vectors) ** 2 / spread).mean(axis=1)
+        found.append([-0.5 * (len(y) * np.log(scale) + np.log(spread).sum(axis=1)), scale * ratios[:, 0]])
+    value, noise = np.hstack(found)
+    return float(softmax(value) @ noise)
+
+
+def collapsed(member: Member) -> tuple[float, float] | None:
+    """The estimated noise sd and the sober one, in the user's units, if the first is nothing beside the second."""
+    process, noise = member.process, member.process.covariance.noise(member.draws[0])
+    if process.schema.noise != "estimate" or member.has_priors or noise > _COLLAPSED:
+        return None
+    sober, scale = sober_noise(process), process.response.scale
+    return (noise**0.5 * scale, sober**0.5 * scale) if sober > max(_NOISY, noise / _COLLAPSED) else None
