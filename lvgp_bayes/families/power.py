@@ -14,7 +14,7 @@ from lvgp_bayes.tables import name_rows, snap
 
 # Where the rows show no upper knee, it lies at this multiple of the largest response.
 _REACH = 4.0
-_KNEE = Parameter("response_knee", ("LogNormal", 0, 1.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
+_KNEE = Parameter("response_knee", ("LogNormal", -0.5, 1.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Power(Response):
     middle: Any = 0.0
     spread: Any = 1.0
 
-    transform, parameters = "power", (warp.power("response_power", 4.5, 3.5), _KNEE)
+    transform, parameters = "power", (warp.power("response_power", 9, 6), _KNEE)
     note, long_note, on_scale = ", to a learned power", ", modelled as a power of itself", " on the transformed scale"
 
     @classmethod

@@ -18,9 +18,9 @@ _STRUCTURE = Structure(
 )
 # Each curve and each interaction costs a pass over all pairs of rows.
 _MOST_CURVES, _MOST_INTERACTIONS = 30, 40
-_SHORT = Sampler(draws=70, tune=30, target_accept=0.8, max_treedepth=4, chains=2)
+_SHORT = Sampler(draws=35, tune=25, target_accept=0.8, max_treedepth=4)
 # Past this many rows a step is dear, and the parameters' doubt is a small part of a prediction's.
-_LARGE, _SHORTER = 400, replace(_SHORT, draws=20, tune=25, max_treedepth=3)
+_LARGE, _SHORTER = 400, replace(_SHORT, draws=20, max_treedepth=3, chains=2)
 
 
 @takes(Roles)
@@ -45,7 +45,7 @@ def auto(
     data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
         As in `lv.LVGP`.
     draws : int, optional
-        Draws for each of four chains. The default, two short chains, is enough to predict and to compare levels. Give
+        Draws for each of four chains. The default, 35 after a short tuning, is enough to predict and to compare levels. Give
         500 or so for ellipses and parameters to publish.
     wild : {"drop", "keep"}
         What to do with a few responses that lie far outside all the others, such as −999. A warning names them.

@@ -101,7 +101,7 @@ def disagreement(member: Member) -> float:
     """How far apart the chains' predictions of shuffled rows lie, over the predictive sd."""
     process, rng, (chains, draws) = member.process, np.random.default_rng(0), member.theta.shape[:2]
     x, codes = (rng.permuted(values, axis=0)[:30] for values in (process.rows.x, process.rows.codes))
-    rows, each = Rows.noiseless(x, codes), np.linspace(0, draws - 1, 10 if len(process.y) <= 400 else 3).astype(int)
+    rows, each = Rows.noiseless(x, codes), np.linspace(0, draws - 1, 6 if len(process.y) <= 400 else 3).astype(int)
     means, variances = np.empty((2, chains, len(each), len(rows)))
     for chain, k in np.ndindex(chains, len(each)):
         conditional = member.conditional(chain * draws + each[k])

@@ -9,7 +9,7 @@ from lvgp_bayes.covariance.layout import Layout, Parameter
 from lvgp_bayes.covariance.points import Embedding
 from lvgp_bayes.covariance.terms import Backward, Stationary, half_inner, half_point_gradient, lower
 
-ROUGHNESS = Parameter("roughness", ("LogNormal", 0, 2), bounds=(-12, 8), starts=(-3, 1))
+ROUGHNESS = Parameter("roughness", ("LogNormal", 1.5, 2), bounds=(-12, 8), starts=(-3, 1))
 
 
 class Adaptive(Stationary):
