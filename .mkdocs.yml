@@ -26,10 +26,12 @@ nav:
   - Getting started: index.md
   - Installing: install.md
   - Guides:
+      - auto.md
       - fitting.md
       - plots.md
       - comparing.md
       - effects.md
+      - blocks.md
       - decisions.md
       - tables.md
       - files.md

@@ -28,6 +28,15 @@ def _labels(settings: np.ndarray) -> np.ndarray:
     return first[group.ravel()]
 
 
+def _hashed(bits: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+    """64 bits for each row's values in some columns. Unlike `_labels`, it needs no sorting and no other rows."""
+    label = bits[columns[0]]
+    for column in columns[1:]:
+        label = (label ^ (label >> 32)) * 0x9E3779B97F4A7C15
+        label = (label ^ (label >> 29)) + bits[column]
+    return label
+
+
 def has_repeats(table: Table) -> bool:
     return len(np.unique(np.hstack([table.rows.x, table.rows.codes]), axis=0)) < len(table)
 
@@ -73,10 +82,13 @@ class Groups:
     def labelled(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each grouping, the rows' labels and their s. It is 0 for a row that stands for a population of blocks."""
         settings, found = self.features.settings(rows), []
-        inputs = settings.shape[1] - self.features.n_blocks
+        inputs, bits = (
+            settings.shape[1] - self.features.n_blocks,
+            np.ascontiguousarray(settings.T + 0.0).view(np.uint64),
+        )
         for _, columns, slope in self.groupings:
             present = (settings[:, [i for i in columns if i >= inputs]] > 0).all(axis=1)
-            labels = settings[:, columns[0]] if len(columns) == 1 else _labels(settings[:, columns])
+            labels = _hashed(bits, columns)
             found.append((labels, present * (1.0 if slope is None else rows[:, slope])))
         return found
 
@@ -97,10 +109,10 @@ class Groups:
         return k, backward
 
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        k, n = np.zeros((len(a), len(b))), len(a)
-        for at, (labels, s) in zip(self.at, self.labelled(np.vstack([a, b])), strict=True):
-            if s[:n].any():
-                k += np.equal.outer(labels[:n], labels[n:]) * np.outer(np.exp(theta[at]) * s[:n], s[n:])
+        k, mine = np.zeros((len(a), len(b))), self.labelled(a)
+        for at, (labels, s), (others, t) in zip(self.at, mine, mine if a is b else self.labelled(b), strict=True):
+            if s.any():
+                k += np.equal.outer(labels, others) * np.outer(np.exp(theta[at]) * s, t)
         return k
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -59,9 +59,9 @@ def plan(covariance: Covariance, features: np.ndarray) -> Plan:
         terms.append((kind, at, width, len(entries), len(entries) + len(own), first, len(apart), shape_at))
         entries = np.vstack([entries, own])
     if covariance.groups:
-        for at, pair in zip(covariance.groups.at, covariance.groups.labelled(features), strict=True):
+        for at, (hashed, s) in zip(covariance.groups.at, covariance.groups.labelled(features), strict=True):
             groups.append((len(labels), at))
-            labels += pair
+            labels += [np.unique(hashed, return_inverse=True)[1], s]
 
     def whole(rows: object, width: int) -> np.ndarray:
         return np.array(rows, np.int64, order="C").reshape(-1, width)

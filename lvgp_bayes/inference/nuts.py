@@ -1,7 +1,6 @@
 """NUTS chains, started from a pilot search and run as independent tasks."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,9 +32,8 @@ class Chains:
             self._last = [self._framed.position(vector) for vector in self._last]
         self._runs: list[dict[str, np.ndarray]] = []
 
-    def advance(self, settings: Sampler, label: str = "Sampling", thin: int = 1) -> None:
-        """Tune each chain where it stands, and add draws to it. With `thin`, that many are made for each one kept."""
-        settings = replace(settings, draws=settings.stretch * thin)
+    def advance(self, settings: Sampler, label: str = "Sampling") -> None:
+        """Tune each chain where it stands, and add draws to it."""
         count = len(self._last)
         seeds = self._rng.integers(2**31, size=count).tolist()
         one = (
@@ -54,8 +52,7 @@ class Chains:
             ]
             chains = parallel.run(tasks, n_jobs)
         self._last = [chain["position"][-1] for chain in chains]
-        run = {name: np.array([chain[name][thin - 1 :: thin] for chain in chains]) for name in chains[0]}
-        self._runs.append(run)
+        self._runs.append({name: np.array([chain[name] for chain in chains]) for name in chains[0]})
 
     def draws(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """θ, the maps' log scales, and the sampler's statistics, each as (chains, draws, ...)."""

@@ -116,6 +116,6 @@ def seconds_per_call(space: Space, vector: np.ndarray) -> float:
     """A rough cost, which only decides whether workers are worth starting."""
     with parallel.one_thread():
         space.density(vector, 1e-2)
-        before = time.perf_counter()
+        before = time.thread_time()
         space.density(vector, 1e-2)
-    return time.perf_counter() - before
+    return time.thread_time() - before

@@ -30,26 +30,13 @@ def converge(chains: Chains, settings: Sampler, most: int, *, spare: int = 0) ->
         hopeless = found.ess / share < diagnostics.MIN_ESS / 2 or found.divergent * share >= diagnostics.MAX_DIVERGENT
         if hopeless and share >= 1 / 4:
             return member
-        growth = max(1.1 * diagnostics.MIN_ESS / found.ess, 1.5 if found.r_hat > diagnostics.MAX_RHAT else 1.25)
+        growth = max(1.3 * diagnostics.MIN_ESS / found.ess, 2.0 if found.r_hat > diagnostics.MAX_RHAT else 1.5)
         if found.divergent >= diagnostics.MAX_DIVERGENT / 2:
             # Divergent draws are kept, so they have to be outnumbered by careful ones.
             growth = max(growth, 1.5 * found.divergent / diagnostics.MAX_DIVERGENT)
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
-        more = max(round(drawn * (min(growth, 2) - 1)), settings.stretch)
-        stretch, label = replace(settings, draws=min(more, most - drawn)), f"Sampling more ({_reason(found)})"
-        if _hops(found, settings):
-            chains.advance(replace(stretch, max_treedepth=4, target_accept=0.8), label, thin=3)
-        else:
-            chains.advance(stretch, label)
-
-
-def _hops(found: diagnostics.Convergence, settings: Sampler) -> bool:
-    """Whether a few distances hold up chains that mix well otherwise, as when a level has two places on its map.
-
-    It is fresh momentum that carries a level across, so many short trajectories then do more than a few long ones.
-    """
-    usual = (settings.target_accept, settings.max_treedepth) == (Sampler.target_accept, Sampler.max_treedepth)
-    return usual and found.table["ess"].median() > max(diagnostics.MIN_ESS, 3 * found.ess)
+        more = max(round(drawn * (min(growth, 3) - 1)), settings.stretch)
+        chains.advance(replace(settings, draws=min(more, most - drawn)), f"Sampling more ({_reason(found)})")
 
 
 def _reason(found: diagnostics.Convergence) -> str:
