@@ -45,7 +45,7 @@ def auto(
     data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
         As in `lv.LVGP`.
     draws : int, optional
-        Draws for each of four chains. The default, 35 after a short tuning, is enough to predict and to compare levels. Give
+        Draws for each of four chains. The default of 35 is enough to predict and to compare levels. Give
         500 or so for ellipses and parameters to publish.
     wild : {"drop", "keep"}
         What to do with a few responses that lie far outside all the others, such as −999. A warning names them.
