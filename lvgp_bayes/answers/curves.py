@@ -44,7 +44,8 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
     for pieces in zip(*batches, strict=True):
         both = np.concatenate([(piece.mean, piece.sd) for piece in pieces], axis=-1)
         by_row = zip(weights, np.split(both, len(weights), axis=-1), strict=True)
-        parts += [Part(pieces[0].response, weight * pieces[0].weights, *own) for weight, own in by_row]
+        size = None if noise is None else np.ones(both.shape[-1] // len(weights))
+        parts += [Part(pieces[0].response, weight * pieces[0].weights, own[0], own[1], size) for weight, own in by_row]
     mixture, tail = Mixture(parts), (1 - prob) / 2
     return pd.DataFrame(
         {"mean": mixture.moments()[0], "lower": mixture.quantile(tail), "upper": mixture.quantile(1 - tail)}

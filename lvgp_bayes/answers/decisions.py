@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
@@ -45,8 +44,7 @@ def probability_above(
     rows, labels = fitted.encode(frame, include_noise, unseen)
     result = np.empty(len(frame))
     for chosen, mixture in Predictor(fitted.members, labels).batches(rows, include_noise):
-        # Not 1 − cdf, which would round a small risk to zero.
-        result[chosen] = sum(p.weights @ ndtr((p.mean - p.response.forward(bar)) / p.sd) for p in mixture.parts)
+        result[chosen] = mixture.above(bar)
     return pd.Series(result.clip(0, 1), frame.index, name="probability_above")
 
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from lvgp_bayes.covariance import Block, Covariance, Shape, Structure
 from lvgp_bayes.density import priors as prior_tools
+from lvgp_bayes.density.laplace import Laplace
 from lvgp_bayes.density.likelihood import Evaluation, Likelihood
 from lvgp_bayes.density.naming import Naming
 from lvgp_bayes.density.priors import Prior
 from lvgp_bayes.density.transformed import Transformed
 from lvgp_bayes.density.vecchia import Vecchia
-from lvgp_bayes.families import Power
+from lvgp_bayes.families import Family, Power, within_limits
 from lvgp_bayes.families.response import Response
 from lvgp_bayes.tables import Rows, Table, snap
 
@@ -39,7 +40,9 @@ class Process:
         self.priors = prior_tools.resolve(usual, priors, blocks, factors)
         self.rows = self.standardise(table.rows)
         self.raw = table.y[table.order]
-        self.y = snap(response.forward(self.raw))
+        self.y = snap(response.working(self.raw, self.rows.size))
+        # Whether the rows' noise is not normal, so that the likelihood is approximate and `y` only a rough guide.
+        self.latent = isinstance(response, Family)
         self.metric: np.ndarray | None = None
 
     @cached_property
@@ -55,7 +58,7 @@ class Process:
 
     def response_at(self, theta: np.ndarray) -> Response:
         """The response's transform at one θ, or at each of (draws, parameters)."""
-        return self.response.at(theta[..., self._further], self.raw)
+        return within_limits(self.response.at(theta[..., self._further], self.raw), self.schema)
 
     def y_at(self, theta: np.ndarray) -> np.ndarray:
         return self.response_at(theta).forward(self.raw) if self._further else self.y
@@ -82,20 +85,29 @@ class Process:
     def likelihood(self, *, priors: bool, y: np.ndarray | None = None) -> Callable[..., Evaluation]:
         """That of `y`, in the user's units and order, or by default of the table's responses."""
         raw = self.raw if y is None else y[self.table.order]
+        if isinstance(self.response, Family):
+            kind = Laplace
+            if self._compiles(len(raw), priors):
+                from lvgp_bayes.density.fused_laplace import FusedLaplace
+
+                kind = FusedLaplace
+            return kind(self.covariance, self.rows, raw, self.mu_prior if priors else None, self.response)
         normal = self.normal_likelihood(snap(self.response.forward(raw)), priors=priors)
         if isinstance(self.response, Power):
             return Transformed(normal, self.response, self._further[0], self.raw, raw)
         return normal
 
-    def normal_likelihood(self, observed: np.ndarray, *, priors: bool) -> Likelihood | Vecchia:
+    def _compiles(self, rows: int, priors: bool) -> bool:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
         common = self.covariance.kernel.compiled and not self.covariance.form.multiply
         # In NumPy, each curve or grouping costs as much as the factorisation.
         many = bool(self.covariance.curves or self.covariance.groups)
+        return bool(common and (rows <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED))
 
+    def normal_likelihood(self, observed: np.ndarray, *, priors: bool) -> Likelihood | Vecchia:
         def exact(chosen: np.ndarray) -> Likelihood:
             kind = Likelihood
-            if common and (len(chosen) <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED):
+            if self._compiles(len(chosen), priors):
                 from lvgp_bayes.density.fused import FusedLikelihood
 
                 kind = FusedLikelihood
@@ -131,5 +143,5 @@ class Process:
         rows = len(self.y)
         if self.structure.approximate:
             return 8 * rows * (12 * (self.covariance.features.width + 10) + self.covariance.size) + 200_000_000
-        matrices = 4 + len(self.covariance.terms) * self.covariance.kernel.matrices
+        matrices = 4 + 3 * self.latent + len(self.covariance.terms) * self.covariance.kernel.matrices
         return 8 * rows * (rows * matrices + 4 * (self.covariance.features.width + self.covariance.size))

@@ -22,7 +22,7 @@ class Profile:
         self.in_model = np.ones(process.covariance.size, bool)
         for block in process.maps:
             self.in_model[block.indices] = anchored_mask(*block.shape)
-        self.profiled = not process.table.sd.any() and not process.structure.approximate
+        self.profiled = not (process.table.sd.any() or process.structure.approximate or process.latent)
         self.free = np.flatnonzero(self.in_model)[int(self.profiled) :]
 
     def _evaluate(self, vector: np.ndarray, nugget: float | None) -> tuple[np.ndarray, Evaluation]:

@@ -10,6 +10,8 @@ from scipy.special import softmax
 from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Parameter
 from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
+from lvgp_bayes.families.law import Law
+from lvgp_bayes.tables import Table, wild_rows
 
 _HERMITE, _LEGENDRE = np.polynomial.hermite_e.hermegauss(16), np.polynomial.legendre.leggauss(16)
 
@@ -29,6 +31,13 @@ class Response:
     note: ClassVar[str] = ""
     long_note: ClassVar[str] = ""
     on_scale: ClassVar[str] = ""
+    # The user's name for its distribution, and whether its values are whole numbers, or just 0 and 1.
+    family: ClassVar[str] = "normal"
+    discrete: ClassVar[bool] = False
+    binary: ClassVar[bool] = False
+    # Its noise, where that is not the covariance's, and what the response without noise is called.
+    noise_words: ClassVar[str] = ""
+    mean_words: ClassVar[str] = "{}"
 
     def g(self, y: np.ndarray) -> np.ndarray:
         return y
@@ -41,6 +50,14 @@ class Response:
 
     def check(self, name: str, value: float) -> None:
         """Refuse an option whose value the response cannot take."""
+
+    def check_rows(self, y: pd.Series, size: np.ndarray) -> None:
+        """Refuse responses that its distribution cannot give."""
+
+    @classmethod
+    def wild(cls, table: Table) -> np.ndarray:
+        """Which rows' responses are no measurements."""
+        return wild_rows(table)
 
     @classmethod
     def learn(cls, y: pd.Series) -> Self:
@@ -61,6 +78,21 @@ class Response:
 
     def inverse(self, f: np.ndarray) -> np.ndarray:
         return self.g_inverse(self.centre + self.scale * f)
+
+    def working(self, y: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """A finite value of the process that each response points to."""
+        return self.forward(y)
+
+    def law(self, mean: np.ndarray, sd: np.ndarray, size: np.ndarray | None = None) -> Law:
+        """y's distribution where the process is N(mean, sd²): measured on rows of this `size`, or without noise.
+
+        A normal noise is part of the process, and so of `sd`.
+        """
+        return Law(self, mean, sd)
+
+    def draw(self, f: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Measurements, given the process with any normal noise."""
+        return self.inverse(f)
 
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         return self.log_slope(y) - np.log(self.scale)
@@ -91,4 +123,6 @@ class Response:
         middle, left = high[0] + loading * (t - z), np.sqrt(np.maximum(high[1] - loading**2, 0))
         step = np.maximum(sd * t, 1e-6)
         slopes = (self.moments(middle, left)[0] - self.moments(middle - step, left)[0]) / step
-        return log_normal_gain(high[0] - low[0], sd) + np.log((weights * np.moveaxis(slopes, 0, -1)).sum(axis=-1))
+        # Beyond a limit there is no slope, and the process's own gain still ranks the rows.
+        slope = np.maximum((weights * np.moveaxis(slopes, 0, -1)).sum(axis=-1), 1e-200)
+        return log_normal_gain(high[0] - low[0], sd) + np.log(slope)

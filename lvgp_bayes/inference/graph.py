@@ -165,5 +165,6 @@ class _Simulator:
             mean, precision = process.mu_prior
             mu = rng.normal(mean, precision**-0.5) if self.priors else one[-1]
             k = process.covariance.forward(one, features, process.rows.sd**2)[0]
-            draws[at] = process.response_at(one).inverse(mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k)))
+            f = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k))
+            draws[at] = process.response_at(one).draw(f, process.rows.size, rng)
         return process.table.restore(draws)

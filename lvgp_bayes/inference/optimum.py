@@ -52,7 +52,7 @@ def estimate(
     finish = (lambda process, start, box, priors: start) if len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
-            if not full and not len(initial):
+            if not full and not len(initial) and not process.latent:
                 noise = process.covariance.noise(density.complete(best)[0]) + process.rows.sd.max() ** 2
                 raced[raced.index(winner)] = rescued = rescue(space, winner, noise)
                 best = rescued.vector

@@ -7,11 +7,12 @@ from typing import Any
 from lvgp_bayes.common import checks, warn
 from lvgp_bayes.covariance import Structure
 from lvgp_bayes.density import MOST_EXACT, Prior, Process
+from lvgp_bayes.families import family_of, suggest_a_family, takes_a_power
 from lvgp_bayes.inference.settings import Run, Sampler
 from lvgp_bayes.models.recipe import Recipe, announce, make_process
 from lvgp_bayes.results import Fit
 from lvgp_bayes.results.findings import findings
-from lvgp_bayes.tables import Roles, Table, make_table, takes, wild_rows, wild_words
+from lvgp_bayes.tables import Roles, Table, make_table, takes, wild_words
 
 _STRUCTURE = Structure(
     form="blended", kernel="adaptive", shared=True, main_effects=True, curves=True, warp=True, lack_of_fit=True
@@ -42,7 +43,7 @@ def auto(
 
     Parameters
     ----------
-    data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
+    data, response, inputs, categorical, blocks, noise, family, trials, exposure, limits, combine, missing, blank_as_level
         As in `lv.LVGP`.
     draws : int, optional
         Draws for each of four chains. The default, two short chains, is enough to predict and to compare levels. Give
@@ -62,12 +63,14 @@ def auto(
         "wild": checks.one_of("wild", wild, ("drop", "keep")),
     }
     run, table = Run(cores, random_seed, progressbar), make_table(data, response, Roles(**roles))
-    return announce(Recipe("LVGP", process_of(table, wild), "auto", settings).run(run))
+    process = process_of(table, wild)
+    suggest_a_family(process.table)
+    return announce(Recipe("LVGP", process, "auto", settings).run(run))
 
 
 def process_of(table: Table, wild: str = "drop") -> Process:
     """`auto`'s model of a table."""
-    if wild == "drop" and (rows := wild_rows(table)).any():
+    if wild == "drop" and (rows := family_of(table.schema).wild(table)).any():
         warn(f"{wild_words(table, rows)} Left out of the fit; pass wild='keep' (--wild keep) if it is real.")
         table = make_table(table.frame()[~rows], table.schema.response, table.schema.roles)
     numbers, factors = len(table.schema.numeric), len(table.schema.factors)
@@ -79,8 +82,7 @@ def process_of(table: Table, wild: str = "drop") -> Process:
         estimate_noise=table.schema.noise == "estimate",
         approximate=len(table) > MOST_EXACT,
     )
-    # Known sds are those of y, and would not hold for its power.
-    transform = "power" if table.y.min() >= 0 and not table.sd.any() else None
+    transform = "power" if takes_a_power(table) else None
     usual = make_process(table, structure, transform)
     priors = {role: prior for role, prior in _priors(numbers + factors).items() if role in usual.priors}
     return make_process(table, structure, transform, priors)

@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from lvgp_bayes import _compat
-from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import NUGGET, Structure
 from lvgp_bayes.density import MOST_EXACT, Prior
-from lvgp_bayes.families import TRANSFORMS
+from lvgp_bayes.families import TRANSFORMS, suggest_a_family
 from lvgp_bayes.inference import TUNE, Run
 from lvgp_bayes.models.recipe import Recipe, announce, make_process
 from lvgp_bayes.results import Fit, describe
-from lvgp_bayes.tables import Roles, make_table, takes
+from lvgp_bayes.tables import Roles, make_table, takes, wild_words
 
 
 class Model:
@@ -49,6 +49,10 @@ class Model:
             self._wanted, kernel=kernel, estimate_noise=estimated, nugget=float(nugget), approximate=large
         )
         self._process = make_process(table, structure, transform, priors)
+        if transform is None:
+            suggest_a_family(table)
+        if (wild := self._process.response.wild(table)).any():
+            warn(f"{wild_words(table, wild)} It is fitted as it stands: correct it or leave it out, unless it is real.")
 
     def __repr__(self) -> str:
         title = f"{type(self).__name__} on {len(self._process.y)} rows, with {self._process.n_parameters} parameters"

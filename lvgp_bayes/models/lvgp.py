@@ -25,6 +25,13 @@ class LVGP(Model):
     kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian"}
     noise : "estimate", float or str
         0 for a deterministic simulator, a known sd, or the name of a column of sds.
+    family : {"normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial"}, optional
+        The response's distribution. By default it is normal, or pass/fail if the response has two text or bool values.
+        The others have an approximate likelihood, and take at most 1,500 rows.
+    trials, exposure : str or number, optional
+        A column, or one number for all rows: the binomial's trials, or what a mean count is proportional to.
+    limits : (low, high), optional
+        What a normal response cannot pass, such as (0, 100) for a yield. Either may be None.
     transform : {None, "log"}
         With "log" the process models log y, and a known noise sd is that of log y. Predictions are of y.
     shared, main_effects, trend : bool

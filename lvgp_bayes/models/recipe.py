@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lvgp_bayes.common import DataError, FitWarning, checks, warn
 from lvgp_bayes.covariance import Structure
 from lvgp_bayes.density import Process
-from lvgp_bayes.families import TRANSFORMS
+from lvgp_bayes.families import TRANSFORMS, Family, learn
 from lvgp_bayes.inference import DRAWS, Run, Sampler, optimum, space
 from lvgp_bayes.inference.search import DEFAULT_STARTS
 from lvgp_bayes.results import Fit, Member, inside
@@ -22,8 +21,10 @@ MOST_DRAWS = 10_000
 def make_process(table: Table, structure: Structure, transform: str | None, priors: Any = None) -> Process:
     if TRANSFORMS[transform].parameters and table.sd.any():
         raise DataError("Known noise sds are those of y, and would not hold for a power of it. Leave one of them out.")
-    y = pd.Series(table.y, table.index, name=table.schema.response)
-    return Process(table, structure, TRANSFORMS[transform].learn(y), priors)
+    response = learn(table, TRANSFORMS[transform], structure.approximate)
+    if isinstance(response, Family):  # It brings its own noise.
+        structure = replace(structure, estimate_noise=False)
+    return Process(table, structure, response, priors)
 
 
 def announce(fit: Fit) -> Fit:

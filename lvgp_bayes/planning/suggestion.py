@@ -1,6 +1,7 @@
 """Which runs to do next."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,11 +127,12 @@ def suggest(
             at, _, scores = _Batch(fitted, labels, sign, strategy, fixed, rng).pick(count, pool)
             table, rows = table.iloc[at], pool[np.array(at)]
         else:
-            labels, with_noise = region.unseen, fitted.schema.noise_column is None
+            labels, with_noise = region.unseen, not fitted.schema.measuring
             batch = _Batch(fitted, labels, sign, strategy, fixed, rng)
             _, rows, scores = batch.pick(count, region.pool(rng, batch.leaders), None if region.listed else region)
             known = fitted.schema.noise if isinstance(fitted.schema.noise, float) else 0.0
             table, rows = region.frame(rows), Rows(rows.x, rows.codes, np.full(count, known))
+            rows = replace(rows, size=fitted.schema.sizes({}, count)) if with_noise else rows
         mixture = Predictor(fitted.members, labels).mixture(rows, with_noise)
     added = [*mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975), scores]
     table = table.copy()
@@ -218,9 +220,8 @@ def _ranked(predictor: Predictor, rows: Rows, sign: float) -> tuple[Rows, np.nda
 
 
 def _has_noise(fit: Result, table: pd.DataFrame) -> bool:
-    """Whether the noise of a new measurement is known: a column of sds may be absent, or not yet filled in."""
-    name = fit.schema.noise_column
-    return name is None or (list(table.columns).count(name) == 1 and bool(table[name].notna().all()))
+    """Whether the noise of a new measurement is known: a column of sds or trials may be absent, or not yet filled in."""
+    return all(list(table.columns).count(name) == 1 and table[name].notna().all() for name in fit.schema.measuring)
 
 
 def _shortlist(fit: Result, table: pd.DataFrame, fixed: Mapping[str, Any]) -> pd.DataFrame:

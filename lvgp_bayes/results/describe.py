@@ -8,6 +8,7 @@ from lvgp_bayes.density import BLOCK, NEIGHBOURS, Process
 from lvgp_bayes.results import diagnostics, tables
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.result import Result
+from lvgp_bayes.tables import Schema
 
 
 class Summary(str):
@@ -32,10 +33,21 @@ def structure(process: Process) -> str:
     return ", ".join(words + [text for role, text in extras.items() if role in roles])
 
 
+def response_roles(schema: Schema) -> str:
+    """What follows the response's name: the label that counts, the trials or exposure, and the limits."""
+    words = [f"counting {schema.outcomes.levels[1]!r} as 1"] if schema.outcomes else []
+    if schema.size is not None:
+        size = repr(schema.size) if schema.size_column else f"{schema.size:g}"
+        words.append(f"out of {size} trials" if schema.roles.trials else f"in the exposure {size}")
+    ends = zip(("at least", "at most"), schema.roles.limits or (None, None), strict=True)
+    words += [f"{side} {end:g}" for side, end in ends if end is not None]
+    return "".join(f", {text}" for text in words)
+
+
 def model(process: Process, *, priors: bool) -> list[str]:
     """Each column's role, the levels, the kernel, the noise and the priors."""
     schema, table = process.schema, process.table
-    lines = [("response", schema.response + process.response.note)]
+    lines = [("response", schema.response + process.response.note + response_roles(schema))]
     lines += [("numeric", f"{column.name}, {' to '.join(column.ends)}") for column in schema.numeric]
     axes = {block.factor: block.shape[1] for block in process.maps}
     for j, factor in enumerate(schema.factors):
@@ -46,10 +58,13 @@ def model(process: Process, *, priors: bool) -> list[str]:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
     noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
     noise = f"known, the sds in {schema.noise_column!r}" if schema.noise_column else noise
+    noise = process.response.noise_words or noise
     logged = process.response.on_scale if table.sd.any() else ""
     lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
     if process.structure.approximate:
         lines.append(("method", f"approximate: block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"))
+    if process.latent:
+        lines.append(("method", "the likelihood is approximate: the process is integrated out by Laplace's method"))
     if priors:
         lines.append(("priors", "for MAP and NUTS, with inputs in [0, 1] and the response standardised:"))
         lines += [("", f"  {key} ~ {prior}") for key, prior in process.priors.items()]

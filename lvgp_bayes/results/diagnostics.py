@@ -107,7 +107,8 @@ def disagreement(member: Member) -> float:
         conditional = member.conditional(chain * draws + each[k])
         mean, variance = conditional.moments(rows)
         sd = np.sqrt(variance + conditional.noise)
-        means[chain, k], variances[chain, k] = process.response_at(conditional.theta).moments(mean, sd)
+        law = process.response_at(conditional.theta).law(mean, sd, process.rows.size[: len(rows)])
+        means[chain, k], variances[chain, k] = law.moments()
     within = (variances.mean(axis=1) + means.var(axis=1)).mean(axis=0)
     return float(np.sqrt(np.mean(means.mean(axis=1).var(axis=0, ddof=1) / within)))
 
@@ -128,7 +129,7 @@ def _collapsed(member: Member) -> tuple[float, float] | None:
     nothing, so it must also be a large share of the response's, with few rows for each parameter.
     """
     process = member.process
-    if process.schema.noise != "estimate" or member.has_priors or process.structure.approximate:
+    if process.schema.noise != "estimate" or member.has_priors or process.structure.approximate or process.latent:
         return None
     if len(process.y) >= ROWS_A_PARAMETER * process.n_parameters:
         return None

@@ -4,6 +4,7 @@ import numpy as np
 
 from lvgp_bayes.covariance import Block
 from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.sites import SiteConditional
 
 _NAMES = {-1.0: "its reciprocal", 0.0: "its logarithm", 0.5: "its square root", 2.0: "its square"}
 _DRAWS, _ROWS = 16, 300
@@ -38,14 +39,21 @@ def _shares(member: Member) -> dict[str, float]:
     total = dict.fromkeys([name for name in parts if at[name]] + ["noise"], 0.0)
     for theta in member.draws[member.thinned(_DRAWS)]:
         matrices, noise = {}, covariance.noise(theta) + process.rows.sd[chosen] ** 2
+        if process.latent:
+            sites = member.condition(covariance, theta)
+            assert isinstance(sites, SiteConditional)
+            y, noise = sites.y[chosen] - sites.mu, noise + sites.site_variance[chosen]
+        else:
+            y = process.y_at(theta)[chosen]
         for name in list(total)[:-1]:
             alone = theta.copy()
             alone[np.setdiff1d(covariance.signal_at, at[name])] = -np.inf
             matrices[name] = covariance.cross(alone, rows, rows)
-        alpha = np.linalg.solve(sum(matrices.values()) + np.diag(noise), process.y_at(theta)[chosen])
+        alpha = np.linalg.solve(sum(matrices.values()) + np.diag(noise), y)
         for name, k in matrices.items():
             total[name] += (k @ alpha).var()
-        total["noise"] += noise.mean()
+        # A row that says next to nothing has a site of huge variance.
+        total["noise"] += 1 / np.mean(1 / noise) if process.latent else noise.mean()
     return {name: value / sum(total.values()) for name, value in total.items()}
 
 

@@ -125,7 +125,8 @@ class Fit:
         prob : float
             The probability of the equal-tailed interval.
         include_noise : bool
-            True describes a new measurement, and False the response without noise.
+            True describes a new measurement, and False the response without noise. For pass/fail and counts, that is
+            the probability for one trial, or the mean count in one unit of exposure.
         unseen : {"error", "prior"}
             What to do with a level that had no rows. "prior" needs a posterior.
         missing : {"error", "drop"}

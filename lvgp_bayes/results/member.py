@@ -7,8 +7,10 @@ import numpy as np
 
 from lvgp_bayes.covariance import Block, Covariance, anchors
 from lvgp_bayes.density import Process
+from lvgp_bayes.families import Family
 from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.local import LocalConditional
+from lvgp_bayes.results.sites import SiteConditional
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,9 @@ class Member:
         mu_prior = process.mu_prior if self.has_priors else (0.0, 0.0)
         if process.structure.approximate:
             return LocalConditional(process, covariance, theta, mu_prior)
+        if isinstance(process.response, Family):
+            family = process.response.at(theta[[block.start for block in covariance.further]], process.raw)
+            return SiteConditional(process, family, covariance, theta, mu_prior)
         return Conditional(covariance, theta, process.rows, process.y_at(theta), mu_prior)
 
     def values(self, block: Block) -> np.ndarray:
@@ -86,7 +91,11 @@ class Member:
             mu[i] = conditional.mu + shocks[i] * conditional.precision**-0.5
             value[i] = conditional.log_likelihood(mu[i])
             mean, sd = conditional.leave_one_out()
-            pointwise[i] = -0.5 * ((conditional.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+            if process.latent:
+                law = process.response_at(self.draws[i]).law(mean, sd, process.rows.size)
+                pointwise[i] = law.log_density(process.raw) - process.response.log_jacobian(process.raw)
+            else:
+                pointwise[i] = -0.5 * ((conditional.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
         jacobians = process.response_at(self.draws).log_jacobian(process.raw)
         return {
             "mu": process.response.centre + process.response.scale * mu,

@@ -1,22 +1,30 @@
-"""The predictive distribution of some rows: a mixture of normals, each on its member's scale of the response."""
+"""The predictive distribution of some rows: a mixture over draws of a normal process, each seen through its response."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtri
 
 from lvgp_bayes.families.response import Response
 
+# Past this, floats no longer tell one count from the next.
+_MOST_COUNT = 2.0**52
+
 
 class Part(NamedTuple):
-    """One member's components: `weights` (draws,), and standardised `mean` and `sd` (draws, rows)."""
+    """One member's components: `weights` (draws,), and standardised `mean` and `sd` (draws, rows).
+
+    With `size`, each row's trials or exposure, it is of new measurements, and without, of the response without noise.
+    """
 
     response: Response
     weights: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
+    size: np.ndarray | None = None
 
 
 class Mixture:
@@ -24,34 +32,38 @@ class Mixture:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = [part._replace(sd=np.maximum(part.sd, 1e-150)) for part in parts]
+        self._laws = [(part.weights, part.response.law(part.mean, part.sd, part.size)) for part in self.parts]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the sd."""
-        weights = np.concatenate([part.weights for part in self.parts])
-        means, variances = np.concatenate([part.response.moments(part.mean, part.sd) for part in self.parts], axis=1)
-        mean = weights @ means
+        weights, first = np.concatenate([part.weights for part in self.parts]), self._laws[0][1]
+        means, variances = np.concatenate([law.moments() for _, law in self._laws], axis=1)
+        mean = np.clip(weights @ means, first.least, first.most)
         with np.errstate(over="ignore", invalid="ignore"):
             return mean, np.where(np.isinf(mean), np.inf, np.sqrt(weights @ (variances + (means - mean) ** 2)))
 
     def cdf(self, y: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return np.sum(
-            [p.weights @ ndtr((p.response.forward(y) - p.mean[:, rows]) / p.sd[:, rows]) for p in self.parts], axis=0
-        )
+        return np.sum([weights @ law.cdf(y, rows) for weights, law in self._laws], axis=0)
+
+    def above(self, y: np.ndarray) -> np.ndarray:
+        return np.sum([weights @ law.above(y) for weights, law in self._laws], axis=0)
+
+    def pit(self, y: np.ndarray) -> np.ndarray:
+        """`cdf`, spread evenly over the probability of y itself, so that it is uniform for a right model of any family."""
+        below = np.sum([weights @ law.below(y) for weights, law in self._laws], axis=0)
+        return within_jump(y, below, self.cdf(y))
 
     def log_density(self, y: np.ndarray) -> np.ndarray:
+        """The log probability, for a count or a response on its limit."""
         with np.errstate(over="ignore", divide="ignore"):
-            terms = [
-                np.log(p.weights)[:, None]
-                - 0.5 * ((p.response.forward(y) - p.mean) / p.sd) ** 2
-                - np.log(p.sd)
-                + p.response.log_jacobian(y)
-                for p in self.parts
-            ]
-            return logsumexp(np.vstack(terms), axis=0) - 0.5 * np.log(2 * np.pi)
+            return logsumexp(np.vstack([np.log(w)[:, None] + law.log_density(y) for w, law in self._laws]), axis=0)
 
     def quantile(self, level: float) -> np.ndarray:
+        first = self._laws[0][1]
+        if first.whole:
+            return self._least_count(level, first.most)
         # The mixture's quantile lies between the least and the greatest of its components'.
-        own = np.vstack([p.response.inverse(p.mean + ndtri(level) * p.sd) for p in self.parts]).clip(max=1e300)
+        own = np.vstack([law.bracket(level) for _, law in self._laws]).clip(max=1e300)
         if len(own) == 1:
             return own[0]
         low, high = own.min(axis=0), own.max(axis=0)
@@ -61,5 +73,26 @@ class Mixture:
             args=(np.arange(len(low)),),
             tolerances={"fatol": 1e-11 * min(level, 1 - level)},
         )
-        # A bracket fails only where rounding closes it, and then one of its ends is the answer.
-        return np.where(np.isfinite(found.x), found.x, np.where(self.cdf(low) >= level, low, high))
+        # A bracket fails only where rounding or a limit closes it, and then one of its ends is the answer.
+        x = np.where(np.isfinite(found.x), found.x, np.where(self.cdf(low) >= level, low, high))
+        if np.isfinite(first.most):  # At a jump of the cdf, the search stops a rounding error short.
+            x = np.where(self.cdf(np.full(len(x), np.nextafter(first.most, -np.inf))) < level, first.most, x)
+        return x
+
+    def _least_count(self, level: float, most: np.ndarray) -> np.ndarray:
+        """The least count whose cdf reaches `level`: strides that double from a normal's guess, and then bisection."""
+        mean, sd = (np.minimum(one, _MOST_COUNT) for one in self.moments())
+        low, high = np.full(len(mean), -1.0), np.minimum(most, _MOST_COUNT)
+        guess, stride = np.floor(mean + ndtri(level) * sd), np.ceil(sd / 4).clip(1)
+        while len(rows := np.flatnonzero(high - low > 1)):
+            probe = np.clip(guess[rows], low[rows] + 1, high[rows] - 1)
+            enough = self.cdf(probe, rows) >= level
+            low[rows], high[rows] = np.where(enough, low[rows], probe), np.where(enough, probe, high[rows])
+            step = np.minimum(stride[rows], np.ceil((high - low)[rows] / 2))
+            guess[rows], stride[rows] = probe + np.where(enough, -step, step), 2 * step
+        return high
+
+
+def within_jump(y: np.ndarray, below: np.ndarray, cdf: np.ndarray) -> np.ndarray:
+    """A random place between P(Y < y) and P(Y ≤ y). The responses seed it, so that it repeats, and folds differ."""
+    return below + np.random.default_rng(zlib.crc32(y.tobytes())).random(len(y)) * (cdf - below)

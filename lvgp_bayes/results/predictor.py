@@ -68,7 +68,7 @@ class Source:
             mean[i], variance[i] = conditional.moments(rows)
             if include_noise:
                 variance[i] += conditional.noise + rows.sd**2
-        return Part(self.response, self.weights, mean, np.sqrt(variance))
+        return Part(self.response, self.weights, mean, np.sqrt(variance), rows.size if include_noise else None)
 
 
 class Predictor:
@@ -119,5 +119,6 @@ class Predictor:
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
                 signal += np.sqrt(conditional.noise + scaled.sd**2) * rng.standard_normal(signal.shape)
-            result[at] = source.response_of(i).inverse(signal)
+            response = source.response_of(i)
+            result[at] = response.draw(signal, rows.size, rng) if include_noise else response.inverse(signal)
         return result

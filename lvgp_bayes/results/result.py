@@ -27,7 +27,10 @@ class Result:
 
     def __str__(self) -> str:
         method = _METHODS[self.method] + " (approximate)" * self.process.structure.approximate
-        return f"{self.record['model']} of {self.schema.response!r} on {len(self.table)} rows, fitted by {method}"
+        counts = f" (counting {self.schema.outcomes.levels[1]!r})" if self.schema.outcomes else ""
+        return (
+            f"{self.record['model']} of {self.schema.response!r}{counts} on {len(self.table)} rows, fitted by {method}"
+        )
 
     @cached_property
     def convergence(self) -> diagnostics.Convergence:

@@ -17,14 +17,14 @@ from lvgp_bayes._version import __version__
 from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Structure
 from lvgp_bayes.density import Prior, Process
-from lvgp_bayes.families import TRANSFORMS
+from lvgp_bayes.families import FAMILIES, TRANSFORMS
 from lvgp_bayes.files.output import PathLike, write_bytes
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.tables import Schema, Table
 
 FORMAT = "lvgp_bayes fit"
 FORMAT_VERSION = 2
-_TABLE = ("x", "codes", "y", "sd", "groups")
+_TABLE = ("x", "codes", "y", "sd", "groups", "size")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -39,6 +39,7 @@ def write(path: PathLike, members: Sequence[Member], record: Mapping[str, Any]) 
         header["members"].append({
             "structure": asdict(process.structure),
             "response": {"transform": process.response.transform, **asdict(process.response)},
+            "family": process.response.family,
             "priors": {key: {"family": prior.family, **prior.arguments} for key, prior in process.priors.items()},
             "weight": member.weight,
             "on_bound": member.on_bound,
@@ -105,6 +106,7 @@ def _parse(path: PathLike, content: bytes) -> tuple[list[Member], dict[str, Any]
         name: stored.get(name, np.empty(shape)).astype(dtype) for name, (dtype, shape) in header["arrays"].items()
     }
     arrays.setdefault("groups", np.empty((len(arrays["y"]), 0), int))  # Version 1 has no blocks.
+    arrays.setdefault("size", np.ones(len(arrays["y"])))
     index = pd.Index(header["index"]["labels"], name=header["index"]["name"])
     table = Table(Schema.from_plain(header["schema"]), **{name: arrays[name] for name in _TABLE}, index=index)
     members = [_member(table, plain, _under(arrays, f"member{i}_")) for i, plain in enumerate(header["members"])]
@@ -117,7 +119,8 @@ def _under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarra
 
 def _member(table: Table, plain: dict[str, Any], arrays: dict[str, np.ndarray]) -> Member:
     priors = {key: Prior(**prior) for key, prior in plain["priors"].items()}
-    response = TRANSFORMS[plain["response"].pop("transform")](**plain["response"])
+    transform = plain["response"].pop("transform")
+    response = (TRANSFORMS[transform] if transform else FAMILIES[plain.get("family", "normal")])(**plain["response"])
     process = Process(table, Structure(**plain["structure"]), response, priors)
     process.metric = arrays.get("metric")
     stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")

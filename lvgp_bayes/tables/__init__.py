@@ -8,4 +8,4 @@ from lvgp_bayes.tables.roles import Roles, takes
 from lvgp_bayes.tables.rows import Rows, snap
 from lvgp_bayes.tables.schema import Schema
 from lvgp_bayes.tables.table import Table
-from lvgp_bayes.tables.wild import wild_rows, wild_words
+from lvgp_bayes.tables.wild import is_stand_in, wild_rows, wild_words

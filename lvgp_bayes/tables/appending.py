@@ -39,6 +39,11 @@ def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
             levels = [*factors[name].levels, *unseen]
             column = pd.Categorical.from_codes(np.r_[known, codes], pd.Index(levels))
             columns[name] = column.set_categories([level for level in levels if level != BLANK])
+        elif name == schema.response and schema.outcomes:
+            added = schema.observed(new)
+            # Any other number is left for the family to refuse.
+            y = np.r_[before.y, added]
+            columns[name] = schema.labelled(y) if np.isin(added, (0, 1)).all() else y
         else:
             numeric = kinds.get(name, Numeric(name, 0, 1))
             columns[name] = np.concatenate([old[name].to_numpy(), numeric.values(as_numbers(new[name], numeric.kind))])

@@ -11,6 +11,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.tables.columns import Factor, Numeric, as_numbers, is_factor, kind_of
 from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.outcomes import checked_limits, learn_outcomes, response_numbers, size_role
 from lvgp_bayes.tables.roles import Roles
 from lvgp_bayes.tables.schema import Schema, noise_sds
 from lvgp_bayes.tables.suspects import warn_of_suspects
@@ -26,6 +27,16 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     checks.check_size("Training rows", len(frame), MAX_ROWS, "Fit a random sample of them.")
     noise = _noise(frame, roles.noise)
     reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
+    sized = {role: size_role(frame, role, getattr(roles, role)) for role in ("trials", "exposure")}
+    roles = replace(roles, trials=sized["trials"], exposure=sized["exposure"], limits=checked_limits(roles.limits))
+    for role, name in sized.items():
+        if name in reserved or any(
+            given is not None and name in find_columns(frame, given) for given in (inputs, categorical, roles.blocks)
+        ):
+            raise DataError(
+                f"Column {name!r} is the {role}, so it cannot have another role too. Copy it under a new name."
+            )
+        reserved += [name] if isinstance(name, str) else []
     grouping = [] if roles.blocks is None else find_columns(frame, roles.blocks)
     names, declared = _choose(frame, reserved, grouping, inputs, categorical)
     if inputs is None and len(frame) and (empty := [name for name in names if is_blank(frame[name]).all()]):
@@ -38,10 +49,17 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         names, labelled = [name for name in names if name not in labelled], []
     frame = _complete(frame[names + grouping + reserved], labelled if roles.blank_as_level else [], roles.missing)
 
-    y = as_numbers(frame[target])
-    if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max():
+    outcomes = learn_outcomes(frame[target])
+    y = response_numbers(frame[target], outcomes)
+    # Equal counts in rows of different sizes are different rates.
+    rates_differ = y.any() and any(frame[name].nunique() > 1 for name in sized.values() if isinstance(name, str))
+    if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max() and not rates_differ:
         raise DataError(f"The response {target!r} is {y[0]:g} in every row, so there is nothing to fit.")
-    sd = noise_sds(frame[reserved[1]]) if reserved[1:] else np.full(len(y), 0.0 if noise == "estimate" else noise)
+    sd = (
+        noise_sds(frame[reserved[1]])
+        if isinstance(noise, dict)
+        else np.full(len(y), 0.0 if noise == "estimate" else noise)
+    )
     numeric = [_numeric(frame[name]) for name in names if name not in labelled]
     factors = [Factor.learn(frame[name]) for name in labelled]
     constant = [c for c, _ in numeric if _is_constant(c)] + [f for f, _ in factors if len(f.levels) == 1]
@@ -57,11 +75,13 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
 
     schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
     blocks = [_block(frame[name]) for name in grouping]
-    schema = replace(schema, blocks=tuple(block for block, _ in blocks))
+    schema = replace(schema, blocks=tuple(block for block, _ in blocks), outcomes=outcomes).settled(roles)
     x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
-    table = Table(schema.settled(roles), x, codes, y.copy(), sd.copy(), index, _stack(blocks, len(y), int))
+    table = Table(
+        schema, x, codes, y.copy(), sd.copy(), index, _stack(blocks, len(y), int), schema.sizes(frame, len(y)).copy()
+    )
     _refuse_contradictions(table)
     if constant:
         warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
@@ -102,8 +122,8 @@ def _same_numbers(one: pd.Series, other: pd.Series) -> bool:
     """Whether two columns are equal whatever their dtypes, single precision among them."""
     try:
         first, second = (column.to_numpy(dtype=float, na_value=np.nan) for column in (one, other))
-    except (TypeError, ValueError):
-        return False
+    except (TypeError, ValueError):  # Labels of pass and fail.
+        return one.astype(str).tolist() == other.astype(str).tolist()
     if any(str(column.dtype).lower() == "float32" for column in (one, other)):
         with np.errstate(over="ignore"):
             first, second = first.astype(np.float32), second.astype(np.float32)

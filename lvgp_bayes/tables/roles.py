@@ -17,6 +17,10 @@ class Roles:
     categorical: Any = None
     blocks: Any = None
     noise: Any = "estimate"
+    family: str | None = None
+    trials: Any = None
+    exposure: Any = None
+    limits: Any = None
     combine: Any = False
     missing: str = "error"
     blank_as_level: bool = False

@@ -10,14 +10,18 @@ class Rows:
     """`x` (rows, numeric inputs) scaled to [0, 1], `codes` (rows, factors), and each row's known noise `sd`.
 
     `groups` (rows, blocks) has the codes of blocks. A row with −1 there, or with none, stands for their population.
+    `size` is each row's trials or exposure, by default 1.
     """
 
     x: np.ndarray
     codes: np.ndarray
     sd: np.ndarray
     groups: np.ndarray = field(default_factory=lambda: np.empty((0, 0), int))
+    size: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
+        if not len(self.size):
+            vars(self)["size"] = np.ones(len(self.x))
         if not self.groups.shape[1]:
             vars(self)["groups"] = np.empty((len(self.x), 0), int)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, fold, listing, warn
 from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.outcomes import response_numbers, sizes
 from lvgp_bayes.tables.roles import Roles
 from lvgp_bayes.tables.rows import Rows, snap
 
@@ -18,7 +19,10 @@ _FAR = 0.5
 
 @dataclass(frozen=True)
 class Schema:
-    """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled."""
+    """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
+
+    `outcomes` has the labels of a pass/fail response, of which the second counts as 1.
+    """
 
     response: str
     numeric: tuple[Numeric, ...]
@@ -27,6 +31,7 @@ class Schema:
     constant: tuple[Numeric | Factor, ...] = ()
     blocks: tuple[Factor, ...] = ()
     roles: Roles = field(default_factory=Roles, repr=False)
+    outcomes: Factor | None = None
 
     def settled(self, roles: Roles) -> "Schema":
         """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
@@ -46,6 +51,42 @@ class Schema:
     @property
     def noise_column(self) -> str | None:
         return self.noise["column"] if isinstance(self.noise, dict) else None
+
+    @property
+    def size(self) -> str | float | None:
+        """The trials or the exposure: a column's name, or a number for all rows."""
+        return self.roles.exposure if self.roles.trials is None else self.roles.trials
+
+    @property
+    def size_column(self) -> str | None:
+        return self.size if isinstance(self.size, str) else None
+
+    @property
+    def measuring(self) -> list[str]:
+        """The columns that new rows need for a measurement, and not for the response without noise."""
+        return [name for name in (self.noise_column, self.size_column) if name]
+
+    @property
+    def counted(self) -> str:
+        """The response's name, with the label that counts as 1 if it has labels."""
+        return self.response + (f" = {self.outcomes.levels[1]}" if self.outcomes else "")
+
+    def sizes(self, columns: Any, rows: int) -> np.ndarray:
+        if self.size_column:
+            return sizes(columns[self.size_column], self.roles.trials is not None)
+        return np.full(rows, self.size or 1.0)
+
+    def observed(self, frame: pd.DataFrame) -> np.ndarray:
+        """The responses of some rows, as numbers."""
+        return response_numbers(frame[find_column(frame, self.response)], self.outcomes)
+
+    def labelled(self, y: np.ndarray) -> Any:
+        """The inverse of `observed`. Labels are ordered, so that a refit counts the same one."""
+        if self.outcomes is None:
+            return y
+        if self.outcomes.levels == (False, True):
+            return y.astype(bool)
+        return pd.Categorical.from_codes(y.astype(int), pd.Index(list(self.outcomes.levels)), ordered=True)
 
     @property
     def inputs(self) -> list[str]:
@@ -123,7 +164,8 @@ class Schema:
         sd = np.full(len(frame), self.noise if isinstance(self.noise, float) else 0.0)
         if with_noise and self.noise_column:
             sd = noise_sds(columns[self.noise_column])
-        return Rows(self.scale(x), codes, sd, self._groups(frame)), unseen
+        size = self.sizes(columns, len(frame)) if with_noise else np.ones(len(frame))
+        return Rows(self.scale(x), codes, sd, self._groups(frame), size), unseen
 
     def _groups(self, frame: pd.DataFrame) -> np.ndarray:
         """A block that is blank or not given is −1. One that the fit has not seen gets a code of its own."""
@@ -137,13 +179,12 @@ class Schema:
 
     def columns(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, pd.Series]:
         found = {name: find_column(frame, name) for name in self.inputs}
-        if with_noise and self.noise_column:
+        for name in self.measuring if with_noise else ():
             try:
-                found[self.noise_column] = find_column(frame, self.noise_column)
+                found[name] = find_column(frame, name)
             except DataError as error:
-                raise DataError(
-                    f"{error} Give each row's noise sd, or pass include_noise=False (--no-noise)."
-                ) from None
+                what = "noise sd" if name == self.noise_column else "trials" if self.roles.trials else "exposure"
+                raise DataError(f"{error} Give each row's {what}, or pass include_noise=False (--no-noise).") from None
         for name, source in found.items():
             if name != source and source in found:
                 raise DataError(f"The table has no column {name!r}. Its columns are {listing(frame.columns, 30)}.")
@@ -168,6 +209,7 @@ class Schema:
         keys = ("numeric", "factors", "constant", "blocks")
         numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
         schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
+        schema = replace(schema, outcomes=_column(plain["outcomes"]) if plain.get("outcomes") else None)
         return schema.settled(Roles(**plain.get("roles", {})))
 
 

@@ -13,7 +13,7 @@ _MOST = 0.15
 _LOG_GAP, _GAP, _STAND_IN_GAP = 2.0, 6.0, 3.0
 
 
-def _is_stand_in(value: float) -> bool:
+def is_stand_in(value: float) -> bool:
     return abs(value) >= 99 and re.fullmatch(r"(10{3,}|9{2,})(\.9+)?|1e\+[0-9]+", f"{abs(value):.15g}") is not None
 
 
@@ -21,9 +21,9 @@ def _apart(wild: np.ndarray, rest: np.ndarray) -> bool:
     """Whether some values, all on one side, are set apart from the rest."""
     low, high = rest.min(), rest.max()
     if len(np.unique(rest)) < 5:
-        return high > low and np.abs(wild - low).min() > 100 * (high - low) and all(map(_is_stand_in, wild))
+        return high > low and np.abs(wild - low).min() > 100 * (high - low) and all(map(is_stand_in, wild))
     gap = np.maximum(wild - high, low - wild).min() / (high - low)
-    if all(map(_is_stand_in, wild)):
+    if all(map(is_stand_in, wild)):
         return gap > _STAND_IN_GAP
     if low < 0 or wild.min() < high:
         return gap > _GAP
@@ -44,7 +44,7 @@ def wild_rows(table: Table) -> np.ndarray:
         chosen = at[len(y) - count :]
         columns = np.hstack([table.codes, table.groups]).T
         whole = count > 1 and any(np.isin(codes, codes[chosen]).sum() == count for codes in columns)
-        wild[chosen] = not whole or all(map(_is_stand_in, table.y[chosen]))
+        wild[chosen] = not whole or all(map(is_stand_in, table.y[chosen]))
     return wild
 
 

@@ -1,0 +1,92 @@
+"""From what the user says of the response to the object that models it."""
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.common import DataError, checks, warn
+from lvgp_bayes.families.binomial import Bernoulli, Binomial
+from lvgp_bayes.families.counting import refuse
+from lvgp_bayes.families.family import Family
+from lvgp_bayes.families.identity import Identity
+from lvgp_bayes.families.limited import Limited
+from lvgp_bayes.families.poisson import NegativeBinomial, Poisson
+from lvgp_bayes.families.response import Response
+from lvgp_bayes.families.student import StudentT
+from lvgp_bayes.tables import Schema, Table
+
+FAMILIES: dict[str, type[Response]] = {
+    kind.family: kind for kind in (Identity, StudentT, Bernoulli, Binomial, Poisson, NegativeBinomial)
+}
+# Each evaluation factorises the whole covariance several times, and no approximation for large tables applies.
+MOST_ROWS = 1500
+
+
+def family_of(schema: Schema) -> type[Response]:
+    """The family that was asked for, or the one that the response's values and the other roles imply."""
+    roles = schema.roles
+    if roles.family is not None:
+        return FAMILIES[checks.one_of("family", roles.family, FAMILIES)]
+    return Bernoulli if schema.outcomes and schema.noise == "estimate" and not roles.limits else Identity
+
+
+def takes_a_power(table: Table) -> bool:
+    # Known sds are those of y, and would not hold for its power.
+    return family_of(table.schema) is Identity and table.y.min() >= 0 and not table.sd.any()
+
+
+def learn(table: Table, transform: type[Response], approximate: bool) -> Response:
+    """The response of a table, after checking that its options go together."""
+    schema, kind = table.schema, family_of(table.schema)
+    roles, name = schema.roles, f"family={kind.family!r}"
+    for role, owners in (("trials", "'binomial'"), ("exposure", "'poisson' or 'negative_binomial'")):
+        if getattr(roles, role) is not None and getattr(kind, "sized_by", None) != role:
+            raise DataError(f"`{role}` goes with family={owners}, not with {name}.")
+    if not issubclass(kind, Family):
+        check_limits(schema, table.responses)
+        return transform.learn(table.responses)
+    if kind.sized_by == "trials" and roles.trials is None:
+        raise DataError(f"{name} needs `trials`: a column with each row's number of trials, or one number for all.")
+    if schema.outcomes and not kind.binary:
+        raise DataError(f"The response {schema.response!r} has two labels, so it is pass/fail, and cannot have {name}.")
+    given = {"a transform": transform is not Identity, "a known noise": schema.noise != "estimate"}
+    for option, used in (given | {"limits": bool(roles.limits)}).items():
+        if used:
+            raise DataError(f"{name} cannot be used with {option}. Leave one out, or pass family='normal'.")
+    advice = "Fit a random sample of them, or pass family='normal'."
+    checks.check_size(f"Training rows with {name}", len(table), MOST_ROWS, advice)
+    if approximate:
+        raise DataError(f"approximate=True is for normal responses, and cannot be used with {name}.")
+    return kind.of(table)
+
+
+def _ends(schema: Schema) -> tuple[float, float]:
+    low, high = schema.roles.limits or (None, None)
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def check_limits(schema: Schema, y: pd.Series) -> None:
+    low, high = _ends(schema)
+    values = np.asarray(y)
+    refuse((values < low) | (values > high), y, f"The response must lie within its limits, {low:g} to {high:g}")
+
+
+def within_limits(response: Response, schema: Schema) -> Response:
+    return Limited(response.centre, response.scale, response, *_ends(schema)) if schema.roles.limits else response
+
+
+def suggest_a_family(table: Table) -> None:
+    """Warn of numbers that are fitted as normal only because nothing else was said."""
+    roles, y, name = table.schema.roles, table.y, table.schema.response
+    if roles.family or roles.limits or family_of(table.schema) is not Identity or (y != np.round(y)).any():
+        return
+    quiet = "or family='normal' to keep this fit."
+    if np.isin(y, (0, 1)).all():
+        warn(
+            f"The response {name!r} is 0 or 1 in every row, and is fitted as normal, so predictions can leave that "
+            f"range. For pass/fail, pass family='bernoulli' (--family bernoulli), {quiet}"
+        )
+    elif table.schema.noise == "estimate" and 0 <= y.min() <= 2 and np.median(y) <= 20 and len(set(y)) <= 0.8 * len(y):
+        warn(
+            f"The response {name!r} looks like small counts, and is fitted as normal, so intervals can go below 0. "
+            f"For counts, pass family='poisson' or 'negative_binomial' (--family), {quiet}"
+        )
