@@ -1,4 +1,4 @@
-"""LVGP as a scikit-learn regressor."""
+"""LVGP as a scikit-learn regressor and classifier."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.answers.decisions import probability_above
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.density import Prior
 from lvgp_bayes.inference import TUNE
@@ -17,67 +18,27 @@ from lvgp_bayes.models.registry import keywords
 from lvgp_bayes.tables import Roles, as_frame
 
 try:
-    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+    from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError("lvgp_bayes.sklearn needs scikit-learn: pip install 'lvgp_bayes[sklearn]'") from error
 
-__all__ = ["LVGPRegressor"]
+__all__ = ["LVGPClassifier", "LVGPRegressor"]
 # With "auto", the model decides how factors interact.
 _ROLES = {role.name for role in fields(Roles)} - {"combine"}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class LVGPRegressor(RegressorMixin, BaseEstimator):
-    """A latent-variable Gaussian process. Text, category and bool columns are factors, and need no encoder.
-
-    Parameters
-    ----------
-    method : {"mle", "map", "nuts", "auto"}
-        With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
-    categorical, blocks : list of str or int, optional
-        Number-coded factors, and blocks, by name or by position.
-    latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors
-        As in `lv.LVGP`.
-    noise : "estimate" or float
-        0 for a deterministic simulator, or a known sd.
-    response_transform : {None, "log", "power"}
-        The `transform` of `lv.LVGP`, a name that scikit-learn keeps for transformers.
-    starts : int, optional
-        As in `LVGP.fit`.
-    draws, tune, chains
-        As in `LVGP.sample`.
-    unseen : {"error", "prior"}
-        What `predict` does with a level that had no rows, as can happen in a fold. "prior" needs a posterior.
-    n_jobs : int, optional
-        Worker processes; −1 for all cores. By default one, or as `joblib.parallel_config` says.
-    random_state : int, RandomState or None
-
-    Attributes
-    ----------
-    result_ : lv.Fit
-        The whole fit, for maps, intervals and decisions. An array's columns are called x0, x1, ….
-    n_features_in_ : int
-    feature_names_in_ : array of str
-
-    Examples
-    --------
-    >>> from lvgp_bayes.sklearn import LVGPRegressor
-    >>> runs = lv.problems["beam"].sample(30)
-    >>> X, y = runs.drop(columns="y"), runs["y"]
-    >>> mean, sd = LVGPRegressor(starts=4).fit(X, y).predict(X[:5], return_std=True)
-    >>> sd.shape
-    (5,)
-    """
+class _Estimator(BaseEstimator):
+    """What the regressor and the classifier share."""
 
     method: str = "mle"
     categorical: Any = None
     blocks: Any = None
     latent_dim: int = 2
     kernel: str = "gaussian"
-    noise: float | str = "estimate"
-    response_transform: str | None = None
     shared: bool = False
     main_effects: bool = False
     trend: bool = False
@@ -96,16 +57,20 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
     n_jobs: int | None = None
     random_state: Any = 0
 
+    def _target(self, y: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        """y as numbers, and the model's options that go with it."""
+        raise NotImplementedError
+
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the rows of `X`, a DataFrame or an array, to `y`, which is matched by position."""
         method = checks.one_of("method", self.method, ("mle", "map", "nuts", "auto"))
         if checks.one_of("unseen", self.unseen, ("error", "prior")) == "prior" and method in ("mle", "map"):
             raise DataError("unseen='prior' needs a posterior: use method='nuts' or 'auto'.")
         if y is None:
-            raise DataError("LVGPRegressor requires y to be passed, but the target y is None.")
+            raise DataError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         frame = self._frame(X, reset=True)
         name = y.name if isinstance(y, pd.Series) and isinstance(y.name, str) else "y"
-        values = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+        values, own = self._target(y)
         check_consistent_length(frame, values)
         # Under a name of its own, so that a feature which equals y stays a feature.
         while name in frame.columns:
@@ -117,7 +82,7 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
             "random_seed": seed if isinstance(seed, int | np.integer) else check_random_state(seed),
             "progressbar": False,
         }
-        options = self.get_params() | {"categorical": categorical, "transform": self.response_transform}
+        options = self.get_params() | {"categorical": categorical} | own
         options["blocks"] = self._names(self.blocks, frame)
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
@@ -130,13 +95,6 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
         else:
             self.result_ = model.fit(method, starts=self.starts, **run)
         return self
-
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The predictive mean of each row and, with `return_std`, the sd of a new measurement there."""
-        check_is_fitted(self, "result_")
-        found = self.result_.predict(self._frame(X, reset=False), include_noise=return_std, unseen=self.unseen)
-        mean, sd = found["mean"].to_numpy(copy=True), found["sd"].to_numpy(copy=True)
-        return (mean, sd) if return_std else mean
 
     def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
         """`X` under the names that the fit knows. scikit-learn checks that the columns are the same as in `fit`."""
@@ -169,3 +127,109 @@ class LVGPRegressor(RegressorMixin, BaseEstimator):
             if isinstance(column, int | np.integer) and not -frame.shape[1] <= column < frame.shape[1]:
                 raise DataError(f"There is no column at position {column}: X has {frame.shape[1]} columns.")
         return [frame.columns[column] if isinstance(column, int | np.integer) else column for column in given]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LVGPRegressor(RegressorMixin, _Estimator):
+    """A latent-variable Gaussian process. Text, category and bool columns are factors, and need no encoder.
+
+    Parameters
+    ----------
+    method : {"mle", "map", "nuts", "auto"}
+        With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
+    categorical, blocks : list of str or int, optional
+        Number-coded factors, and blocks, by name or by position.
+    latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors
+        As in `lv.LVGP`.
+    noise : "estimate" or float
+        0 for a deterministic simulator, or a known sd.
+    response_transform : {None, "log", "power"}
+        The `transform` of `lv.LVGP`, a name that scikit-learn keeps for transformers.
+    family : {"normal", "student_t", "poisson", "negative_binomial"}
+    limits : (low, high), optional
+        As in `lv.LVGP`.
+    starts : int, optional
+        As in `LVGP.fit`.
+    draws, tune, chains
+        As in `LVGP.sample`.
+    unseen : {"error", "prior"}
+        What `predict` does with a level that had no rows, as can happen in a fold. "prior" needs a posterior.
+    n_jobs : int, optional
+        Worker processes; −1 for all cores. By default one, or as `joblib.parallel_config` says.
+    random_state : int, RandomState or None
+
+    Attributes
+    ----------
+    result_ : lv.Fit
+        The whole fit, for maps, intervals and decisions. An array's columns are called x0, x1, ….
+    n_features_in_ : int
+    feature_names_in_ : array of str
+
+    Examples
+    --------
+    >>> from lvgp_bayes.sklearn import LVGPRegressor
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> X, y = runs.drop(columns="y"), runs["y"]
+    >>> mean, sd = LVGPRegressor(starts=4).fit(X, y).predict(X[:5], return_std=True)
+    >>> sd.shape
+    (5,)
+    """
+
+    noise: float | str = "estimate"
+    response_transform: str | None = None
+    family: str = "normal"
+    limits: Any = None
+
+    def _target(self, y: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        values = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+        return values, {"transform": self.response_transform}
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The predictive mean of each row and, with `return_std`, the sd of a new measurement there."""
+        check_is_fitted(self, "result_")
+        found = self.result_.predict(self._frame(X, reset=False), include_noise=return_std, unseen=self.unseen)
+        mean, sd = found["mean"].to_numpy(copy=True), found["sd"].to_numpy(copy=True)
+        return (mean, sd) if return_std else mean
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LVGPClassifier(ClassifierMixin, _Estimator):
+    """A latent-variable Gaussian process for two classes, which models the log odds of the second of `classes_`.
+
+    It has the parameters and attributes of `LVGPRegressor`, less `noise`, `response_transform`, `family` and `limits`.
+    For more classes, wrap it in `sklearn.multiclass.OneVsRestClassifier`.
+
+    Examples
+    --------
+    >>> from lvgp_bayes.sklearn import LVGPClassifier
+    >>> runs = lv.problems["beam"].sample(30)
+    >>> X, y = runs.drop(columns="y"), runs["y"] > runs["y"].median()
+    >>> LVGPClassifier(starts=2).fit(X, y).predict_proba(X[:5]).shape
+    (5, 2)
+    """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def _target(self, y: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        y = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) == 1:
+            raise DataError(f"y has one class only, {self.classes_.tolist()[0]!r}, so there is nothing to fit.")
+        if len(self.classes_) > 2:
+            raise DataError(f"Only binary classification is supported, and y has {len(self.classes_)} classes.")
+        return codes, {"family": "bernoulli"}
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_`, as (rows, 2)."""
+        check_is_fitted(self, "result_")
+        second = probability_above(self.result_, self._frame(X, reset=False), 0.5, unseen=self.unseen).to_numpy()
+        return np.column_stack([1 - second, second])
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The likelier class of each row."""
+        likelier = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likelier]

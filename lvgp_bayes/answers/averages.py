@@ -27,6 +27,12 @@ _POOL, _PROBES, _FUNCTIONS = 256, 10, 500
 _CHECKED = 50_000
 
 
+def share_of_wins(draws: np.ndarray) -> np.ndarray:
+    """How often each column is the greatest. Ties, as of counts or on a limit, are shared."""
+    top = draws == draws.max(axis=1, keepdims=True)
+    return (top / top.sum(axis=1, keepdims=True)).mean(axis=0)
+
+
 class Averages(NamedTuple):
     """The `mean` (cells,), which is integrated and not drawn, and `draws` (draws, cells)."""
 
@@ -38,7 +44,7 @@ class Averages(NamedTuple):
         return pd.DataFrame({"mean": self.mean, "sd": self.draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
 
     def best(self, sign: float) -> np.ndarray:
-        return np.bincount((sign * self.draws).argmax(axis=1), minlength=len(self.mean)) / len(self.draws)
+        return share_of_wins(sign * self.draws)
 
 
 class _Sums(NamedTuple):

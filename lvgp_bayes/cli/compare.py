@@ -96,7 +96,7 @@ def compare(
     if options["groups"] is not None:
         options["groups"] = _groups(table, options["groups"], layout, whole.frame())
     if test is not None:
-        also = [response, *filter(None, [schema.noise_column])]
+        also = [response, *schema.measuring]
         settings["test"] = tables.read_new(test, schema, layout, also=also)[0]
     with cluster(options["scheduler"], options["cores"]):
         settings |= take(options, *_FOLDS, "prob", "cores", "random_seed")
@@ -116,10 +116,12 @@ def compare(
 def _narrow(flat: Any) -> Any:
     """For a terminal: each difference shares a column with its standard error."""
     shown = flat[["model", "method"]].copy()
-    for score in ("rrmse", "lpd", "interval_score"):
+    for score in ("rrmse", "lpd", *["interval_score"] * ("brier" not in flat)):
         shown[score] = flat[score].map("{:.4g}".format)
         pairs = zip(flat[f"{score}_diff"], flat[f"{score}_diff_se"], strict=True)
         shown[f"{score.partition('_')[0]}_diff"] = [f"{gap:+.2g} ± {se:.2g}" if gap else "0" for gap, se in pairs]
+    if "brier" in flat:
+        shown["brier"] = flat["brier"].map("{:.4g}".format)
     shown["coverage"] = flat["coverage"].map("{:.0%}".format)
     return shown.assign(parameters=flat["parameters"], seconds=flat["seconds"].round(1))
 

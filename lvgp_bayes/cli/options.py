@@ -8,6 +8,7 @@ import click
 # Spelled out, so that --help need not import the models. A test holds them equal to the library's.
 MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric", "linear")
 METHODS = ("mle", "map", "nuts", "auto")
+FAMILIES = ("normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial")
 
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
@@ -64,6 +65,12 @@ roles = group(
     columns_option("--blocks", "Factors whose levels stand for a population, such as fields, batches or days."),
     columns_option("--text", "Factors whose every cell is a label as written, NA and 1.10 too."),
     option("--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"),
+    option(
+        "--family", type=click.Choice(FAMILIES), help="The response's distribution. [default: normal, or pass/fail]"
+    ),
+    option("--trials", metavar="COL|N", help="binomial: each row's number of trials."),
+    option("--exposure", metavar="COL|N", help="poisson, negative_binomial: what a mean count is proportional to."),
+    option("--limits", metavar="LOW,HIGH", help="What the response cannot pass, such as 0,100. Either may be empty."),
     option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
     option("--blank-as-level", is_flag=True, help="Take a blank in a factor as a level, as for control runs."),
 )

@@ -31,8 +31,7 @@ def predict(fit: str, table: str, output: str | None, no_noise: bool, **options:
 
     tables.check_output(output, [fit, table])
     loaded = load(fit)
-    noise = inside(loaded).schema.noise_column
-    also = [noise] if noise and not no_noise else []
+    also = [] if no_noise else inside(loaded).schema.measuring
     rows, own = tables.read_new(table, inside(loaded).schema, tables.take_layout(options), also=also, output=output)
     predictions = loaded.predict(rows, include_noise=not no_noise, **take(options, "prob", "unseen", "missing"))
     tables.emit(tables.beside(own, predictions), output)

@@ -56,8 +56,9 @@ def suggest(
     schema, held = inside(loaded).schema, _settings(fixed, inside(loaded).schema.inputs)
     rows = own = None
     if candidates is not None:
-        also = [schema.noise_column] if schema.noise_column else []
-        rows, own = tables.read_new(candidates, schema, tables.take_layout(options), also=also, output=output)
+        rows, own = tables.read_new(
+            candidates, schema, tables.take_layout(options), also=schema.measuring, output=output
+        )
     how = take(options, "count", "strategy", "unseen", "random_seed")
     found = lv.suggest(loaded, maximize=maximize, candidates=rows, fixed=held, **how)
     runs, added = found.iloc[:, : -len(_ADDED)], found.iloc[:, -len(_ADDED) :].set_axis(_ADDED, axis="columns")

@@ -36,6 +36,9 @@ class _Column:
         short = others.filter(matches(others, r"[^0-9]{1,9}")).to_pylist()
         self.missing_words = set(filter(is_missing_word, short))
         self.words = ~self.numbers & ~among(self.cells, {"", *self.missing_words})
+        if self.role == "response":
+            labels = pc.unique(pc.utf8_lower(self.cells.filter(self.words)))
+            self.role = "categorical" if 0 < len(labels) <= 2 and not self.numbers.any() else "numeric"
         if self.role == "categorical":
             # 1E3 is a well of a plate, not a thousand.
             coded = self.numbers.any() and not self.words.any() and not matches(self.cells, "[0-9]+[eE][0-9]+").any()

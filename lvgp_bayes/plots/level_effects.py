@@ -44,7 +44,7 @@ class LevelEffects:
         above = np.array([(own[:, None] > draws).mean(axis=0) for own in draws.T])
         names = np.array([str(level) for level in columns.schema.factors[columns.schema.factor_index(factor)].levels])
         table = found.table(prob).set_axis(names).iloc[order]
-        return cls(columns.schema.response, table, np.maximum(above, above.T) <= (1 + prob) / 2, notes)
+        return cls(columns.fit.quantity, table, np.maximum(above, above.T) <= (1 + prob) / 2, notes)
 
 
 def groups(alike: np.ndarray) -> list[list[int]]:

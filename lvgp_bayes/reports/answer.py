@@ -75,7 +75,7 @@ class Answer:
 def answer(means: Means, ranked: Influence, maximize: bool | None) -> Answer:
     """Without `maximize`, both the highest and the lowest levels are named."""
     columns, notes, inputs = means.columns, list[str](), []
-    response, most = columns.schema.response, max(ranked.sway.values()) or 1
+    response, most = columns.fit.quantity, max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
         try:
             (clear, text), said = _levels(columns.find(name), means.of(name), response, maximize), means.of(name).notes
@@ -164,7 +164,7 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
         else f"It is between {along} and {by}, and within chance."
     )
     text = (
-        f"{opening} Changing {along} from {u} to {v} changes {columns.schema.response} by {number(first.mean)} where "
+        f"{opening} Changing {along} from {u} to {v} changes {columns.fit.quantity} by {number(first.mean)} where "
         f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}.{grid.guess(square)}"
     )
     return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text, grid.notes)

@@ -84,7 +84,9 @@ def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
         "fits": list(fits),
         "rows": len(first),
         "response": response,
-        "range": _range(Numeric(response, first.y.min(), first.y.max())),
+        "range": " or ".join(map(str, first.schema.outcomes.levels))
+        if first.schema.outcomes
+        else _range(Numeric(response, first.y.min(), first.y.max())),
         "numeric": numeric,
         "factors": factors,
         "blocks": blocks,
@@ -111,8 +113,10 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
         "checks": checks,
         "model": {
             "Model": model,
-            "Method": _METHODS[fit.method] + ". Approximated, for a large table" * process.structure.approximate,
-            "Response": schema.response + process.response.long_note,
+            "Method": _METHODS[fit.method]
+            + ". Approximated, for a large table" * process.structure.approximate
+            + ". The likelihood is approximate, by Laplace's method" * process.latent,
+            "Response": schema.response + process.response.long_note + describe.response_roles(schema),
             "Inputs": ", ".join(schema.inputs),
             "Noise": _noise(fit),
             "Kernel": describe.structure(process).replace("_", " "),
@@ -125,6 +129,8 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
 def _noise(fit: Fit) -> str:
     schema = inside(fit).schema
     scale = inside(fit).process.response.on_scale
+    if words := inside(fit).process.response.noise_words:
+        return words[0].upper() + words[1:]
     if schema.noise == "estimate":
         return f"Estimated: repeated runs scatter by about {number(fit.params['noise_variance'] ** 0.5)}{scale} (sd)"
     if schema.noise_column:
@@ -143,6 +149,7 @@ def _caution(scores: Mapping[str, Any] | None, method: str) -> str:
         return f"Do not rely on this answer: the fit predicts new rows no better than their average does.{advice}"
     if scores["intervals"] == "narrow":
         held = f"its {PROB:.0%} intervals held {scores['coverage']:.0%} of new rows"
+        held = "results that it thought unlikely came too often" if scores.get("binary") else held
         return f"This answer is less sure than it sounds: {held}.{advice}"
     return ""
 
@@ -169,6 +176,13 @@ def _linear(scores: Mapping[str, Any]) -> list[tuple[bool, str]]:
 
 def _coverage(scores: Mapping[str, Any]) -> tuple[bool, str]:
     rows, share = scores["rows"], scores["coverage"]
+    if scores.get("binary"):
+        sure = scores["intervals"] == "narrow"
+        ending = "Results that it thought unlikely came too often." if sure else "It was not clearly overconfident."
+        return (
+            not sure,
+            f"Its probabilities have a Brier score of {number(scores['brier'])} on those {rows:,} rows. {ending}",
+        )
     ending = {
         "narrow": "so they are too narrow",
         "wide": "so they are wider than they need be",

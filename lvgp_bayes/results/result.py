@@ -32,6 +32,16 @@ class Result:
             f"{self.record['model']} of {self.schema.response!r}{counts} on {len(self.table)} rows, fitted by {method}"
         )
 
+    @property
+    def quantity(self) -> str:
+        """What the response without noise is called, such as "probability of passed = yes"."""
+        schema = self.schema
+        return (
+            self.process.response.mean_words.format(schema.counted)
+            if schema.size or self.process.response.binary
+            else schema.counted
+        )
+
     @cached_property
     def convergence(self) -> diagnostics.Convergence:
         return diagnostics.convergence(self.lead)

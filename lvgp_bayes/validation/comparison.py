@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
+from lvgp_bayes.families import check_limits
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Model, Recipe, recipe_of
 from lvgp_bayes.models.auto import process_of
 from lvgp_bayes.models.lvgp import LVGP
 from lvgp_bayes.results import Fit
-from lvgp_bayes.tables import as_frame, as_numbers, find_column, name_rows
+from lvgp_bayes.tables import as_frame, name_rows
 from lvgp_bayes.validation import holdout
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
@@ -117,9 +118,23 @@ def compare(
     if not np.ptp(held.rows[0]["observed"]):
         warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")
     _warn_of_chains(recipes, held)
+    _warn_of_measures(listed, held.rows[0]["observed"].to_numpy())
     index = pd.MultiIndex.from_tuples(list(recipes), names=["model", "method"])
     several = len(wanted) > 1 or ("auto" in wanted and any(method != "auto" for _, method in recipes))
     return tabulate(listed, held, index if several else index.droplevel("method"), prob, question, note)
+
+
+def _warn_of_measures(recipes: list[Recipe], y: np.ndarray) -> None:
+    """A count, or a row on its limit, has a probability, and any other row a density."""
+    limits = [[end for end in recipe.table.schema.roles.limits or () if end is not None] for recipe in recipes]
+    massed = {
+        (np.isin(y, ends) | r.process.response.discrete).tobytes() for r, ends in zip(recipes, limits, strict=True)
+    }
+    if len(massed) > 1:
+        warn(
+            "Some of these models give a row a probability, as a count or on a limit, where others give it a density. "
+            "Their lpd cannot be compared: go by rrmse and interval_score."
+        )
 
 
 def _given(**options: tuple[int | None, int]) -> dict[str, int]:
@@ -180,9 +195,15 @@ def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
     gaps, unseen = np.any([obstacles(schema, test) for schema in schemas], axis=0)
     _report(test.index, {"a value is missing": gaps, "a level is not in the training rows": unseen & ~gaps})
     usable = test[~gaps & ~unseen]
-    for schema in schemas:
-        schema.encode(usable, with_noise=True)
-        as_numbers(usable[find_column(usable, schema.response)])
+    for schema, response in {
+        (repr(r.table.schema), type(r.process.response)): (r.table.schema, r.process.response) for r in recipes
+    }.values():
+        size, y = (
+            schema.encode(usable, with_noise=True)[0].size,
+            pd.Series(schema.observed(usable), usable.index, name=schema.response),
+        )
+        response.check_rows(y, size)
+        check_limits(schema, y)
     return usable
 
 

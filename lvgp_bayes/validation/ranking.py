@@ -20,7 +20,7 @@ def tabulate(
 ) -> pd.DataFrame:
     """The table of `lv.compare`."""
     rows = [
-        scores(predicted, prob, held.units)
+        scores(predicted, prob, held.units, recipe.process.response.discrete)
         | {"parameters": recipe.process.n_parameters, "seconds": np.mean([one.seconds for one in fits])}
         for recipe, predicted, fits in zip(recipes, held.rows, held.outcomes, strict=True)
     ]
@@ -31,7 +31,11 @@ def tabulate(
         best = held.rows[np.argmin(np.where(np.isnan(loss), np.inf, loss))]
         found = [difference(predicted, best, score, prob, held.units) for predicted in held.rows]
         table[[f"{score}_diff", f"{score}_diff_se"]] = np.array(found)
-    wins, trails = (np.any([test(table, score) for score in RANKED], axis=0) for test in (ahead, behind))
+    ranked: Sequence[str] = RANKED
+    if any(recipe.process.response.binary for recipe in recipes):
+        # Nearly every interval of a pass or a fail is 0 to 1, so its score decides nothing.
+        table["brier"], ranked = [losses(rows, prob)["rrmse"].mean() for rows in held.rows], RANKED[:2]
+    wins, trails = (np.any([test(table, score) for score in ranked], axis=0) for test in (ahead, behind))
     table["winner"], table["question"] = wins & ~trails, question
     return table
 
