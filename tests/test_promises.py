@@ -10,7 +10,7 @@ import pytest
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import main
-from lvgp_bayes.sklearn import LVGPRegressor
+from lvgp_bayes.sklearn import LVGPClassifier, LVGPRegressor
 
 HERE = Path(__file__).parent
 FIXTURES = sorted((HERE / "fixtures").glob("*.nc"))
@@ -30,7 +30,7 @@ def describe(name, thing):
             yield f"{name}({argument.name}{default}) {place}"
     if inspect.isclass(thing):
         own = {key for base in thing.__mro__ if base.__module__.startswith("lvgp_bayes") for key in vars(base)}
-        own -= set(getattr(thing, "__dataclass_fields__", ())) if thing is LVGPRegressor else set()
+        own -= set(getattr(thing, "__dataclass_fields__", ())) if thing in (LVGPRegressor, LVGPClassifier) else set()
         for member in sorted(key for key in own if not key.startswith(("_", "set_"))):
             yield from describe(f"{name}.{member}", getattr(thing, member))
 
@@ -39,6 +39,7 @@ def surface():
     for name in lv.__all__:
         yield from describe(name, getattr(lv, name))
     yield from describe("sklearn.LVGPRegressor", LVGPRegressor)
+    yield from describe("sklearn.LVGPClassifier", LVGPClassifier)
     for name, command in main.commands.items():
         for parameter in command.params:
             for flag in [*parameter.opts, *parameter.secondary_opts]:

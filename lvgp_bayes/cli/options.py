@@ -65,9 +65,7 @@ roles = group(
     columns_option("--blocks", "Factors whose levels stand for a population, such as fields, batches or days."),
     columns_option("--text", "Factors whose every cell is a label as written, NA and 1.10 too."),
     option("--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"),
-    option(
-        "--family", type=click.Choice(FAMILIES), help="The response's distribution. [default: normal, or pass/fail]"
-    ),
+    option("--family", type=click.Choice(FAMILIES), help="The response's distribution. [default: found]"),
     option("--trials", metavar="COL|N", help="binomial: each row's number of trials."),
     option("--exposure", metavar="COL|N", help="poisson, negative_binomial: what a mean count is proportional to."),
     option("--limits", metavar="LOW,HIGH", help="What the response cannot pass, such as 0,100. Either may be empty."),

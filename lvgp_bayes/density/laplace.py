@@ -80,7 +80,7 @@ def find_mode(k: np.ndarray, family: Family, y: np.ndarray, size: np.ndarray, mu
     here = moved(here, newton(Solver(k, here.curvature), here.slope + here.curvature * (f - here.mu)))
     for count in range(_MOST_STEPS):
         residual, slack = here.slope - here.alpha, 1e-12 * (1 + abs(here.value))
-        # Where log p is not concave, safe steps first choose which rows are outliers, and later stand in for a bad step.
+        # Where log p is not concave, safe steps first choose the outliers, and later stand in for a bad step.
         trusted = family.concave or count >= 2
         if trusted:
             step = newton(Solver(k, here.curvature, family.concave), residual)

@@ -42,6 +42,8 @@ class Limited(Response):
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
         """Quadrature between the limits, where the integrand has no kink, and the masses beyond them."""
         sd, middle = np.maximum(sd, 1e-150), self.inverse(mean)
+        if sd.max(initial=0) < 1e-6:  # As for most of an expected improvement's calls.
+            return middle + 0 * sd, (self.inverse(mean + sd) - middle) ** 2
         low, high = (
             ((self.forward(np.array(end)) if np.isfinite(end) else end) - mean) / sd for end in (self.least, self.most)
         )

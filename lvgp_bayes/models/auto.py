@@ -43,7 +43,9 @@ def auto(
 
     Parameters
     ----------
-    data, response, inputs, categorical, blocks, noise, family, trials, exposure, limits, combine, missing, blank_as_level
+    data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
+        As in `lv.LVGP`.
+    family, trials, exposure, limits
         As in `lv.LVGP`.
     draws : int, optional
         Draws for each of four chains. The default, two short chains, is enough to predict and to compare levels. Give

@@ -220,7 +220,7 @@ def _ranked(predictor: Predictor, rows: Rows, sign: float) -> tuple[Rows, np.nda
 
 
 def _has_noise(fit: Result, table: pd.DataFrame) -> bool:
-    """Whether the noise of a new measurement is known: a column of sds or trials may be absent, or not yet filled in."""
+    """Whether a new measurement's noise is known: a column of sds or trials may be absent, or not yet filled in."""
     return all(list(table.columns).count(name) == 1 and table[name].notna().all() for name in fit.schema.measuring)
 
 

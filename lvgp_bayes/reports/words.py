@@ -179,10 +179,8 @@ def _coverage(scores: Mapping[str, Any]) -> tuple[bool, str]:
     if scores.get("binary"):
         sure = scores["intervals"] == "narrow"
         ending = "Results that it thought unlikely came too often." if sure else "It was not clearly overconfident."
-        return (
-            not sure,
-            f"Its probabilities have a Brier score of {number(scores['brier'])} on those {rows:,} rows. {ending}",
-        )
+        text = f"Its probabilities have a Brier score of {number(scores['brier'])} on those {rows:,} rows."
+        return not sure, f"{text} {ending}"
     ending = {
         "narrow": "so they are too narrow",
         "wide": "so they are wider than they need be",

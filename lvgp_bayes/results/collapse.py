@@ -36,7 +36,7 @@ def sober_noise(process: Process) -> float:
 def collapsed(member: Member) -> tuple[float, float] | None:
     """The estimated noise sd and the sober one, in the user's units, if the first is nothing beside the second."""
     process, noise = member.process, member.process.covariance.noise(member.draws[0])
-    if process.schema.noise != "estimate" or member.has_priors or noise > _COLLAPSED:
+    if process.schema.noise != "estimate" or member.has_priors or process.latent or noise > _COLLAPSED:
         return None
     sober, scale = sober_noise(process), process.response.scale
     return (noise**0.5 * scale, sober**0.5 * scale) if sober > max(_NOISY, noise / _COLLAPSED) else None

@@ -1,4 +1,4 @@
-"""The predictive distribution of some rows: a mixture over draws of a normal process, each seen through its response."""
+"""The predictive distribution of some rows: a mixture of normal processes, each seen through its response."""
 
 import zlib
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class Mixture:
         return np.sum([weights @ law.above(y) for weights, law in self._laws], axis=0)
 
     def pit(self, y: np.ndarray) -> np.ndarray:
-        """`cdf`, spread evenly over the probability of y itself, so that it is uniform for a right model of any family."""
+        """`cdf`, spread evenly over the probability of y itself, so that a right model's is uniform."""
         below = np.sum([weights @ law.below(y) for weights, law in self._laws], axis=0)
         return within_jump(y, below, self.cdf(y))
 

@@ -35,12 +35,8 @@ class Result:
     @property
     def quantity(self) -> str:
         """What the response without noise is called, such as "probability of passed = yes"."""
-        schema = self.schema
-        return (
-            self.process.response.mean_words.format(schema.counted)
-            if schema.size or self.process.response.binary
-            else schema.counted
-        )
+        response, name = self.process.response, self.schema.counted
+        return response.mean_words.format(name) if self.schema.size or response.binary else name
 
     @cached_property
     def convergence(self) -> diagnostics.Convergence:

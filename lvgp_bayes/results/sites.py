@@ -15,8 +15,8 @@ _MOST_SWEEPS, _DAMPING, _SETTLED = 30, 0.8, 0.02
 class SiteConditional(Conditional):
     """`y` has the sites' values, and `site_variance` their variances.
 
-    They start as Laplace's, which centre on the mode. A pass, a fail or a small count skews the posterior, so expectation
-    propagation (Rasmussen and Williams, 3.6) then moves them to match its mean and variance, if log p is concave.
+    They start as Laplace's, which centre on the mode. A pass, a fail or a small count skews the posterior, so
+    expectation propagation (Rasmussen and Williams, 3.6) moves them to match its moments, if log p is concave.
     """
 
     def __init__(

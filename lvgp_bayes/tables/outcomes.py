@@ -76,8 +76,8 @@ def sizes(column: pd.Series, whole: bool) -> np.ndarray:
     """A column of trials, which are `whole`, or of exposures."""
     values = as_numbers(column)
     if (bad := (values <= 0) | (whole & (values != np.round(values)))).any():
-        rule = "trials in column {!r} must be whole numbers of at least 1" if whole else "exposures in column {!r} must be positive"  # fmt: skip
-        raise DataError(f"The {rule.format(column.name)}, and are not in {name_rows(column.index, bad)}.")
+        what, rule = ("trials", "whole numbers of at least 1") if whole else ("exposures", "positive")
+        raise DataError(f"The {what} in {column.name!r} must be {rule}, and are not in {name_rows(column.index, bad)}.")
     return values
 
 

@@ -195,14 +195,9 @@ def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
     gaps, unseen = np.any([obstacles(schema, test) for schema in schemas], axis=0)
     _report(test.index, {"a value is missing": gaps, "a level is not in the training rows": unseen & ~gaps})
     usable = test[~gaps & ~unseen]
-    for schema, response in {
-        (repr(r.table.schema), type(r.process.response)): (r.table.schema, r.process.response) for r in recipes
-    }.values():
-        size, y = (
-            schema.encode(usable, with_noise=True)[0].size,
-            pd.Series(schema.observed(usable), usable.index, name=schema.response),
-        )
-        response.check_rows(y, size)
+    for schema, response in {repr(r.table.schema): (r.table.schema, r.process.response) for r in recipes}.values():
+        y = pd.Series(schema.observed(usable), usable.index, name=schema.response)
+        response.check_rows(y, schema.encode(usable, with_noise=True)[0].size)
         check_limits(schema, y)
     return usable
 

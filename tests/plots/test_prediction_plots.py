@@ -11,7 +11,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import lvgp_bayes as lv
-from lvgp_bayes.plots.calibration import _leave_one_out_pit, draw_calibration
+from lvgp_bayes.plots.calibration import _left_out, draw_calibration
 from lvgp_bayes.results.fit import inside
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.2, 0.3]])
@@ -47,7 +47,7 @@ def data():
 def test_leave_one_out_of_an_estimate_is_kriging_without_the_row(data):
     fit = with_map(POINTS, data=data)
     expected = norm.cdf(plain_leave_one_out(data, np.exp(-3), 1e6)[0])
-    np.testing.assert_allclose(_leave_one_out_pit(fit)[0], expected, atol=1e-5)
+    np.testing.assert_allclose(_left_out(fit).pit, expected, atol=1e-5)
     ax = lv.plot_calibration(fit).axes[0]
     assert "12 rows, by leave-one-out" in ax.get_title()
     assert "hides overconfidence" in ax.texts[0].get_text()
@@ -64,7 +64,7 @@ def test_leave_one_out_of_a_posterior_forgets_the_row(data):
     post = fit_of(model, theta_of(model, (1000,), z=POINTS, noise_variance=np.log(np.repeat(noises, counts))))
     expected = (softmax(joint[:, None] - norm.logpdf(score) + np.log(sd), axis=0) * norm.cdf(score)).sum(axis=0)
     assert np.abs(softmax(joint) @ norm.cdf(score) - expected).max() > 0.005
-    np.testing.assert_allclose(_leave_one_out_pit(post)[0], expected, atol=1.5e-3)
+    np.testing.assert_allclose(_left_out(post).pit, expected, atol=1.5e-3)
 
 
 def test_leave_one_out_averages_the_members_of_a_fit(data):
@@ -72,8 +72,8 @@ def test_leave_one_out_averages_the_members_of_a_fit(data):
     both = lv.Fit(
         [replace(inside(f).lead, weight=w) for f, w in zip(fits, [0.3, 0.7], strict=True)], inside(fits[0]).record
     )
-    first, second = (_leave_one_out_pit(fit)[0] for fit in fits)
-    np.testing.assert_allclose(_leave_one_out_pit(both)[0], 0.3 * first + 0.7 * second)
+    first, second = (_left_out(fit).pit for fit in fits)
+    np.testing.assert_allclose(_left_out(both).pit, 0.3 * first + 0.7 * second)
 
 
 def test_coverage_on_a_test_table_is_that_of_predict(data):

@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
 
 import lvgp_bayes as lv
-from lvgp_bayes.sklearn import LVGPRegressor
+from lvgp_bayes.sklearn import LVGPClassifier, LVGPRegressor
 
 # The tables are small so that the tests are quick, and a point estimate warns of that.
 pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")
@@ -19,6 +19,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")
 def table():
     x, level = np.linspace(0, 1, 24), np.tile([0, 1, 2], 8)
     return pd.DataFrame({"x": x, "alloy": np.array(list("abc"))[level]}), np.sin(3 * x) + np.array([0, 2, 1])[level]
+
+
+@pytest.mark.slow
+@parametrize_with_checks([LVGPClassifier(starts=1)])
+def test_classifier_checks(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
+    check(estimator)
 
 
 @parametrize_with_checks([LVGPRegressor(starts=1)])
