@@ -27,6 +27,7 @@ nav:
   - Installing: install.md
   - Guides:
       - fitting.md
+      - families.md
       - plots.md
       - comparing.md
       - effects.md

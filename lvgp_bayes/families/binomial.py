@@ -1,6 +1,6 @@
 """Successes out of trials, and pass/fail. The process is the log odds."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import betainc, expit, gammaln, logit, ndtr
@@ -17,7 +17,8 @@ _LOGISTIC = WIDTHS * expit(NODES) * expit(-NODES)
 
 
 class Binomial(Counting):
-    family, sized_by = "binomial", "trials"
+    family = "binomial"
+    sized_by: ClassVar[str | None] = "trials"
     note = long_note = ", binomial"
     on_scale, noise_words, mean_words = " in log odds", "binomial", "share of {}"
 

@@ -22,7 +22,7 @@ class Family(Response):
 
     psi: Any = 0.0
 
-    transform = None
+    transform: ClassVar[str | None] = None
     # Whether log p is concave in f, and the role that gives its rows' sizes.
     concave: ClassVar[bool] = True
     sized_by: ClassVar[str | None] = None

@@ -1,6 +1,6 @@
 """The logarithm of a positive response."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from lvgp_bayes.tables import name_rows
 
 
 class Log(Response):
-    transform, note, long_note, on_scale = "log", ", logged", ", modelled as its logarithm", " on the log scale"
+    transform: ClassVar[str | None] = "log"
+    note, long_note, on_scale = ", logged", ", modelled as its logarithm", " on the log scale"
 
     @classmethod
     def learn(cls, y: pd.Series) -> Self:

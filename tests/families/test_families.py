@@ -81,10 +81,12 @@ def test_a_fit_gives_every_answer(name, tmp_path):
     np.testing.assert_allclose(lv.probability_above(fit, new, 0.5), (draws > 0.5).mean(axis=0), atol=0.015)
     assert lv.effects(fit, "level", maximize=False)["probability_best"].idxmax() == "a"
     assert lv.slopes(fit)["mean"].iloc[0] > 0
-    run = lv.suggest(fit, maximize=True).iloc[0]
-    assert run["level"] != "a"
-    assert run["x"] > 0.7
-    assert np.isfinite(lv.sobol_indices(fit)).all(axis=None)
+    true = fit.sample_predictions(new, draws=20_000, include_noise=False)
+    gain = (true - (best := np.median(true))).clip(0).mean(axis=0)
+    found = lv.expected_improvement(fit, new, maximize=True, best=best)
+    np.testing.assert_allclose(found, gain, atol=0.02 * gain.max())
+    assert lv.suggest(fit, maximize=True, count=2, candidates=new)["level"].iloc[0] != "a"
+    assert np.isfinite(lv.sobol(fit)).all(axis=None)
     assert len(lv.update(fit, new, **QUIET).data) == 57
     assert np.isfinite(fit.idata["log_likelihood"]["y"]).all()
     assert np.isfinite(lv.compare({"fit": fit}, test=new, **QUIET)["lpd"]).all()
