@@ -60,12 +60,17 @@ class Point(NamedTuple):
 def find_mode(k: np.ndarray, family: Family, y: np.ndarray, size: np.ndarray, mu: float | None) -> Point:
     """Newton's method, which also finds μ if that is None. It starts from the data, so no earlier call affects it."""
 
+    # With a huge α, the rounding error of αᵀKα could pass for a gain, so it is counted as a loss.
+    rounding = 1e-14 * k.diagonal().max()
+
     def moved(start: Point, step: tuple[np.ndarray, float], share: float = 1.0) -> Point:
         alpha, level = start.alpha + share * step[0], start.mu + share * step[1]
         signal = dsymv(1.0, k, alpha, lower=1)
         f = signal + level
         log, slope, curvature = family.terms(f, y, size)
-        return Point(alpha, level, f, float(log.sum() - 0.5 * np.dot(alpha, signal)), slope, curvature)
+        return Point(
+            alpha, level, f, float(log.sum() - np.dot(alpha, 0.5 * signal + rounding * alpha)), slope, curvature
+        )
 
     def newton(solve: Solver, residual: np.ndarray) -> tuple[np.ndarray, float]:
         step = solve(residual)

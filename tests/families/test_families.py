@@ -198,6 +198,12 @@ def test_a_t_shrugs_off_outliers():
     assert robust < 0.08 < 0.25 < plain
 
 
+def test_rounding_error_is_no_gain_where_a_ts_scale_vanishes():
+    posterior = Posterior(recipe_of(lv.NumericGP(table("student_t"), "y", family="student_t")).process)
+    sane = posterior.likelihood(np.array([0.0, 0, -1])).value
+    assert all(posterior.likelihood(np.array([-40.0, 13, scale])).value < sane for scale in range(-40, -15))
+
+
 def test_a_level_that_always_passes_has_a_finite_answer():
     runs = table("bernoulli")
     runs.loc[runs["level"] == "c", "y"] = 1
