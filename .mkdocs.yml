@@ -26,11 +26,13 @@ nav:
   - Getting started: index.md
   - Installing: install.md
   - Guides:
+      - auto.md
       - fitting.md
       - families.md
       - plots.md
       - comparing.md
       - effects.md
+      - blocks.md
       - decisions.md
       - tables.md
       - files.md
