@@ -28,6 +28,7 @@ nav:
   - Guides:
       - auto.md
       - fitting.md
+      - families.md
       - plots.md
       - comparing.md
       - effects.md

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from lvgp_bayes.answers.averages import as_rows, average
+from lvgp_bayes.answers.averages import as_rows, average, share_of_wins
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.options import direction, finite, settings
 from lvgp_bayes.answers.support import spread
@@ -45,8 +44,7 @@ def probability_above(
     rows, labels = fitted.encode(frame, include_noise, unseen)
     result = np.empty(len(frame))
     for chosen, mixture in Predictor(fitted.members, labels).batches(rows, include_noise):
-        # Not 1 − cdf, which would round a small risk to zero.
-        result[chosen] = sum(p.weights @ ndtr((p.mean - p.response.forward(bar)) / p.sd) for p in mixture.parts)
+        result[chosen] = mixture.above(bar)
     return pd.Series(result.clip(0, 1), frame.index, name="probability_above")
 
 
@@ -97,7 +95,7 @@ def probability_best(
         raise DataError("An average over rows is no measurement, so `over` cannot be used with include_noise=True.")
     else:
         values, group = _averaged(Columns(inside(fit), unseen), frame, over, draws, random_seed)
-    wins = np.bincount((sign * values).argmax(axis=1), minlength=values.shape[1]) / len(values)
+    wins = share_of_wins(sign * values)
     return pd.Series((wins / np.bincount(group))[group], frame.index, name="probability_best")
 
 

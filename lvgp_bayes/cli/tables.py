@@ -1,7 +1,7 @@
 """Reading a command's tables and writing its results."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -34,9 +34,14 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     if "inputs" in lists:
         refuse({"exclude": lists.get("exclude")}, "cannot be used with --inputs")
     noise_column = noise not in (None, "estimate") and _number(noise) is None
-    reserved = [response, *[noise] * noise_column]
+    sized = {
+        role: _number(text) if _number(text) is not None else text
+        for role, text in take(options, "trials", "exposure").items()
+    }
+    reserved = [response, *[noise] * noise_column, *(name for name in sized.values() if isinstance(name, str))]
     wanted = Wanted(
-        numeric=reserved,
+        response=reserved[:1],
+        numeric=reserved[1:],
         expected=names.readings(lists.get("inputs")),
         ignored=names.readings(lists.get("exclude")),
         categorical=names.readings([*lists.get("categorical", ()), *lists.get("blocks", ())]),
@@ -46,6 +51,7 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     table, _ = read_wanted(path, wanted, **layout)
     chosen = {key: find_columns(table, names.split(values, table.columns)) for key, values in lists.items()}
     arguments = take(options, *(role.name for role in fields(Roles)))
+    arguments |= sized | ({"limits": _limits(arguments["limits"])} if "limits" in arguments else {})
     arguments |= {role: chosen[role] for role in ("inputs", "blocks") if role in chosen}
     if "categorical" in chosen or "text" in chosen:
         arguments["categorical"] = chosen.get("categorical", []) + chosen.get("text", [])
@@ -57,6 +63,13 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     return table.drop(columns=chosen.get("exclude", [])), response, arguments
 
 
+def _limits(text: str) -> list[float | None]:
+    ends = text.split(",")
+    if len(ends) != 2 or any(_number(end) is None and fold(end) not in ("", "none") for end in ends):
+        raise click.UsageError(f"--limits takes LOW,HIGH, such as 0,100 or 0, for no upper limit, not {text!r}.")
+    return [_number(end) for end in ends]
+
+
 def _number(text: str) -> float | None:
     with suppress(ValueError):
         return float(text)
@@ -64,13 +77,14 @@ def _number(text: str) -> float | None:
 
 
 def read_new(
-    path: str, schema: Schema, layout: Options, *, also: Iterable[str] = (), output: str | None = None
+    path: str, schema: Schema, layout: Options, *, also: Sequence[str] = (), output: str | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """New rows in a fit's column types, and the same rows to repeat in `output`. `also` names further numbers."""
     columns = [*schema.by_name.values(), *schema.blocks]
     factors = [column for column in columns if isinstance(column, Factor)]
     wanted = Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],
+        response=[name for name in also if name == schema.response],
         categorical=[factor.name for factor in factors if factor.kind != "text"],
         levels={factor.name: list(map(str, factor.levels)) for factor in factors},
         expected=[column.name for column in columns],

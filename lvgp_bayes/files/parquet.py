@@ -31,6 +31,9 @@ def read_parquet(
         arrays, own = {}, {}
         for name, column in zip(names, table.columns, strict=True):
             values, (role, levels) = column.combine_chunks(), roles[name]
+            if role == "response":
+                labelled = not pa.types.is_floating(values.type) and _two_labels(values)
+                role = "categorical" if labelled else "numeric"
             arrays[name] = own[name] = _column(name, values, role, levels, lines, decimal, notes)
             if role in ("text", "numeric"):
                 own[name] = _column(name, values, "echo", None, lines, decimal, [])
@@ -70,6 +73,13 @@ def _load(content: bytes) -> pa.Table:
 
 def _named(table: pa.Table, name: str) -> list[pa.ChunkedArray]:
     return [table.column(j) for j in table.schema.get_all_field_indices(name)]
+
+
+def _two_labels(values: pa.Array) -> bool:
+    if pa.types.is_nested(values.type):
+        return False
+    labels = {str(value).lower() for value in pc.unique(values).to_pylist() if value is not None}
+    return len(labels) <= 2 and all(label[:1].isalpha() for label in labels)
 
 
 def _column(

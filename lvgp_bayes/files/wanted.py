@@ -7,7 +7,7 @@ from typing import Literal
 from lvgp_bayes.common import fold
 
 # An "echo" column is one that the caller only passes on: it is never refused, warned of or shortened.
-Role = Literal["auto", "text", "numeric", "categorical", "echo"]
+Role = Literal["auto", "text", "numeric", "categorical", "echo", "response"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Wanted:
     expected: Sequence[str] = ()  # if there are any, every column that is named nowhere is only echoed
     ignored: Sequence[str] = ()
     levels: Mapping[str, Collection[str]] = field(default_factory=dict)  # NA is a gap unless it is one of these
+    response: Sequence[str] = ()  # numbers, or else the two labels of pass and fail
     strict: bool = False  # whether a stray word among numbers is an error
 
     @property
@@ -34,6 +35,7 @@ class Wanted:
             "text": [*self.text, *self.levels],
             "categorical": self.categorical,
             "numeric": self.numeric,
+            "response": self.response,
         }
 
     def match(self, columns: Sequence[str]) -> dict[str, tuple[Role, Collection[str] | None]]:

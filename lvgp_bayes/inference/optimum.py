@@ -54,7 +54,7 @@ def estimate(
     finish = (lambda process, start, box, priors: start) if rough or len(initial) else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
-            if not full and not rough and not len(initial):
+            if not (full or rough or len(initial) or process.latent):
                 noise = process.covariance.noise(density.complete(best)[0]) + process.rows.sd.max() ** 2
                 raced[raced.index(winner)] = rescued = rescue(space, winner, noise)
                 best = rescued.vector

@@ -28,6 +28,13 @@ class LVGP(Model):
     kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian", "adaptive"}
     noise : "estimate", float or str
         0 for a deterministic simulator, a known sd, or the name of a column of sds.
+    family : {"normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial"}, optional
+        The response's distribution. By default it is normal, or pass/fail if the response has two text or bool values.
+        The others have an approximate likelihood, and take at most 1,500 rows.
+    trials, exposure : str or number, optional
+        A column, or one number for all rows: the binomial's trials, or what a mean count is proportional to.
+    limits : (low, high), optional
+        What a normal response cannot pass, such as (0, 100) for a yield. Either may be None.
     transform : {None, "log", "power"}
         With "log" the process models log y, and a known noise sd is that of log y. "power" learns a Box–Cox
         power of a response that is never negative. Predictions are of y.

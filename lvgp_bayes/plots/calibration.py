@@ -1,19 +1,22 @@
 """Whether predictive intervals hold as many rows as they claim."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
-from scipy.special import ndtr, softmax
+from scipy.special import softmax
 from scipy.stats import binom
 
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import style
+from lvgp_bayes.plots.reliability import draw_reliability
 from lvgp_bayes.results import MOST_DRAWS, Fit, Predictor, inside
-from lvgp_bayes.tables import as_frame, as_numbers, find_column
+from lvgp_bayes.results.mixture import within_jump
+from lvgp_bayes.tables import as_frame
 
 # With fewer effective draws than this share of them, a row's importance weights are not to be trusted.
 _LEAST_SHARE = 0.05
@@ -25,7 +28,8 @@ def plot_calibration(
     """Draw the coverage of predictive intervals against their probability, and a histogram of the PIT values.
 
     A row's PIT value is the predictive probability of a response below the one observed. A curve under the diagonal,
-    and a histogram like a U, mean that the intervals are too narrow.
+    and a histogram like a U, mean that the intervals are too narrow. A count's PIT value is drawn from within its
+    own probability. For pass/fail, it draws the share of rows that passed against their predicted probability.
 
     Parameters
     ----------
@@ -52,45 +56,58 @@ def plot_calibration(
     """
     named, prob = style.named_fits(fits), checks.probability("prob", prob)
     checks.one_of("unseen", unseen, ("error", "prior"))
-    if test is not None:
-        pits = {name: _test_pit(fit, test, unseen) for name, fit in named.items()}
-        return draw_calibration(pits, source="test rows", prob=prob, ax=ax)
-    pits, notes = {}, []
+    found, notes = {}, []
     for name, fit in named.items():
-        pits[name], shaky = _leave_one_out_pit(fit)
-        if not inside(fit).is_posterior:
+        found[name] = rows = _left_out(fit) if test is None else _tested(fit, test, unseen)
+        if test is None and not inside(fit).is_posterior:
             notes.append(f"{name}: fitted to all rows, which hides overconfidence.")
-        elif shaky:
-            notes.append(f"{name}: unreliable weights for {shaky} of the rows.")
-    return draw_calibration(pits, source="rows, by leave-one-out", notes=notes, prob=prob, ax=ax)
+        elif rows.shaky:
+            notes.append(f"{name}: unreliable weights for {rows.shaky} of the rows.")
+    how: dict[str, Any] = {"notes": notes, "prob": prob, "ax": ax}
+    how["source"] = "rows, by leave-one-out" if test is None else "test rows"
+    if all(inside(fit).process.response.binary for fit in named.values()):
+        return draw_reliability({name: (rows.observed, rows.mean) for name, rows in found.items()}, **how)
+    return draw_calibration({name: rows.pit for name, rows in found.items()}, **how)
 
 
-def _test_pit(fit: Fit, test: Any, unseen: str = "error") -> np.ndarray:
-    frame = as_frame(test)
+class _Judged(NamedTuple):
+    """By row, in the user's order. `shaky` counts the rows that rest on too few draws."""
+
+    observed: np.ndarray
+    mean: np.ndarray
+    pit: np.ndarray
+    shaky: int = 0
+
+
+def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
+    frame, result = as_frame(test), inside(fit)
     if not len(frame):
         raise DataError("The test table has no rows. Leave it out to use leave-one-out.")
-    y = as_numbers(frame[find_column(frame, inside(fit).schema.response)])
-    rows, labels = inside(fit).encode(frame, True, unseen)
-    return np.concatenate(
-        [mixture.cdf(y[at]) for at, mixture in Predictor(inside(fit).members, labels).batches(rows, True)]
-    )
+    y, (rows, labels) = result.schema.observed(frame), result.encode(frame, True, unseen)
+    result.process.response.check_rows(pd.Series(y, frame.index, name=result.schema.response), rows.size)
+    batches = Predictor(result.members, labels).batches(rows, True)
+    mean, pit = np.hstack([(mixture.moments()[0], mixture.pit(y[at])) for at, mixture in batches])
+    return _Judged(y, mean, pit)
 
 
-def _leave_one_out_pit(fit: Fit) -> tuple[np.ndarray, int]:
-    """Each training row's PIT given the others, in the user's order, and how many rest on too few draws."""
-    pit, share = np.zeros((2, len(inside(fit).process.y)))
+def _left_out(fit: Fit) -> _Judged:
+    """Each training row given the others."""
+    table = inside(fit).table
+    found, share = np.zeros((3, len(table))), np.zeros(len(table))
     for member in inside(fit).members:
-        chosen, table = member.thinned(2 * MOST_DRAWS), member.process.table
+        chosen, process, y = member.thinned(2 * MOST_DRAWS), member.process, member.process.raw
         mean, sd = np.array([member.conditional(i).leave_one_out() for i in chosen]).swapaxes(0, 1)
-        response = member.process.response_at(member.draws[chosen])
-        score = (response.forward(member.process.raw) - mean) / sd
+        response = process.response_at(member.draws[chosen])
+        law = response.law(mean, sd, process.rows.size)
         # p(θ | the other rows) is p(θ | all rows) / p(y_i | the other rows, θ), up to a constant.
-        weights = softmax(0.5 * score**2 + np.log(sd) - response.log_jacobian(member.process.raw), axis=0)
-        share += member.weight * table.restore(1 / (weights**2).sum(axis=0)) / len(chosen)
+        weights = softmax(-law.log_density(y), axis=0)
+        share += member.weight / (weights**2).sum(axis=0) / len(chosen)
         # Truncation at √S times the mean weight keeps their variance finite (Ionides 2008).
         weights = np.minimum(weights, len(chosen) ** -0.5)
-        pit += member.weight * table.restore(np.average(ndtr(score), axis=0, weights=weights))
-    return pit, int((share < _LEAST_SHARE).sum())
+        each = law.moments()[0], law.below(y), law.cdf(y)
+        found += member.weight * np.array([np.average(one, axis=0, weights=weights) for one in each])
+    mean, below, cdf = table.restore(found)
+    return _Judged(table.y, mean, within_jump(table.y, below, cdf), int((share < _LEAST_SHARE).sum()))
 
 
 def draw_calibration(

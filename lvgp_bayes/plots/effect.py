@@ -151,6 +151,8 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
         settings[:, places[0]] = (grid - along.low) / (along.high - along.low)
     cells = np.fmax(np.fmax(by_level[:, None], settings), held).reshape(-1, len(columns.names))
     sd = None
+    if noise and schema.size:
+        raise DataError("The curves are for one trial or one unit of exposure, so include_noise cannot be used.")
     if noise:
         row = columns.fit.table.frame()[:1][schema.inputs].assign(
             **{k: v for k, v in at.items() if k not in schema.inputs}
@@ -159,7 +161,7 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     found, notes = bands(columns, cells, prob, sd)
     curves = {level: found.iloc[i * len(grid) : (i + 1) * len(grid)] for i, level in enumerate(kept)}
     curves = {level: curve for level, curve in curves.items() if curve["mean"].notna().any()}
-    table = pd.DataFrame({"x": seen, "y": columns.fit.table.y[order], "match": _matching(training, held[0])})
+    table = pd.DataFrame({"x": seen, "y": columns.fit.table.per_unit[order], "match": _matching(training, held[0])})
     rows = {
         level: table[_matching(training, setting) if group else np.ones(len(table), bool)].sort_index(key=order.take)
         for level, setting in zip(kept, by_level, strict=True)
@@ -169,7 +171,7 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     if (found["outside"] > GUESSED).any():
         guesses = "Dotted lines" if isinstance(along, Numeric) else "Open marks"
         words += f" {guesses} lie mostly outside the table."
-    return Effect(schema.response, along, group, grid, curves, rows, words, notes)
+    return Effect(columns.fit.quantity, along, group, grid, curves, rows, words, notes)
 
 
 def _matching(rows: np.ndarray, setting: np.ndarray) -> np.ndarray:

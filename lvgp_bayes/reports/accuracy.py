@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, warn
+from lvgp_bayes.families import Response
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit
@@ -30,6 +31,8 @@ class Checked:
     rows: dict[str, pd.DataFrame] = field(default_factory=dict)
     scores: dict[str, dict[str, Any]] = field(default_factory=dict)
     linear: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Whether all the fits are of pass/fail.
+    binary: bool = False
 
 
 def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
@@ -64,19 +67,26 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
     if any(recipe.rough for recipe in recipes):
         notes.append("Posteriors were scored with fewer draws of the sampler, so their figures are a little rough.")
     rows, by_kind = dict(zip(fits, held.rows, strict=False)), dict(zip(distinct, held.rows[len(fits) :], strict=True))
+    responses = {name: recipe.process.response for name, recipe in zip(fits, recipes, strict=True)}
+    if any(one.discrete for one in responses.values()):
+        notes.append("A result at an end of its interval counts as inside only by its share of the probability there.")
     own = {
-        name: _scores(rows[name], held.units, by_kind.get(kinds.get(name, ""))) | {"question": plan.question}
+        name: _scores(rows[name], held.units, responses[name], by_kind.get(kinds.get(name, "")))
+        | {"question": plan.question}
         for name in fits
     }
     linear = {}
     for kind, predicted in by_kind.items():
         owners = " for " + ", ".join(name for name in kinds if kinds[name] == kind) if len(by_kind) > 1 else ""
-        linear[f"linear model{owners}"] = _scores(predicted, held.units)
-    return Checked(response, notes, rows, own, linear)
+        linear[f"linear model{owners}"] = _scores(predicted, held.units, distinct[kind].process.response)
+    return Checked(response, notes, rows, own, linear, all(one.binary for one in responses.values()))
 
 
-def _scores(rows: pd.DataFrame, units: np.ndarray, linear: pd.DataFrame | None = None) -> dict[str, Any]:
-    found: dict[str, Any] = scores(rows, PROB, units)
+def _scores(
+    rows: pd.DataFrame, units: np.ndarray, response: Response, linear: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    found: dict[str, Any] = scores(rows, PROB, units, response.discrete)
+    found |= {"binary": response.binary, "brier": _rmse(rows) ** 2}
     found |= {"rmse": _rmse(rows), "rows": len(rows), "intervals": ranking.calibration(found["coverage"], units, PROB)}
     if linear is not None:
         gap, se = ranking.difference(rows, linear, "rrmse", PROB, units)

@@ -18,6 +18,7 @@ from lvgp_bayes.plots.calibration import draw_calibration
 from lvgp_bayes.plots.effect import plot_effect
 from lvgp_bayes.plots.latent import plot_latent
 from lvgp_bayes.plots.level_effects import groups
+from lvgp_bayes.plots.reliability import draw_reliability
 from lvgp_bayes.reports.accuracy import PROB, Checked
 from lvgp_bayes.reports.answer import Answer
 from lvgp_bayes.reports.influence import Influence
@@ -92,6 +93,14 @@ def interaction(answer: Answer) -> Picture | None:
 def accuracy(checked: Checked) -> list[Picture]:
     if not checked.rows:
         return []
+    if checked.binary:
+        shares, spread = _panel(), _panel()
+        found = {name: (rows["observed"].to_numpy(), rows["mean"].to_numpy()) for name, rows in checked.rows.items()}
+        draw_reliability(found, prob=PROB, ax=[shares, spread])
+        return [
+            _picture(shares, "Calibration. Held-out rows are grouped by their predicted probability."),
+            _picture(spread, "The predicted probabilities. Those near 0% or 100% are the sure ones."),
+        ]
     colours = style.colours(len(checked.rows))
     pictures = [
         _picture(
@@ -163,7 +172,7 @@ def _averages(means: Mapping[str, Means], factor: str) -> Picture:
         y = np.arange(len(order)) + 0.25 * (k - (count - 1) / 2)
         ax.hlines(y, table["lower"], table["upper"], color=colour, lw=1.3)
         handles += ax.plot(table["mean"], y, style.MARKERS[k], color=colour, ms=4.5, label=style.wrapped(name, 40))
-    style.tidy(ax, style.wrapped(f"average {means[leader].columns.schema.response}", 40))
+    style.tidy(ax, style.wrapped(f"average {means[leader].columns.fit.quantity}", 40))
     style.label_rows(ax, names)
     if count > 1:
         style.legend(cast(Figure, ax.figure), [ax], handles)

@@ -76,6 +76,7 @@ def linear_beside(fit: Fit) -> Recipe:
     # What a line cannot follow is noise to it, even where the readings are exact.
     roles["noise"] = "estimate"
     transform = None if fit.method == "auto" else result.process.response.transform
+    roles["family"] = result.process.response.family
     with holdout.quiet():
         model = LinearModel(fit.data, result.schema.response, transform=transform, **roles)
     # Its few variances need no long search.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.results import MOST_DRAWS, Fit, Predictor, inside
-from lvgp_bayes.tables import Factor, Schema, as_numbers, find_column, is_blank
+from lvgp_bayes.tables import Factor, Schema, find_column, is_blank
 
 COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
 
@@ -31,12 +31,12 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
     prior = new_levels and result.is_posterior and result.process.covariance.form.open
     at = np.flatnonzero(~np.any(obstacles(result.schema, test, prior), axis=0))
     usable, tail = test.iloc[at], (1 - prob) / 2
-    observed = as_numbers(usable[find_column(test, result.schema.response)])
+    observed = result.schema.observed(usable)
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
     for chosen, mixture in Predictor(result.members, unseen, most).batches(rows, True):
         y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
-        values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.cdf(y), mixture.log_density(y)])
+        values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.pit(y), mixture.log_density(y)])
     return pd.DataFrame(values, test.index, COLUMNS)
 
 
@@ -62,13 +62,15 @@ def losses(rows: pd.DataFrame, prob: float) -> dict[str, np.ndarray]:
     return {"rrmse": (mean - y) ** 2, "lpd": -density, "interval_score": upper - lower + 2 / (1 - prob) * miss}
 
 
-def scores(rows: pd.DataFrame, prob: float, units: np.ndarray) -> dict[str, float]:
+def scores(rows: pd.DataFrame, prob: float, units: np.ndarray, discrete: bool = False) -> dict[str, float]:
     """The measures of `lv.compare`, from rows that all have predictions."""
-    y, mean, lower, upper, _, density = rows[COLUMNS].to_numpy().T
+    y, mean, lower, upper, pit, density = rows[COLUMNS].to_numpy().T
+    # An interval of whole numbers holds more than it claims, and one from 0 to 1 holds every pass and fail.
+    covered = np.abs(2 * pit - 1) <= prob if discrete else (lower <= y) & (y <= upper)
     return {
         "rrmse": rrmse(y, mean),
         "lpd": float(density.mean()),
         "lpd_se": standard_error(density, units),
-        "coverage": float(np.mean((lower <= y) & (y <= upper))),
+        "coverage": float(np.mean(covered)),
         "interval_score": float(losses(rows, prob)["interval_score"].mean()),
     }
