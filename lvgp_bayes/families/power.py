@@ -87,6 +87,10 @@ class Power(Response):
         grown, unit = self.power * within, math.sqrt(self.low) * math.sqrt(self.high)
         return unit * np.exp(np.log1p(grown) / self.power) * (1 + (g - within) / (1 + grown))
 
+    def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """By Gauss–Hermite's rule of three points, which is exact up to the fifth power."""
+        return (self.inverse(mean - 3**0.5 * sd) + 4 * self.inverse(mean) + self.inverse(mean + 3**0.5 * sd)) / 6
+
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         unit = math.sqrt(self.low) * math.sqrt(self.high)
         return (self.power - 1) * np.minimum(self.parts(y)[0], self.top) - np.log(unit * self.spread)

@@ -105,6 +105,10 @@ class Response:
             first, second = first + weight * gap, second + weight * gap**2
         return middle + first, (second - first**2).clip(0)
 
+    def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """The mean of `moments`, or a cheaper and rougher one. A search for the next run needs millions."""
+        return self.moments(mean, sd)[0]
+
     def covariances(self, mean: np.ndarray, variance: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, ...]:
         """y's mean, variance and covariance with the first rows, taking g to keep the process's correlations."""
         expected, spread = self.moments(mean, np.sqrt(variance))
@@ -122,7 +126,7 @@ class Response:
         loading = (high[1] - covariance) / sd
         middle, left = high[0] + loading * (t - z), np.sqrt(np.maximum(high[1] - loading**2, 0))
         step = np.maximum(sd * t, 1e-6)
-        slopes = (self.moments(middle, left)[0] - self.moments(middle - step, left)[0]) / step
+        slopes = (self.quick_mean(middle, left) - self.quick_mean(middle - step, left)) / step
         # Beyond a limit there is no slope, and the process's own gain still ranks the rows.
         slope = np.maximum((weights * np.moveaxis(slopes, 0, -1)).sum(axis=-1), 1e-200)
         return log_normal_gain(high[0] - low[0], sd) + np.log(slope)

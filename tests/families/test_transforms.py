@@ -1,10 +1,11 @@
 """Each transform against brute-force integrals."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from lvgp_bayes.families import Root
+from lvgp_bayes.families import Power, Root
 
 ROOT = Root(5.0, 2.0)
 
@@ -36,3 +37,14 @@ def test_the_expected_improvement_of_a_root(sign, new, old, covariance):
     a, b = squared(normal.random(2**20)).T
     found = ROOT.log_gain(*[tuple(np.array([one]).T) for one in (new, old)][::sign], covariance)
     assert np.exp(found[0]) == pytest.approx((sign * (a - b)).clip(0).mean(), rel=0.005)
+
+
+@pytest.mark.parametrize("raw", [(-0.7, 0.5), (0.0, -1.0), (1.0, 0.5)])
+def test_the_moments_and_improvement_of_a_power(raw):
+    y = np.random.default_rng(0).lognormal(1, 0.7, 30)
+    power = Power.learn(pd.Series(y)).at(np.array(raw), y)
+    normal = stats.qmc.MultivariateNormalQMC([0.2, 0.6], [[0.5, 0.05], [0.05, 0.1]], rng=0)
+    a, b = power.inverse(normal.random(2**18)).T
+    np.testing.assert_allclose(power.moments(np.array(0.2), np.array(0.5**0.5)), [a.mean(), a.var()], rtol=0.01)
+    found = power.log_gain((np.array([0.2]), np.array([0.5])), (np.array([0.6]), np.array([0.1])), 0.05)
+    assert np.exp(found[0]) == pytest.approx((a - b).clip(0).mean(), rel=0.02)
