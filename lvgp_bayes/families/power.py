@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +51,7 @@ class Power(Response):
         unit = math.sqrt(low) * math.sqrt(high)
         return cls(plain.centre, plain.scale, low, high, 1.0, 0.0, plain.centre / unit - 1, plain.scale / unit)
 
-    @property
+    @cached_property
     def edge(self) -> float:
         return float(snap(np.array(0.5 * math.log(self.high / self.low))))
 
