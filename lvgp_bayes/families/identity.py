@@ -1,5 +1,7 @@
 """The response as it is."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
@@ -7,7 +9,7 @@ from lvgp_bayes.families.response import Response
 
 
 class Identity(Response):
-    transform = None
+    transform: ClassVar[str | None] = None
 
     def g_inverse(self, f: np.ndarray) -> np.ndarray:
         return f
