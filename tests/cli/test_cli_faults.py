@@ -171,11 +171,11 @@ def test_limits_refuse_under_a_cap_on_memory_and_time(spawn):
     def write(name, header, rows):
         Path(name).write_text("\n".join([header, *rows]))
 
-    write("long.csv", "x,y", (f"{i}.5,{i % 7}" for i in range(200_001)))
+    write("long.csv", "x,y", (f"{i}.5,{i % 7}.5" for i in range(200_001)))
     write("wide.csv", ",".join(f"x{j}" for j in range(501)) + ",y", [",".join([f"{i}.5"] * 502) for i in range(4)])
-    write("levels.csv", "f,y", (f"L{i % 1001},{i % 7}" for i in range(2002)))
-    write("pairs.csv", "f,y", (f"L{i % 900},{i % 7}" for i in range(1800)))
-    write("heavy.csv", "x,y", (f"{i}.5,{i % 7}" for i in range(30_000)))
+    write("levels.csv", "f,y", (f"L{i % 1001},{i % 7}.5" for i in range(2002)))
+    write("pairs.csv", "f,y", (f"L{i % 900},{i % 7}.5" for i in range(1800)))
+    write("heavy.csv", "x,y", (f"{i}.5,{i % 7}.5" for i in range(30_000)))
     with open("huge.csv", "wb") as file:
         file.truncate(2**33)
     jobs = {

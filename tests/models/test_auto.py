@@ -132,8 +132,8 @@ def test_draws_asks_for_four_longer_chains_that_are_judged_in_full():
 def test_short_chains_that_predict_differently_are_noticed(fit):
     member = inside(fit).lead
     theta = member.theta.copy()
-    theta[1, :, member.process.covariance.signal_at] = -20
-    theta[1, :, member.process.covariance.noise_at] = -4
+    theta[::2, :, member.process.covariance.signal_at] = -20
+    theta[::2, :, member.process.covariance.noise_at] = -4
     broken = type(member)(member.process, theta, member.log_scales, stats=member.stats)
     assert diagnostics.disagreement(member) < diagnostics.MAX_DISAGREEMENT < diagnostics.disagreement(broken)
     assert "predict differently" in lv.Fit([broken], inside(fit).record).diagnostics["warnings"][0]
