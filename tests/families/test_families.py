@@ -174,7 +174,8 @@ def test_a_prediction_is_the_integral_over_the_process(name, mean, sd):
 @pytest.mark.parametrize("name", ["bernoulli", "negative_binomial"])
 def test_sampling_and_the_report(name, tmp_path):
     fit = lv.auto(table(name), "y", family=name, **CASES[name].options, **QUIET)
-    assert lv.effects(fit, "level")["mean"].is_monotonic_increasing
+    # Sixteen passes and fails a level need not fall in the true order, so the rows' own is the one to find.
+    assert lv.effects(fit, "level")["mean"].rank().tolist() == table(name).groupby("level")["y"].mean().rank().tolist()
     assert "Laplace" in fit.summary()
     lv.report(fitted(name), tmp_path / "report.html", folds=2, **QUIET)
     assert ("Brier score" in (tmp_path / "report.html").read_text()) == (name == "bernoulli")
