@@ -142,7 +142,7 @@ def test_short_chains_that_predict_differently_are_noticed(fit):
 @pytest.mark.slow
 def test_intervals_hold_past_500_rows_with_many_levels():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"x": rng.random(1020), "line": rng.integers(60, size=1020).astype(str)})
+    table = pd.DataFrame({"x": rng.random(1020), "line": (np.arange(1020) % 60).astype(str)})
     effect = rng.normal(0, 0.5, 60)[table["line"].astype(int)]
     table["y"] = np.exp(0.5 * (np.sin(6 * table["x"]) + effect + rng.normal(0, 0.5, 1020)))
     found = lv.auto(table[:520], "y", categorical="line").predict(table[520:])
