@@ -10,6 +10,7 @@ from .common.errors import DataError as DataError
 from .common.errors import DataWarning as DataWarning
 from .common.errors import FitWarning as FitWarning
 from .density.priors import Prior as Prior
+from .examples import example as example
 from .files.read import read_table as read_table
 from .files.write import write_table as write_table
 from .models.auto import auto as auto

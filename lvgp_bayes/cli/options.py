@@ -70,6 +70,7 @@ roles = group(
     option("--exposure", metavar="COL|N", help="poisson, negative_binomial: what a mean count is proportional to."),
     option("--limits", metavar="LOW,HIGH", help="What the response cannot pass, such as 0,100. Either may be empty."),
     option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
+    option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 03/04/2024. [default: found]"),
     option("--blank-as-level", is_flag=True, help="Take a blank in a factor as a level, as for control runs."),
 )
 starts = option("--starts", type=COUNT, metavar="N", help="mle, map: starts of the search.")

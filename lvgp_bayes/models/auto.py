@@ -74,7 +74,9 @@ def process_of(table: Table, wild: str = "drop") -> Process:
     """`auto`'s model of a table."""
     if wild == "drop" and (rows := family_of(table.schema).wild(table)).any():
         warn(f"{wild_words(table, rows)} Left out of the fit; pass wild='keep' (--wild keep) if it is real.")
-        table = make_table(table.frame()[~rows], table.schema.response, table.schema.roles)
+        frame, tried = table.frame(), table.tried
+        table = make_table(frame[~rows], table.schema.response, table.schema.roles)
+        table = table.with_tried(tried).with_tried(frame[rows])
     numbers, factors = len(table.schema.numeric), len(table.schema.factors)
     structure = replace(
         _STRUCTURE,

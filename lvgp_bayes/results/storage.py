@@ -34,6 +34,7 @@ def write(path: PathLike, members: Sequence[Member], record: Mapping[str, Any]) 
     labels = table.index.tolist() if table.index.dtype.kind in "iuf" else [str(label) for label in table.index.tolist()]
     index = {"labels": labels, "name": None if table.index.name is None else str(table.index.name)}
     header: dict[str, Any] = {"record": record, "schema": asdict(table.schema), "index": index, "members": []}
+    header["tried"] = table.tried_cells
     for i, member in enumerate(members):
         process = member.process
         header["members"].append({
@@ -108,7 +109,8 @@ def _parse(path: PathLike, content: bytes) -> tuple[list[Member], dict[str, Any]
     arrays.setdefault("groups", np.empty((len(arrays["y"]), 0), int))  # Version 1 has no blocks.
     arrays.setdefault("size", np.ones(len(arrays["y"])))
     index = pd.Index(header["index"]["labels"], name=header["index"]["name"])
-    table = Table(Schema.from_plain(header["schema"]), **{name: arrays[name] for name in _TABLE}, index=index)
+    schema, tried = Schema.from_plain(header["schema"]), tuple(map(tuple, header.get("tried", ())))
+    table = Table(schema, **{name: arrays[name] for name in _TABLE}, index=index, tried_cells=tried)
     members = [_member(table, plain, _under(arrays, f"member{i}_")) for i, plain in enumerate(header["members"])]
     return members, header["record"]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing, warn
-from lvgp_bayes.tables.columns import Factor, Numeric, as_numbers, is_factor, kind_of
+from lvgp_bayes.tables.columns import Factor, Numeric, is_factor
 from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.outcomes import checked_limits, learn_outcomes, response_numbers, size_role
 from lvgp_bayes.tables.roles import Roles
@@ -47,7 +47,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
         names, labelled = [name for name in names if name not in labelled], []
-    frame = _complete(frame[names + grouping + reserved], labelled if roles.blank_as_level else [], roles.missing)
+    whole = frame[names + grouping + reserved]
+    frame = _complete(whole, labelled if roles.blank_as_level else [], roles.missing)
 
     outcomes = learn_outcomes(frame[target])
     y = response_numbers(frame[target], outcomes)
@@ -60,7 +61,7 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         if isinstance(noise, dict)
         else np.full(len(y), 0.0 if noise == "estimate" else noise)
     )
-    numeric = [_numeric(frame[name]) for name in names if name not in labelled]
+    numeric = [Numeric.learn(frame[name], roles.dates) for name in names if name not in labelled]
     factors = [Factor.learn(frame[name]) for name in labelled]
     constant = [c for c, _ in numeric if _is_constant(c)] + [f for f, _ in factors if len(f.levels) == 1]
     numeric = [pair for pair in numeric if pair[0] not in constant]
@@ -86,7 +87,7 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     if constant:
         warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
     warn_of_suspects(schema, x, codes, chose_inputs=inputs is not None, chose_factors=categorical is not None)
-    return table
+    return table.with_tried(whole[is_blank(whole[target])])
 
 
 def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:
@@ -174,19 +175,6 @@ def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.
     return frame[~gaps]
 
 
-def _numeric(column: pd.Series) -> tuple[Numeric, np.ndarray]:
-    kind = kind_of(column)
-    written = kind == "text"  # is_factor lets no text through but dates.
-    kind = "date" if written else kind
-    values = as_numbers(column, kind)
-    if written:
-        warn(f"Column {column.name!r} holds dates, and is used as a time. For labels, name it in `categorical`.")
-    low, high = float(values.min()), float(values.max())
-    if high != low and not 1e-140 < high - low < 1e140:
-        raise DataError(f"The range of {column.name!r} is too extreme for its square to be stored. Change its units.")
-    return Numeric(str(column.name), low, high, kind), values
-
-
 def _block(column: pd.Series) -> tuple[Factor, np.ndarray]:
     block, codes = Factor.learn(column)
     if len(block.levels) == 1:
@@ -206,6 +194,7 @@ def _is_constant(column: Numeric) -> bool:
 def _combine(
     frame: pd.DataFrame, factors: list[tuple[Factor, np.ndarray]], combine: Any, constant: list[str]
 ) -> list[tuple[Factor, np.ndarray]]:
+    combine = bool(combine) if isinstance(combine, np.bool_) else combine
     if combine is None or combine is False:
         return factors
     names = [factor.name for factor, _ in factors]

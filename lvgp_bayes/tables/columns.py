@@ -118,6 +118,22 @@ class Numeric:
     high: float
     kind: str = "number"
 
+    @classmethod
+    def learn(cls, column: pd.Series, dates: str | None = None) -> tuple["Numeric", np.ndarray]:
+        """A training column's range, and its values as numbers."""
+        kind = kind_of(column)
+        written = kind == "text"  # is_factor lets no text through but dates.
+        kind = "date" if written else kind
+        values = as_numbers(column, kind)
+        if written:
+            warn(f"Column {column.name!r} holds dates, and is used as a time. For labels, name it in `categorical`.")
+        low, high = float(values.min()), float(values.max())
+        if high != low and not 1e-140 < high - low < 1e140:
+            raise DataError(
+                f"The range of {column.name!r} is too extreme for its square to be stored. Change its units."
+            )
+        return cls(str(column.name), low, high, kind), values
+
     @property
     def ends(self) -> list[str]:
         """The range, as it is printed."""

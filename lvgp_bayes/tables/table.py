@@ -1,19 +1,23 @@
 """The training table, coded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.tables.columns import Factor
+from lvgp_bayes.tables.columns import BLANK, Factor, Label, as_numbers
+from lvgp_bayes.tables.frames import is_blank
 from lvgp_bayes.tables.rows import Rows
 from lvgp_bayes.tables.schema import Schema
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Training rows in the user's order and units. `index` is what messages call each row."""
+    """Training rows in the user's order and units. `index` is what messages call each row.
+
+    `tried_cells` has, for each run without a usable response, a number or label for each of `schema.by_name`.
+    """
 
     schema: Schema
     x: np.ndarray
@@ -23,6 +27,7 @@ class Table:
     index: pd.Index
     groups: np.ndarray
     size: np.ndarray
+    tried_cells: tuple[tuple[Label, ...], ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.x, self.codes, self.y, self.sd, self.groups, self.size):
@@ -49,6 +54,35 @@ class Table:
     def per_unit(self) -> np.ndarray:
         """The responses for one trial or one unit of exposure, as answers without noise are."""
         return self.y / self.size
+
+    @property
+    def tried(self) -> pd.DataFrame:
+        """The inputs of runs that failed or are running. Their levels may be new to the fit."""
+        cells = {}
+        for i, (name, column) in enumerate(self.schema.by_name.items()):
+            own = [row[i] for row in self.tried_cells]
+            if isinstance(column, Factor):
+                cells[name] = pd.Series([None if label == BLANK else label for label in own], dtype=object)
+            else:
+                cells[name] = column.values(np.array(own, float))
+        return pd.DataFrame(cells)
+
+    def with_tried(self, frame: pd.DataFrame) -> "Table":
+        """With these rows among the `tried`, less those whose inputs have gaps."""
+        columns = self.schema.by_name
+        for name, column in columns.items():
+            if not (isinstance(column, Factor) and BLANK in column.levels):
+                frame = frame[~is_blank(frame[name])]
+        if not len(frame):
+            return self
+        cells: list[list[Label]] = []
+        for name, column in columns.items():
+            if isinstance(column, Factor):
+                codes, new = column.encode([frame[name]])
+                cells.append([(*column.levels, *new)[code] for code in codes])
+            else:
+                cells.append(as_numbers(frame[name], column.kind).tolist())
+        return replace(self, tried_cells=tuple(dict.fromkeys([*self.tried_cells, *zip(*cells, strict=True)])))
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """From canonical order to the user's, along the last axis."""

@@ -1,0 +1,30 @@
+"""Two real tables to learn on. NOTICE has their credit."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+from lvgp_bayes.common import checks
+
+
+def example(name: str) -> pd.DataFrame:
+    """A real table, as a new DataFrame.
+
+    Parameters
+    ----------
+    name : {"oats", "suzuki"}
+        "oats" is the split-plot trial of Yates (1935), through MASS: 72 yields `Y`, in quarter pounds, of three
+        varieties `V` at four doses of nitrogen `N` in six blocks `B`.
+
+        "suzuki" has 96 cross-coupling reactions of Reizman, Wang, Buchwald and Jensen (2016), through Summit. Its inputs
+        are `catalyst`, the residence time `t_res` (s), `temperature` (°C) and `catalyst_loading` (mol %). Its responses
+        are the yield `yld` (%) and the turnover number `ton`, which is the yield over the loading, so that neither is
+        an input of the other.
+
+    Examples
+    --------
+    >>> lv.example("oats").shape
+    (72, 4)
+    """
+    with files(__name__).joinpath(checks.one_of("example", name, ("oats", "suzuki")) + ".csv").open("rb") as file:
+        return pd.read_csv(file)
