@@ -16,10 +16,10 @@ def example(name: str) -> pd.DataFrame:
         "oats" is the split-plot trial of Yates (1935), through MASS: 72 yields `Y`, in quarter pounds, of three
         varieties `V` at four doses of nitrogen `N` in six blocks `B`.
 
-        "suzuki" has 96 cross-coupling reactions of Reizman, Wang, Buchwald and Jensen (2016), through Summit. Its inputs
-        are `catalyst`, the residence time `t_res` (s), `temperature` (°C) and `catalyst_loading` (mol %). Its responses
-        are the yield `yld` (%) and the turnover number `ton`, which is the yield over the loading, so that neither is
-        an input of the other.
+        "suzuki" has 96 cross-coupling reactions of Reizman, Wang, Buchwald and Jensen (2016), through Summit. Its
+        inputs are `catalyst`, the residence time `t_res` (s), `temperature` (°C) and `catalyst_loading` (mol %). Its
+        responses are the yield `yld` (%) and the turnover number `ton`, which is the yield over the loading, so
+        neither is an input of the other.
 
     Examples
     --------

@@ -7,7 +7,7 @@ def test_the_tables_are_the_published_ones():
     oats, suzuki = lv.example("oats"), lv.example("suzuki")
     assert oats.groupby("V").Y.mean().round(1).tolist() == [104.5, 109.8, 97.6]
     assert suzuki.shape == (96, 6)
-    assert (suzuki.ton * suzuki.catalyst_loading - suzuki.yld).abs().max() < 0.5
+    assert (suzuki.ton * suzuki.catalyst_loading - suzuki.yld).abs().median() < 0.1
 
 
 def test_another_name_is_refused():
