@@ -1,4 +1,4 @@
-"""Point estimates: race the starts, and let `pm.find_MAP` finish the best."""
+"""Point estimates: search from many starts, and let `pm.find_MAP` finish the best."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,10 +9,14 @@ from lvgp_bayes import _compat
 from lvgp_bayes.covariance import Range, anchor
 from lvgp_bayes.density import Process
 from lvgp_bayes.density.profile import Profile
-from lvgp_bayes.inference import parallel, search
+from lvgp_bayes.density.stacked import stackable
+from lvgp_bayes.inference import parallel, search, waves
 from lvgp_bayes.inference.rescue import rescue
+from lvgp_bayes.inference.search import Start
 from lvgp_bayes.inference.settings import Run
 from lvgp_bayes.inference.space import Space
+
+_ROUGH_STARTS = 4
 
 
 class Estimate(NamedTuple):
@@ -25,12 +29,21 @@ class Estimate(NamedTuple):
     on_bound: tuple[int, ...]
 
 
+def default_starts(process: Process, *, priors: bool, full: bool) -> int | None:
+    """None leaves the number to the search."""
+    return 200 if full else None if _in_waves(process, priors, full) else search.DEFAULT_STARTS
+
+
+def _in_waves(process: Process, priors: bool, full: bool) -> bool:
+    return not (priors or full) and stackable(process)
+
+
 def estimate(
     process: Process,
     run: Run,
     *,
     priors: bool,
-    starts: int,
+    starts: int | None,
     full: bool,
     bounds: Mapping[str, Range],
     initial: Sequence[np.ndarray] = (),
@@ -38,30 +51,22 @@ def estimate(
 ) -> Estimate:
     """With `full`, starts fill the whole box and none is dropped. Each θ of `initial` is a further start.
 
-    A warm start is there to be quick, and building the model would be most of its time, so it skips `pm.find_MAP`.
-    So does a `rough` search, which also runs only its best start to the end.
+    A warm start is there to be quick, so it skips `pm.find_MAP`. So does a `rough` search, which also stops sooner.
     """
-    if priors:
-        from lvgp_bayes.density.posterior import Posterior
-    space, rounds = (
-        Space(Posterior(process) if priors else Profile(process), bounds),
-        search.FULL if full else search.ROUGH if rough else search.RACE,
-    )
-    vectors = space.starts(np.random.default_rng(run.random_seed), starts, whole_box=full and not priors)
-    space, raced = search.race(space, vectors, rounds, run, warm=[space.vector(theta) for theta in initial])
-    density, process, winner = space.density, space.process, search.best_first(raced)[0]
-    best = winner.vector
-    finish = (lambda process, start, box, priors: start) if rough or len(initial) else _find_map
+    quick = rough or len(initial) > 0
+    if _in_waves(process, priors, full):
+        space, raced = _waves(process, run, starts or (_ROUGH_STARTS if rough else None), bounds, initial, quick)
+    else:
+        space, raced = _race(process, run, priors, starts or search.DEFAULT_STARTS, full, bounds, initial, rough)
+        process = space.process
+    density, winner = space.density, search.best_first(raced)[0]
+    finish = (lambda process, start, box, priors: start) if quick else _find_map
     with parallel.one_thread():
         if isinstance(density, Profile):
-            if not (full or rough or len(initial) or process.latent):
-                noise = process.covariance.noise(density.complete(best)[0]) + process.rows.sd.max() ** 2
-                raced[raced.index(winner)] = rescued = rescue(space, winner, noise)
-                best = rescued.vector
-            theta, on_bound = _finish_mle(density, space, best, finish)
+            theta, on_bound = _finish_mle(density, space, winner.vector, finish)
             log_scales = None
         else:
-            best = finish(process, best, np.tile([-40.0, 40.0], (len(best), 1)), priors=True)
+            best = finish(process, winner.vector, np.tile([-40.0, 40.0], (density.size, 1)), priors=True)
             theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
     record = {
         "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
@@ -70,6 +75,41 @@ def estimate(
         "evaluations": np.array([start.evaluations for start in raced]),
     }
     return Estimate(process, theta, log_scales, record, on_bound)
+
+
+def _waves(
+    process: Process, run: Run, starts: int | None, bounds: Mapping[str, Range], initial: Sequence[np.ndarray],
+    quick: bool,
+) -> tuple[Space, list[Start]]:  # fmt: skip
+    space = Space(Profile(process.uncompiled()), bounds)
+    found = waves.run_waves(space, starts, run, warm=[space.vector(theta) for theta in initial])
+    with parallel.one_thread():
+        if not (quick or waves.confirmed(found)):
+            found = _rescued(space, found, waves.advance)
+        return space, waves.polish(space, found)
+
+
+def _race(
+    process: Process, run: Run, priors: bool, starts: int, full: bool, bounds: Mapping[str, Range],
+    initial: Sequence[np.ndarray], rough: bool,
+) -> tuple[Space, list[Start]]:  # fmt: skip
+    if priors:
+        from lvgp_bayes.density.posterior import Posterior
+    space = Space(Posterior(process) if priors else Profile(process), bounds)
+    rounds = search.FULL if full else search.ROUGH if rough else search.RACE
+    vectors = space.starts(np.random.default_rng(run.random_seed), starts, whole_box=full and not priors)
+    space, found = search.race(space, vectors, rounds, run, warm=[space.vector(theta) for theta in initial])
+    if priors or full or rough or len(initial) or process.latent:
+        return space, found
+    with parallel.one_thread():
+        return space, _rescued(space, found, search.advance_each)
+
+
+def _rescued(space: Space, starts: list[Start], climb: Callable[..., list[Start]]) -> list[Start]:
+    assert isinstance(space.density, Profile)
+    process, best = space.process, search.best_first(starts)[0]
+    noise = process.covariance.noise(space.density.complete(best.vector)[0]) + process.rows.sd.max() ** 2
+    return [rescue(space, best, noise, climb) if start is best else start for start in starts]
 
 
 def _finish_mle(

@@ -4,13 +4,14 @@ With no noise, a level that a search has flung far from the rest stays there: on
 correlated with levels that it does not match exactly, which costs more than being alone.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from lvgp_bayes.covariance import Block, anchor
-from lvgp_bayes.inference.search import Start, advance, best_first
+from lvgp_bayes.inference.search import Start, advance_each, best_first
 from lvgp_bayes.inference.space import Space
 
 _GLANCE, _SETTLE = ((1e-7, 20, 1),), ((1e-8, 60, 1), (0, 300, 1))
@@ -24,7 +25,7 @@ def stranded(points: np.ndarray) -> np.ndarray:
     return order[gaps[order] > max(0.15, 4 * np.median(gaps))]
 
 
-def rescue(space: Space, best: Start, noise: float) -> Start:
+def rescue(space: Space, best: Start, noise: float, climb: Callable[..., list[Start]] = advance_each) -> Start:
     """Try each stranded level beside the others, and keep the moves that gain. `noise` is the estimate's variance."""
     process = space.process
     if noise > 1e-4 or process.on_a_grid or len(process.y) > _MOST_ROWS:
@@ -37,8 +38,8 @@ def rescue(space: Space, best: Start, noise: float) -> Start:
             if level is None:
                 break
             tried.add(level)
-            glances = [advance(space, Start(vector), _GLANCE) for vector in _places(space, theta, block, level)]
-            settled = [advance(space, replace(start, evaluations=0), _SETTLE) for start in best_first(glances)[:2]]
+            glances = climb(space, [Start(vector) for vector in _places(space, theta, block, level)], _GLANCE)
+            settled = climb(space, [replace(start, evaluations=0) for start in best_first(glances)[:2]], _SETTLE)
             top, spent = best_first(settled)[0], sum(start.evaluations for start in glances + settled)
             winner = top if top.value > best.value + 0.5 else best
             best = Start(winner.vector, winner.value, best.rounds, best.evaluations + spent)

@@ -49,6 +49,10 @@ def advance(space: Space, start: Start, rounds: tuple[Round, ...]) -> Start:
     return start
 
 
+def advance_each(space: Space, starts: Sequence[Start], rounds: tuple[Round, ...]) -> list[Start]:
+    return [advance(space, start, rounds) for start in starts]
+
+
 class _Loss:
     """The negative log density. It remembers the best point, which a failed line search would not return."""
 
@@ -99,16 +103,20 @@ def race(
             done = partial(_tick, bar, work[number] * field / len(tasks))
             for i, result in zip(running, parallel.run(tasks, n_jobs, done), strict=True):
                 starts[i] = result
-    if all(starts[i].value == -math.inf for i in running):
-        raise DataError("The covariance matrix is singular from every start. Raise `nugget`, or use noise='estimate'.")
+    check_some_finite([starts[i] for i in running])
     return space, starts
+
+
+def check_some_finite(starts: Sequence[Start]) -> None:
+    if all(start.value == -math.inf for start in starts):
+        raise DataError("The covariance matrix is singular from every start. Raise `nugget`, or use noise='estimate'.")
 
 
 def _tick(bar: Any, amount: float, _: Start) -> None:
     bar.update(amount)
 
 
-def best_first(starts: list[Start]) -> list[Start]:
+def best_first(starts: Sequence[Start]) -> list[Start]:
     return sorted(starts, key=lambda start: (-start.rounds, -start.value))
 
 

@@ -11,7 +11,6 @@ from lvgp_bayes.covariance import Structure
 from lvgp_bayes.density import Process
 from lvgp_bayes.families import TRANSFORMS, Family, learn
 from lvgp_bayes.inference import DRAWS, Run, Sampler, optimum, space
-from lvgp_bayes.inference.search import DEFAULT_STARTS
 from lvgp_bayes.results import Fit, Member, inside
 from lvgp_bayes.tables import Table, make_table
 
@@ -86,11 +85,12 @@ class Recipe:
         self, run: Run, initial: Sequence[np.ndarray], starts: Any = None, search: str = "race", bounds: Any = None
     ) -> tuple[Member, dict[str, Any]]:
         priors, full = self.method == "map", checks.one_of("search", search, ("race", "paper")) == "paper"
-        starts = (200 if full else DEFAULT_STARTS) if starts is None else checks.whole_number("starts", starts)
+        usual = optimum.default_starts(self.process, priors=priors, full=full)
+        starts = usual if starts is None else checks.whole_number("starts", starts)
         if priors and bounds is not None:
             raise DataError("bounds apply to method='mle'. A MAP estimate is held in by its priors.")
         box = space.check_bounds(bounds, space.PAPER_BOUNDS if full else space.WIDE_BOUNDS)
-        self.check_memory(starts)
+        self.check_memory(starts or 0)
         found = optimum.estimate(
             self.process, run, priors=priors, starts=starts, full=full, bounds=box, initial=initial, rough=self.rough
         )

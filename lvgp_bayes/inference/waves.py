@@ -1,0 +1,107 @@
+"""The MLE of a `stackable` model: waves of starts, until the best optimum has been found several times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lvgp_bayes.inference import parallel, search
+from lvgp_bayes.inference.scoring import Scoring
+from lvgp_bayes.inference.search import Round, Start, best_first
+from lvgp_bayes.inference.settings import Run
+from lvgp_bayes.inference.space import Space
+
+
+class Kind(NamedTuple):
+    """A kind of start: its first `floor`, a multiplier of its distances, and the share of log φ's range that it uses."""
+
+    floor: float
+    reach: float = 1.0
+    spread: float = 1.0
+
+
+# A high floor smooths poor optima away, but leads all starts to one, which is not always the best. So they differ.
+_NEAR = (0.6, 1 / 3)
+KINDS = (
+    Kind(1e-4), Kind(1e-2, *_NEAR), Kind(0, *_NEAR), Kind(1e-4), Kind(1e-4, *_NEAR), Kind(1e-2, 2, 2 / 3), Kind(0),
+    Kind(1e-4),
+)  # fmt: skip
+_FLOORS = (1e-2, 1e-4, 1e-6)
+# The starts in each wave. The waves of one stage may run side by side, and the search may stop after any stage.
+_STAGES, _WIDEST = ((8,), (16,), (16, 16)), 16
+# The best optimum is confirmed once this many starts have ended this close to it.
+_ENOUGH, _SAME = 5, 0.25
+
+
+def run_waves(space: Space, count: int | None, run: Run, warm: Sequence[np.ndarray] = ()) -> list[Start]:
+    """Every start as it stood when it finished or was dropped: `count` of them, or as many as it takes, then `warm`."""
+    stages = _STAGES if count is None else ([min(_WIDEST, count - first) for first in range(0, count, _WIDEST)],)
+    rng, starts = np.random.default_rng(run.random_seed), list[Start]()
+    with parallel.progress(sum(map(sum, stages)), "Searching", run.progressbar) as bar:
+        for sizes in stages:
+            waves = [_draw(space, rng, size) for size in sizes]
+            waves[-1] += [(Start(vector), 0.0) for vector in warm]
+            rival = best_first(starts)[0].value if starts else -math.inf
+            tasks = [partial(_wave, space, wave, rival) for wave in waves]
+            # One wave gains nothing from local workers. A start takes about as long as 100 gradients.
+            seconds = 100 * sum(sizes) * search.seconds_per_call(space, waves[0][0][0].vector) if sizes[1:] else 0
+            n_jobs = parallel.workers(run.cores and min(run.cores, len(tasks)), seconds)
+            for wave in parallel.run(tasks, n_jobs, lambda wave: bar.update(min(len(wave), bar.total - bar.n))):
+                starts += wave
+            if len(warm) or confirmed(starts):
+                break
+    search.check_some_finite(starts)
+    return starts
+
+
+def confirmed(starts: Sequence[Start]) -> bool:
+    return len(_at_best(starts)) >= _ENOUGH
+
+
+def _at_best(starts: Sequence[Start]) -> list[Start]:
+    best, *others = best_first(starts)
+    return [best, *(one for one in others if one.rounds == best.rounds and one.value > best.value - _SAME)]
+
+
+def _draw(space: Space, rng: np.random.Generator, count: int) -> list[tuple[Start, float]]:
+    """Starts, each with its first floor."""
+    floor, reach, spread = np.resize(KINDS, (count, 3)).T[..., None]
+    thetas = np.array([space.density.theta(vector) for vector in space.starts(rng, count, whole_box=False)])
+    for block in space.process.covariance.blocks[1:]:
+        at, middle = block.indices.ravel(), np.mean(block.parameter.starts)
+        if block.role == "z":
+            thetas[:, at] *= reach
+        elif block.role == "noise_variance":
+            # From a large noise, a start is apt to end by taking the whole response for noise.
+            thetas[:, at] = np.log(np.maximum(floor, 1e-4))
+        else:
+            thetas[:, at] = middle + spread * (thetas[:, at] - middle) + 2 * np.log(reach)
+    return [(Start(space.vector(theta)), first) for theta, first in zip(thetas, floor[:, 0], strict=True)]
+
+
+def _wave(space: Space, wave: Sequence[tuple[Start, float]], rival: float) -> list[Start]:
+    """The task that a worker gets."""
+    scoring, starts = Scoring(space), [start for start, _ in wave]
+    for floor in _FLOORS:
+        if joined := [i for i, (_, first) in enumerate(wave) if first >= floor > space.process.structure.nugget]:
+            for i, start in zip(joined, scoring.climb([starts[i] for i in joined], floor, 15, 0.1), strict=True):
+                starts[i] = start
+    return scoring.climb([replace(start, rounds=len(_FLOORS)) for start in starts], 0, 150, 0.01, rival)
+
+
+def advance(space: Space, starts: Sequence[Start], rounds: Sequence[Round]) -> list[Start]:
+    """As `search.advance_each`, in half the steps."""
+    scoring, starts = Scoring(space), list(starts)
+    for floor, steps, _ in rounds:
+        starts = scoring.climb(starts, floor, steps // 2, 0.1 if floor else 0.01)
+    return starts
+
+
+def polish(space: Space, starts: Sequence[Start]) -> list[Start]:
+    """Take the best two further, so that `pm.find_MAP`, whose steps cost more and gain less, needs few."""
+    best = _at_best(starts)[:2]
+    polished = dict(zip(best, Scoring(space).climb(best, 0, 100, 2e-4), strict=True))
+    return [replace(polished.get(start, start), rounds=start.rounds) for start in starts]
