@@ -3,9 +3,12 @@
 The source is the whole repository, so that a link between a page and a notebook is the same here as in a clone.
 """
 
+import logging
 from pathlib import Path
 
 import lvgp_bayes
+
+logging.getLogger("pytensor").setLevel(logging.WARNING)  # The theme's colour schemes turn on every library's log.
 
 project = html_title = "lvgp_bayes"
 release = lvgp_bayes.__version__

@@ -2,23 +2,22 @@
 
 import ast
 import doctest
+import json
 import re
-import shlex
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 
 import pytest
+import refresh
 from click.testing import CliRunner
-from oracles import small_table
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import main
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lvgp_bayes"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 HOMES = {
     alias.name: node.module
     for node in ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8")).body
@@ -76,13 +75,9 @@ def test_importing_the_package_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pymc"} & set(modules)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-
-
-def commands(page):
-    """The page's calls of `lvgp`. Its other shell lines install and test, as `.ci/run` does."""
-    return [shlex.split(line)[1:] for block in blocks(page, "sh") for line in re.findall("(?m)^lvgp .*", block)]
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r":: lvgp_bayes\.(\w+)\n", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(lv.__all__)
 
 
 @pytest.fixture
@@ -93,26 +88,41 @@ def reader(tmp_path, monkeypatch):
     warnings.simplefilter("ignore", lv.DataWarning)
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("reader")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_code_in_the_docs_runs(page):
-    names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert names["lv"] is lv
+def test_a_page_gets_the_output_of_its_code(tmp_path):
+    def page(*shown):
+        blocks = [
+            "```python\nimport warnings\nfrom pathlib import Path\nimport lvgp_bayes as lv\nprint(6)\n6 * 7\n```",
+            "```py\nnot_run()\n```",
+            "```toml\n# a.toml\nb = 1\n```",
+            "```python\nwarnings.warn('Mind.', lv.DataWarning)\nprint(Path('a.toml').read_text())\n```",
+            "```sh\npip install nothing\nlvgp --version\n```",
+        ]
+        outputs = ["" if text is None else f"\n```text\n{text}```\n" for text in shown]
+        return "".join(f"Words.\n\n{block}\n{output}" for block, output in zip(blocks, outputs, strict=True))
+
+    path = tmp_path / "page.md"
+    path.write_text(page("stale\n", "kept\n", None, "1\n2\n…\n", ""), "utf-8")
+    refresh.refresh(path)
+    version = CliRunner().invoke(main, ["--version"], prog_name="lvgp").stdout
+    assert path.read_text("utf-8") == page("6\n42\n", "kept\n", None, "DataWarning: Mind.\n# a.toml\n…\n", version)
+
+    path.write_text("```sh\nlvgp predict absent.nc oats.csv\n```\n")
+    with pytest.raises(RuntimeError, match="absent"):
+        refresh.refresh(path)
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("reader")
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_the_commands_in_the_docs_run(page):
-    for seed, name in enumerate(["runs", "new", "train", "test"]):
-        table = small_table(16, noise=0.3, seed=seed)[["heat", "alloy", "y"]]
-        table.rename(columns={"y": "yield"}).to_csv(f"{name}.csv", index=False)
-    for arguments in commands(page):
-        result = CliRunner().invoke(main, arguments)
-        assert result.exit_code == 0, result.output
+@pytest.mark.parametrize("path", refresh.sources(), ids=lambda path: path.stem)
+def test_the_code_in_the_docs_runs(path):
+    def prose(text):
+        if path.suffix == ".ipynb":
+            return [(cell["source"], bool(cell.get("outputs"))) for cell in json.loads(text)["cells"]]
+        return re.sub(r"(?ms)^```text\n.+?^```$", "", text)
+
+    # The digits of an output differ between machines, but each one that is shown must still appear.
+    assert prose(refresh.run(path)) == prose(path.read_text("utf-8"))
 
 
 @pytest.mark.slow
@@ -125,15 +135,3 @@ def test_the_docstring_examples_run(path):
     result = doctest.testmod(module, extraglobs={"lv": lv}, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert result.attempted
     assert not result.failed
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs(path, tmp_path, monkeypatch):
-    import nbclient
-    import nbformat
-
-    monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.execute(notebook, cwd=tmp_path, timeout=600, kernel_name="python3")
-    assert any("image/png" in out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", []))
