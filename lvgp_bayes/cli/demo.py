@@ -8,6 +8,7 @@ from lvgp_bayes.cli import options as shared
 from lvgp_bayes.files.output import check_writable, make_folder
 
 _FILES = ("beam.csv", "beam.nc", "predictions.csv", "latent.png")
+_EXAMPLES = ("oats", "suzuki")
 _TEST_ROWS = 1000
 
 
@@ -19,7 +20,8 @@ def demo(out: str, random_seed: int, quiet: bool) -> None:
     """Fit the paper's beam, score the fit, and draw its latent map."""
     folder = make_folder(out)
     table, saved, predicted, picture = (folder / name for name in _FILES)
-    for path in (table, saved, predicted, picture):
+    examples = [folder / f"{name}.csv" for name in _EXAMPLES]
+    for path in (table, saved, predicted, picture, *examples):
         check_writable(path)
 
     beam = lv.problems["beam"]
@@ -33,6 +35,8 @@ def demo(out: str, random_seed: int, quiet: bool) -> None:
     fit.save(saved)
     lv.write_table(test.join(predictions), predicted)
     figures.save(lv.plot_latent(fit), picture)
+    for path in examples:
+        lv.write_table(lv.example(path.stem), path)
     click.echo(
         f"The deflection y of a cantilever beam, from its length, its height and one of six cross-sections.\n"
         f"{fit!r}.\n\n"
@@ -41,5 +45,6 @@ def demo(out: str, random_seed: int, quiet: bool) -> None:
         f"{fit.latent().to_string(float_format='{:.3f}'.format)}\n\n"
         f"The map:          {picture}\nThe predictions:  {predicted}\nThe fit:          {saved}\n"
         f"The table:        {table}\n\n"
-        "For a table of your own: lvgp fit TABLE --response COLUMN -o fit.nc"
+        f"The manual's two real tables are there too: {' and '.join(path.name for path in examples)}.\n"
+        "For a table of your own: lvgp fit TABLE --response COLUMN --method auto -o fit.nc"
     )

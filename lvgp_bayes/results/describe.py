@@ -45,7 +45,7 @@ def response_roles(schema: Schema) -> str:
 
 
 def model(process: Process, *, priors: bool) -> list[str]:
-    """Each column's role, the levels, the kernel, the noise and the priors."""
+    """Each column's role, the levels, the kernel, the noise and, if asked for, the priors."""
     schema, table = process.schema, process.table
     lines = [("response", schema.response + process.response.note + response_roles(schema))]
     lines += [("numeric", f"{column.name}, {' to '.join(column.ends)}") for column in schema.numeric]
@@ -65,12 +65,13 @@ def model(process: Process, *, priors: bool) -> list[str]:
         lines.append(("method", f"approximate: block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"))
     if process.latent:
         lines.append(("method", "the likelihood is approximate: the process is integrated out by Laplace's method"))
-    if priors:
-        lines.append(("priors", "for MAP and NUTS, with inputs in [0, 1] and the response standardised:"))
-        lines += [("", f"  {key} ~ {prior}") for key, prior in process.priors.items()]
-        if axes:
-            lines.append(("", "  each level's point ~ Normal(0, latent_scale) on each axis"))
-    return [f"  {role:9} {text}" for role, text in lines]
+    return [f"  {role:9} {text}" for role, text in lines] + (_priors(process) if priors else [])
+
+
+def _priors(process: Process) -> list[str]:
+    lines = [f"  {key} ~ {prior}" for key, prior in process.priors.items()]
+    lines += ["  each level's point ~ Normal(0, latent_scale) on each axis"] * bool(process.maps)
+    return ["", "The priors, for MAP and NUTS, with inputs in [0, 1] and the response standardised:", *lines]
 
 
 def estimates(member: Member) -> pd.DataFrame:
@@ -87,25 +88,55 @@ def render(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format, na_rep="", max_rows=100)
 
 
+def _verdict(result: Result) -> list[str]:
+    """How far to trust the fit, where no warning says so."""
+    if not result.is_posterior:
+        return ["Its intervals treat the parameters as known, so they tend to be too narrow."] * (not result.warnings)
+    if result.warnings:
+        return []
+    return [diagnostics.BRIEF if result.is_brief else "The sampler has converged."]
+
+
+def _noise(member: Member) -> list[str]:
+    """An estimated noise beside the response's spread, which shows how much the inputs explain."""
+    process = member.process
+    if process.latent or process.schema.noise != "estimate":
+        return []
+    low, middle, high = np.sqrt(np.quantile(member.noise_variance(), [0.025, 0.5, 0.975]))
+    interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(member.draws) > 1)
+    scale, where = process.response.scale, process.response.on_scale
+    return [f"The noise{where} has an sd of {middle:.3g}{interval}, and the response one of {scale:.3g}."]
+
+
+def _computation(result: Result) -> list[str]:
+    member = result.lead
+    if not result.is_posterior:
+        return [f"Log-likelihood: {member.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(member)]
+    chains, draws = member.theta.shape[:2]
+    r_hat, ess, divergent = result.convergence.texts
+    return [
+        f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
+        f"sample size {ess}, {divergent} divergent."
+    ]
+
+
 def summary(result: Result) -> Summary:
+    """Paragraphs in the order of a reader's questions: can I trust it, what did it find, and how was it made?"""
     member, table = result.lead, estimates(result.lead)
-    lines = [str(result), *model(member.process, priors=member.has_priors), *result.record.get("notes", []), ""]
-    if "wild" in result.record.get("settings", {}):  # What `auto` found comes before how it was set up.
-        lines = [lines[0], *result.record["notes"], "", "The model:", *model(member.process, priors=True), ""]
     if result.is_posterior:
         table = table.join(result.convergence.table.round({"ess": 0}))
-        chains, draws = member.theta.shape[:2]
-        r_hat, ess, divergent = result.convergence.texts
-        lines.append(
-            f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
-            f"sample size {ess}, {divergent} divergent."
-        )
-        lines += [diagnostics.BRIEF] * result.is_brief
-    else:
-        lines += [f"Log-likelihood: {member.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(member)]
-    lines += ["", render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])]
-    for factor in member.aligned:
-        lines += ["", render(tables.latent(member, factor))]
-    text = Summary("\n".join([*lines, *(f"\nWarning: {text}" for text in result.warnings)]))
+    maps = [tables.latent(member, factor) for factor in member.aligned]
+    paragraphs = [
+        [str(result)],
+        *([f"Warning: {text}"] for text in result.warnings),
+        _verdict(result) + _noise(member),
+        result.record.get("notes", []),
+        ["The model:", *model(member.process, priors=False)],
+        *([f"The map of {one.index.name}, on which close levels act alike:", render(one)] for one in maps),
+        _computation(result),
+        [render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])],
+        _priors(member.process) if member.has_priors else [],
+    ]
+    text = Summary("\n\n".join("\n".join(lines).strip("\n") for lines in paragraphs if lines))
     text.table = table
     return text
