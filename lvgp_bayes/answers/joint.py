@@ -9,15 +9,20 @@ from lvgp_bayes.tables import Rows
 def beside(conditional: Conditional, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean and variance at `rows`, and the covariance (rows, few)."""
     mean, variance, cross = np.empty(len(rows)), np.empty(len(rows)), np.empty((len(rows), len(few)))
-    step = max(96, len(few)) if len(few) else 1024
+    # An approximate fit has only whole covariance matrices to give.
+    whole = conditional.covariance.structure.approximate and len(few)
+    step = max(96 if whole else 1024, len(few))
     for start in range(0, len(rows), step):
         at = slice(start, start + step)
         if not len(few):
             mean[at], variance[at] = conditional.moments(rows[at])
             continue
-        both, covariance = conditional.joint(few.stack(rows[at]))
-        mean[at], variance[at] = both[len(few) :], covariance.diagonal()[len(few) :]
-        cross[at] = covariance[len(few) :, : len(few)]
+        if whole:
+            both, covariance = conditional.joint(few.stack(rows[at]))
+            found = both, covariance.diagonal(), covariance[:, : len(few)]
+        else:
+            found = conditional.beside(rows[at], few)
+        mean[at], variance[at], cross[at] = (one[len(few) :] for one in found)
     return mean, variance.clip(0), cross
 
 

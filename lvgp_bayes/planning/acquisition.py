@@ -4,57 +4,111 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
-from lvgp_bayes.families.gain import Normal
+from lvgp_bayes.families import Response
+from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
 Score = Callable[[Rows], np.ndarray]
 # Imagined outcomes of a batch's earlier runs, shared out among the parameter draws.
-_OUTCOMES = 512
+_OUTCOMES = 384
 # The most rows of one joint draw, and how many of the best drawn so far a further draw agrees with.
 _DRAWN, _REMEMBERED = 2000, 400
 
 
-def log_improvement(predictor: Predictor, sign: float, rivals: Rows, best: float | None, seed: int = 0) -> Score:
+def log_improvement(
+    predictor: Predictor, sign: float, rivals: Rows, best: float | None, seed: int = 0, *, quick: bool = False
+) -> Score:
     """log E[max(f(x) − max(f(rivals), best), 0)], for the response without noise.
 
-    With one rival, or only the number `best`, it is exact. Otherwise it averages over outcomes of the rivals.
+    With one rival, or only the number `best`, it is exact unless `quick`. Otherwise it averages over their outcomes.
     """
     count = len(predictor.weights)
     exact = len(rivals) + (best is not None) == 1
-    each = 1 if exact else 2 ** math.ceil(math.log2(max(_OUTCOMES / count, 1)))
-    if not exact:
-        spread = qmc.Sobol(len(rivals), rng=seed).random_base2(math.ceil(math.log2(count * each)))
-        shocks = ndtri(spread[: count * each].clip(1e-12, 1 - 1e-12)).reshape(count, each, -1)
-    at_rivals = [c.conditional.joint(rivals) for c in predictor] if len(rivals) else []
+    each = 1 if exact else 2 ** round(math.log2(max(_OUTCOMES / count, 1)))
+    shocks = normal_shocks(count * each, len(rivals), seed).reshape(count, each, -1) if not exact else np.empty(0)
+    at_rivals: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def ranked(new: Normal, old: Normal) -> tuple[Normal, Normal]:
-        return (new, old) if sign > 0 else (old, new)
+    def gain(response: Response, new: Normal, old: Normal, covariance: np.ndarray | float = 0.0) -> np.ndarray:
+        if quick:
+            return _quick_gain(response, sign, new, old, covariance)
+        return response.log_gain(*((new, old) if sign > 0 else (old, new)), covariance)
 
     def score(rows: Rows) -> np.ndarray:
-        total = np.full(len(rows), -np.inf)
+        total, k = np.full(len(rows), -np.inf), len(rivals)
+        both = rivals.stack(rows) if k else rows
         for i, (weight, response, conditional) in enumerate(predictor):
-            mean, variance, cross = joint.beside(conditional, rows, rivals)
-            bar = np.array(-sign * np.inf) if best is None else response.forward(np.array(best))
-            if not len(rivals):
-                value = response.log_gain(*ranked((mean, variance), (bar, np.zeros(()))))
+            found = joint.beside(conditional, both, rivals)
+            (centre, _, covariance), (mean, variance, cross) = ([one[at] for one in found] for at in np.s_[:k, k:])
+            bar = np.array(-sign * np.inf) if best is None else response.forward(np.array(float(best)))
+            if not k:
+                value = gain(response, (mean, variance), (bar, np.zeros(())))
             elif exact:
-                value = response.log_gain(*ranked((mean, variance), (at_rivals[i][0], at_rivals[i][1][0])), cross[:, 0])
+                value = gain(response, (mean, variance), (centre, covariance[0]), cross[:, 0])
             else:
-                centre, covariance = at_rivals[i]
-                white = joint.whitener(covariance, joint.resolution(conditional))
-                outcomes, loadings = centre + shocks[i] @ (covariance @ white).T, cross @ white
-                bars = sign * np.maximum((sign * outcomes).max(axis=1, keepdims=True), sign * bar)
+                if i not in at_rivals:
+                    white = joint.whitener(covariance, joint.resolution(conditional))
+                    outcomes = centre + shocks[i] @ (covariance @ white).T
+                    at_rivals[i] = white, sign * np.maximum((sign * outcomes).max(axis=1, keepdims=True), sign * bar)
+                loadings = cross @ at_rivals[i][0]
                 given = mean + shocks[i] @ loadings.T, (variance - (loadings**2).sum(axis=1)).clip(0)
-                value = logsumexp(response.log_gain(*ranked(given, (bars, np.zeros(())))), axis=0) - math.log(each)
+                value = log_sum(gain(response, given, (at_rivals[i][1], np.zeros(())))) - math.log(each)
             total = np.logaddexp(total, math.log(weight) + value)
         return total
 
     return score
+
+
+def log_improvement_on(predictor: Predictor, sign: float, best: float, rows: Rows) -> np.ndarray:
+    """`log_improvement` over any number, also one that the response cannot reach, or cannot fail to."""
+    total = np.full(len(rows), -np.inf)
+    for weight, response, conditional in predictor:
+        worst, top = np.sort(sign * ends(response))
+        if sign * best >= top:
+            continue
+        mean, variance, _ = joint.beside(conditional, rows, rows[:0])
+        if sign * best <= worst:
+            value = np.log(np.maximum(sign * (response.moments(mean, np.sqrt(variance))[0] - best), 0))
+        else:
+            new, old = (mean, variance), (response.forward(np.array(best)), np.zeros(()))
+            value = response.log_gain(*((new, old) if sign > 0 else (old, new)))
+        total = np.logaddexp(total, math.log(weight) + value)
+    return total
+
+
+def _quick_gain(response: Response, sign: float, new: Normal, old: Normal, covariance: np.ndarray | float) -> np.ndarray:
+    """As `Response.log_gain`, with the slope at one step, E[D²] / E[D] over D > 0. That is exact for a parabola."""
+    gap, sd = sign * (new[0] - old[0]), sd_of_difference(new, old, covariance)
+    step = np.maximum((gap + np.sqrt(gap**2 + 6.3 * sd**2)) / 2, 1e-3)
+    start = old[0] + sign * (covariance - old[1]) / sd**2 * (step - gap) if np.any(old[1]) else old[0]
+    start = np.clip(start, old[0] - 3 * np.sqrt(old[1].clip(0)), old[0] + 3 * np.sqrt(old[1].clip(0)))
+    with np.errstate(invalid="ignore"):
+        slope = sign * (response.inverse(start + sign * step) - response.inverse(start)) / step
+    # Beyond a limit there is no slope, and the process's own gain still ranks the rows.
+    return log_normal_gain(gap, sd) + np.log(np.fmin(np.fmax(slope, 1e-200), 1e200))
+
+
+def normal_shocks(count: int, size: int, seed: int) -> np.ndarray:
+    """Standard normal vectors (count, size) that are more even than random ones."""
+    if not size:
+        return np.empty((count, 0))
+    return ndtri(qmc.Sobol(size, rng=seed).random_base2(math.ceil(math.log2(count)))[:count].clip(1e-12, 1 - 1e-12))
+
+
+def log_sum(values: np.ndarray) -> np.ndarray:
+    """SciPy's `logsumexp` over the first axis, whose checks cost more than the sum."""
+    top = values.max(axis=0).clip(-1e300)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(values - top).sum(axis=0))
+
+
+def ends(response: Response) -> np.ndarray:
+    """The least and the greatest value of the response without noise, at one draw."""
+    return response.inverse(np.array([-np.inf, np.inf]))
 
 
 def doubt(predictor: Predictor, picked: Rows) -> Score:

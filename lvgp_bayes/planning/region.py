@@ -1,146 +1,175 @@
-"""The settings that a fit's table spans, with some inputs held fixed, and a search of them."""
+"""The settings that some axes and rules allow: listing them, drawing them, and stepping between them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 from scipy.stats import qmc
 
-from lvgp_bayes.planning.acquisition import Score
-from lvgp_bayes.results import Result
-from lvgp_bayes.tables import Factor, Numeric, Rows, as_numbers
+from lvgp_bayes.common import DataError
+from lvgp_bayes.planning.axes import Axis, Levels
+from lvgp_bayes.planning.mending import Mender
+from lvgp_bayes.planning.rules import ROUNDING, Among, Rule
 
-# A space of no more combinations than this, and no free number, is searched in full.
-_LISTED = 20_000
-_POOL = 1024
-# The search keeps this many of the best settings, and tries this many neighbours of each, at each radius.
-_LEADERS, _NEIGHBOURS = 6, 32
-_RADII = (0.3, 0.2, 0.1, 0.05, 0.03, 0.01, 0.003)
-
-
-def among(rows: Rows, others: Rows, within: float) -> np.ndarray:
-    """Which rows have the levels of one of `others`, and scaled numbers `within` this of its own."""
-    if not len(rows) or not len(others):
-        return np.zeros(len(rows), bool)
-    tree = KDTree(np.hstack([others.x, others.codes]))
-    return np.isfinite(tree.query(np.hstack([rows.x, rows.codes]), p=np.inf, distance_upper_bound=within)[0])
-
-
-def agree(fit: Result, frame: pd.DataFrame, fixed: Mapping[str, Any]) -> np.ndarray:
-    """Which rows of a table with the fit's column names hold the fixed values."""
-    schema, result = fit.schema, np.ones(len(frame), bool)
-    for numeric in schema.numeric:
-        if numeric.name in fixed:
-            gap = np.abs(as_numbers(frame[numeric.name], numeric.kind) - _number(numeric, fixed))
-            result &= gap <= 1e-7 * (numeric.high - numeric.low)
-    for part in (part for factor in schema.factors for part in factor.columns if part.name in fixed):
-        codes = part.encode([pd.Series([*frame[part.name], fixed[part.name]], dtype=object, name=part.name)])[0]
-        result &= codes[:-1] == codes[-1]
-    return result
+# A region of no more settings than this is listed, if no more than the second number must be tried to find them.
+MOST_LISTED, _MOST_TRIED = 20_000, 300_000
+_ROUNDS = 12
 
 
 class Region:
-    """Numbers range over their training ranges, and factors over their levels. `unseen` is as `Predictor` takes it."""
+    """Settings are arrays (rows, axes). The inputs in `held` have those values, whatever their axes allow."""
 
-    def __init__(self, fit: Result, fixed: Mapping[str, Any], unseen: str) -> None:
-        self.schema = fit.schema
-        # As numbers or dates, since a command line gives text.
-        fixed = dict(fixed) | {c.name: c.values(_number(c, fixed))[0] for c in self.schema.numeric if c.name in fixed}
-        self._levels = [_levels(factor, fixed) for factor in self.schema.factors]
-        # One table that holds every allowed level codes them all, and checks the fixed values.
-        length = max(map(len, self._levels), default=1)
-        table = fit.table.frame().iloc[[0] * length].reset_index(drop=True).assign(**fixed)
-        for levels in self._levels:
-            table[list(levels)] = levels.iloc[np.arange(length) % len(levels)].reset_index(drop=True)
-        rows, self.unseen = fit.encode(table.rename_axis(None), False, unseen)
-        self._codes = [rows.codes[: len(levels), j] for j, levels in enumerate(self._levels)]
-        self._template, self._x = table.iloc[:1], rows.x[0]
-        self._free = np.array([column.name not in fixed for column in self.schema.numeric], bool)
-        self.listed = not self._free.any() and math.prod(map(len, self._codes)) <= _LISTED
-        whole_days = (fit.table.x % 1 == 0).all(axis=0)
-        self._digits = [
-            0 if column.kind == "date" and whole else 4 - math.floor(math.log10(column.high - column.low))
-            for column, whole in zip(self.schema.numeric, whole_days, strict=True)
+    def __init__(self, axes: Sequence[Axis], rules: Sequence[Rule], held: Mapping[str, float] | None = None) -> None:
+        self.axes, self.rules, self.held = list(axes), list(rules), dict(held or {})
+        self.names = [axis.name for axis in axes]
+        self.free = [j for j, axis in enumerate(axes) if axis.name not in self.held and axis.size > 1]
+        self._template = np.array([self.held.get(axis.name, axis.low) for axis in axes])
+        self._mended = Mender(axes, rules, [self.names[j] for j in self.free])
+
+    def __str__(self) -> str:
+        width = max(map(len, self.names))
+        lines = [f"{axis.name:<{width}}  {self._words(axis)}" for axis in self.axes]
+        return "\n".join(lines + [f"where {rule.text}" for rule in self.rules])
+
+    def _words(self, axis: Axis) -> str:
+        return f"fixed at {axis.words([self.held[axis.name]])[0]}" if axis.name in self.held else str(axis)
+
+    def frame(self, settings: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({axis.name: axis.column(own) for axis, own in zip(self.axes, settings.T, strict=True)})
+
+    def read(self, frame: pd.DataFrame) -> np.ndarray:
+        if not len(frame):
+            return np.empty((0, len(self.axes)))
+        return np.column_stack([axis.read(frame[axis.name]) for axis in self.axes])
+
+    def unit(self, settings: np.ndarray) -> np.ndarray:
+        """Coordinates in which each range is 1 long."""
+        return np.column_stack([axis.unit(own) for axis, own in zip(self.axes, settings.T, strict=True)])
+
+    def meets(self, settings: np.ndarray, slack: float = ROUNDING) -> np.ndarray:
+        """Whether each setting meets each rule, as (rows, rules)."""
+        columns, found = dict(zip(self.names, settings.T, strict=True)), np.empty((len(settings), len(self.rules)), bool)
+        for i, rule in enumerate(self.rules):
+            found[:, i] = rule.condition.holds(columns, slack)
+        return found
+
+    def contains(self, settings: np.ndarray, *, roughly: bool = False) -> np.ndarray:
+        """`roughly` lets a value lie between steps, and an equality miss by 1%, as a run that was done may."""
+        within = [axis.holds(own, not roughly) for axis, own in zip(self.axes, settings.T, strict=True)]
+        return np.all(within, axis=0) & self.meets(settings, 5e-3 if roughly else 1e-7).all(axis=1)
+
+    def mended(self, settings: np.ndarray) -> np.ndarray:
+        """Allowed settings near these. Any with none nearby is left out."""
+        settings = self._mended(self._with_held(settings))
+        return settings[self.meets(settings).all(axis=1)]
+
+    def _with_held(self, settings: np.ndarray) -> np.ndarray:
+        result = np.tile(self._template, (len(settings), 1))
+        result[:, self.free] = settings[:, self.free]
+        return result
+
+    @cached_property
+    def listed(self) -> np.ndarray | None:
+        """Every setting, if they are few."""
+        settings, left = self._template[None], set(self.free)
+        if any(math.isinf(self.axes[j].size) for j in left):
+            return None
+        tied = {name for rule in self.rules for name in rule.names}
+        for j in [None, *sorted(self.free, key=lambda j: self.names[j] not in tied)]:
+            if j is not None:
+                if len(settings) * (size := int(self.axes[j].size)) > _MOST_TRIED:
+                    return None
+                settings = np.repeat(settings, size, axis=0)
+                settings[:, j] = np.resize(self.axes[j].at(np.arange(size)), len(settings))
+                left.remove(j)
+            settled = [not rule.names & {self.names[k] for k in left} for rule in self.rules]
+            settings = settings[self.meets(settings)[:, settled].all(axis=1)]
+        return settings if len(settings) <= MOST_LISTED else None
+
+    def _spread(self, unit: np.ndarray) -> np.ndarray:
+        return self._with_held(np.column_stack([axis.from_unit(u) for axis, u in zip(self.axes, unit.T, strict=True)]))
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """About `count` different settings, a power of two, spread over the region with some on its bounds."""
+        # Stretched, so that some numbers lie on their bounds, where optima often are.
+        stretch = np.array([0.1 * (axis.size > 12 and not isinstance(axis, Levels)) for axis in self.axes])
+        unit = qmc.Sobol(len(self.axes), rng=rng).random(count) * (1 + 2 * stretch) - stretch
+        settings, found = self._spread(unit), []
+        concerned = np.array([[name in rule.names for name in self.names] for rule in self.rules], bool)
+        for attempt in range(_ROUNDS):
+            settings = self._mended(self._combined(settings, rng))
+            broken = ~self.meets(settings)
+            found.append(settings[~broken.any(axis=1)])
+            if broken.any(axis=1).sum() <= count // 8:
+                break
+            # Only the inputs of a broken rule are drawn again. Some start from their least, as if left out.
+            settings, broken = settings[broken.any(axis=1)], broken[broken.any(axis=1)]
+            unit = rng.random(settings.shape)
+            unit *= (rng.random(unit.shape) > rng.random((len(unit), 1))) | (attempt % 2 == 0)
+            settings = np.where(broken @ concerned, self._spread(unit), settings)
+        settings = np.vstack(found)
+        if self.rules and len(settings):
+            # Mending leaves settings on the region's edge. Blends of them fill its inside.
+            others = rng.integers(len(settings), size=(3, len(settings[::2])))
+            blends = np.einsum("rk,krj->rj", rng.dirichlet(np.ones(3), others.shape[1]), settings[others])
+            blends = self.mended(np.where(self._mended.free, blends, settings[others[0]]))
+            settings = np.vstack([settings[len(blends) * 3 // 4 :], blends])
+        return distinct(settings)
+
+    def _combined(self, settings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With an allowed combination of levels, where a rule lists them: chance alone would seldom find one."""
+        for i, rule in enumerate(self.rules):
+            if isinstance(own := rule.condition, Among) and own.wanted and len(own.allowed):
+                at = np.ix_(~self.meets(settings)[:, i], [self.names.index(name) for name in own.factors])
+                settings[at] = rng.choice(own.allowed, len(at[0]))
+        return self._with_held(settings)
+
+    def neighbours(self, settings: np.ndarray, each: int, radius: float, rng: np.random.Generator) -> np.ndarray:
+        settings = np.repeat(settings, each, axis=0)
+        labels = [j for j in self.free if isinstance(self.axes[j], Levels)]
+        numbers = [j for j in self.free if j not in labels]
+        for j in numbers:
+            # A step moves a few inputs, so that those which are already right, as on a bound, can stay.
+            axis, moved = self.axes[j], rng.random(len(settings)) < min(3 / len(numbers), 0.75)
+            steps = max(radius, 0.6 / axis.size) * rng.standard_normal(moved.sum())
+            settings[moved, j] = axis.from_unit(axis.unit(settings[moved, j]) + steps)
+        for j in labels:
+            moved = rng.random(len(settings)) < (0.3 if numbers else 1.5) / len(labels)
+            settings[moved, j] = rng.integers(int(self.axes[j].size), size=moved.sum())
+        return distinct(self.mended(self._combined(settings, rng)))
+
+    def is_empty(self) -> bool:
+        return not len(self.draw(256, np.random.default_rng(0)) if self.listed is None else self.listed)
+
+    def refuse_empty(self, advice: str) -> None:
+        """Name a least set of rules that leaves no setting."""
+        for part in self.parts():
+            if not part.rules or not part.is_empty():
+                continue
+            rules = part.rules
+            for rule in part.rules[::-1] if len(part.rules) <= 30 else ():
+                fewer = [other for other in rules if other is not rule]
+                rules = fewer if fewer and Region(part.axes, fewer, part.held).is_empty() else rules
+            names = {name for rule in rules for name in rule.names}
+            ranges = [f"{axis.name}: {self._words(axis)}" for axis in part.axes if axis.name in names]
+            texts = " and ".join(repr(rule.text) for rule in rules)
+            what = f"the rule {texts}" if len(rules) == 1 else f"the rules {texts} together"
+            raise DataError(f"No setting was found that meets {what} ({'; '.join(ranges[:12])}). {advice}")
+
+    def parts(self) -> list["Region"]:
+        """Regions of inputs that no rule ties to each other."""
+        groups = [{name} for name in self.names]
+        for rule in self.rules:
+            tied = [group for group in groups if group & rule.names]
+            groups = [group for group in groups if group not in tied] + [set().union(*tied)]
+        return [
+            Region([a for a in self.axes if a.name in group], [r for r in self.rules if r.names <= group], self.held)
+            for group in groups
         ]
 
-    def project(self, rows: Rows) -> Rows:
-        """The rows with the fixed values put in, and numbers that are in range and short enough to write down."""
-        codes = rows.codes.copy()
-        for j, allowed in enumerate(self._codes):
-            codes[:, j] = np.where(np.isin(codes[:, j], allowed), codes[:, j], allowed[codes[:, j] % len(allowed)])
-        return Rows.noiseless(np.where(self._free, self.schema.scale(self._numbers(rows.x)), self._x), codes)
 
-    def _numbers(self, unit: np.ndarray) -> np.ndarray:
-        x = self.schema.unscale(unit)
-        for i, (column, digits) in enumerate(zip(self.schema.numeric, self._digits, strict=True)):
-            inside = np.round(x[:, i], digits).clip(column.low, column.high)
-            x[:, i] = np.select([unit[:, i] <= 0, unit[:, i] >= 1], [column.low, column.high], inside)
-        return x
-
-    def pool(self, rng: np.random.Generator, near: Rows) -> Rows:
-        """Every setting if they can be listed. Otherwise an even spread, and neighbours of the rows `near`."""
-        sizes, p = [len(codes) for codes in self._codes], len(self._x)
-        if self.listed:
-            picks = np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T
-            return Rows.noiseless(np.tile(self._x, (len(picks), 1)), self._coded(picks))
-        unit = qmc.Sobol(p + len(sizes), rng=rng).random(_POOL)
-        # Stretched, so that some settings lie on the bounds, where optima often are.
-        spread = Rows.noiseless(1.2 * unit[:, :p] - 0.1, self._coded((unit[:, p:] * sizes).astype(int)))
-        return self.project(spread).stack(self._neighbours(near, 0.1, rng))
-
-    def _coded(self, picks: np.ndarray) -> np.ndarray:
-        columns = [codes[picks[:, j]] for j, codes in enumerate(self._codes)]
-        return np.array(columns, int).reshape(len(columns), len(picks)).T
-
-    def _neighbours(self, rows: Rows, radius: float, rng: np.random.Generator) -> Rows:
-        rows = rows[np.repeat(np.arange(len(rows)), _NEIGHBOURS)]
-        # A step moves a few inputs, so that those which are already right, as on a bound, can stay.
-        moved = rng.random(rows.x.shape) < np.clip(3 / max(self._free.sum(), 1), 0, 0.75)
-        x, codes = rows.x + radius * moved * rng.standard_normal(rows.x.shape), rows.codes.copy()
-        for j, allowed in enumerate(self._codes):
-            changed = rng.random(len(rows)) < (0.3 if self._free.any() else 1.5) / len(self._codes)
-            codes[changed, j] = rng.choice(allowed, changed.sum())
-        return self.project(Rows.noiseless(x, codes))
-
-    def refine(
-        self, score: Score, rows: Rows, values: np.ndarray, avoid: Rows, within: float, rng: np.random.Generator
-    ) -> tuple[Rows, float]:
-        """Climb from the best of some scored rows, and return the best setting that is not among `avoid`."""
-        for radius in _RADII:
-            order = np.argsort(-values, kind="stable")
-            order = order[np.sort(np.unique(np.hstack([rows.x, rows.codes])[order], axis=0, return_index=True)[1])]
-            # Wide steps start from several hills, and the last ones all polish the highest.
-            top = order[:_LEADERS]
-            rows, values = rows[top], values[top]
-            new = self._neighbours(rows if radius >= 0.1 else rows[np.arange(len(top)) // 3], radius, rng)
-            new = new[~among(new, avoid, within)]
-            if len(new):
-                rows, values = rows.stack(new), np.concatenate([values, score(new)])
-        return rows[values.argmax(keepdims=True)], float(values.max())
-
-    def frame(self, rows: Rows) -> pd.DataFrame:
-        """The rows in the user's labels and units, with any input that never varied."""
-        frame = self._template[list(self.schema.by_name)].iloc[[0] * len(rows)].reset_index(drop=True)
-        x = self._numbers(rows.x)
-        for i in np.flatnonzero(self._free):
-            frame[self.schema.numeric[i].name] = self.schema.numeric[i].values(x[:, i])
-        for levels, allowed, codes in zip(self._levels, self._codes, rows.codes.T, strict=True):
-            frame[list(levels)] = levels.iloc[(codes[:, None] == allowed).argmax(axis=1)].reset_index(drop=True)
-        return frame
-
-
-def _number(column: Numeric, fixed: Mapping[str, Any]) -> np.ndarray:
-    return as_numbers(pd.Series([fixed[column.name]], ["fixed"], name=column.name), column.kind)
-
-
-def _levels(factor: Factor, fixed: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each allowed level. A combined factor keeps to the combinations that it has seen, if any is left."""
-    table = pd.DataFrame(factor.decode(np.arange(len(factor.levels))))
-    held = {part.name: fixed[part.name] for part in factor.columns if part.name in fixed}
-    kept = np.ones(len(table), bool)
-    for part in (part for part in factor.columns if part.name in held):
-        kept &= part.encode([table[part.name]])[0] == part.encode([pd.Series([held[part.name]])])[0]
-    return (table[kept] if kept.any() else table.assign(**held).drop_duplicates()).reset_index(drop=True)
+def distinct(settings: np.ndarray) -> np.ndarray:
+    """The first of each setting, in their order."""
+    return settings[np.sort(np.unique(settings, axis=0, return_index=True)[1])]

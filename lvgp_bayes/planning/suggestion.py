@@ -1,23 +1,24 @@
 """Which runs to do next."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.answers.options import direction, finite, settings
-from lvgp_bayes.common import DataError, checks, fold
+from lvgp_bayes.answers.options import direction, finite
+from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.planning import acquisition
-from lvgp_bayes.planning.region import Region, agree, among
-from lvgp_bayes.results import Fit, Predictor, Result, inside
-from lvgp_bayes.tables import Label, Rows, as_frame, find_column
+from lvgp_bayes.planning import acquisition, outcomes
+from lvgp_bayes.planning.batch import Pool, pick
+from lvgp_bayes.planning.choices import Choices
+from lvgp_bayes.planning.coding import Coder
+from lvgp_bayes.planning.goals import read_goals
+from lvgp_bayes.planning.strategies import Strategy, typical
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.tables import as_frame
 
 MAX_COUNT = 1000
-# Settings closer than this share of each range are one run: in a table of candidates, and in a search of the space.
-_SAME, _TOO_CLOSE = 1e-7, 2e-3
 
 
 def expected_improvement(
@@ -51,60 +52,74 @@ def expected_improvement(
     fitted = inside(fit)
     sign, frame = direction(maximize), as_frame(new)
     rows, labels = fitted.encode(frame, False, unseen)
-    predictor = _predictor(fitted, labels)
-    rivals = rows[:0]
-    if best is None:
-        rivals = _ranked(predictor, fitted.table.rows, sign)[0][:1]
-    else:
-        for source in predictor.sources:
-            source.response.check("best", finite("best", best))
-    with one_thread():
-        values = acquisition.log_improvement(predictor, sign, rivals, best)(rows)
-    with np.errstate(over="ignore"):
+    (predictor,), runs = Coder([fitted], [labels]).predictors(200), fitted.table.rows
+    with one_thread(), np.errstate(over="ignore", divide="ignore"):
+        if best is None:
+            leader = runs[(sign * typical(predictor, runs)).argmax(keepdims=True)]
+            values = acquisition.log_improvement(predictor, sign, leader, None)(rows)
+        else:
+            values = acquisition.log_improvement_on(predictor, sign, finite("best", best), rows)
         return pd.Series(values if log else np.exp(values), frame.index, name="log_" * log + "expected_improvement")
 
 
 def suggest(
-    fit: Fit,
+    fit: Fit | Sequence[Fit],
     *,
-    maximize: bool,
+    maximize: bool | None = None,
+    target: float | None = None,
+    goals: Mapping[str, Any] | None = None,
     count: int = 1,
+    space: Any = None,
     candidates: Any = None,
-    strategy: str = "ei",
     fixed: Mapping[str, Any] | None = None,
+    pending: Any = None,
+    strategy: str = "ei",
     unseen: str = "error",
     random_seed: Any = 0,
 ) -> pd.DataFrame:
     """The next runs to do, in the order in which they were picked.
 
-    The runs of a batch all differ. A setting that is in the fit's table is proposed only when no other is left, and
-    never if it was measured without noise.
+    The runs of a batch all differ. None is pending, or has a blank response in the fit's table. A setting that was
+    measured is proposed only when no other is left, and never if it was measured without noise.
 
     Parameters
     ----------
-    fit : Fit
-    maximize : bool
+    fit : Fit, or a list with a fit for each response
+    maximize : bool, optional
         Whether a larger response is better.
+    target : float, optional
+        The value to come closest to, in place of `maximize`.
+    goals : dict, optional
+        For each response, "max", "min", a target such as "== 50", a limit such as "<= 2.2", or a list of these.
+        For pass/fail, ">= 0.9" limits the probability, and "== yes" asks for that result.
     count : int
         The number of runs.
+    space : Space, or the name of its file, optional
+        The runs that can be done. A posterior may be given new levels. By default it is what the table shows: its
+        ranges and levels, whole numbers, constant sums, and inputs that are fixed for some level. A warning
+        says what was assumed beyond the ranges, and the result's ``attrs["space"]`` has it all.
     candidates : DataFrame, or anything that converts to one, optional
-        The runs to choose from. By default: every level, and any number within each training range.
-    strategy : {"ei", "thompson", "explore"}
-        "ei" scores a run by the log of the expected improvement that it adds to the best run so far and the batch's
-        earlier runs. "thompson" takes the optimum of one random function from the posterior for each run, and scores
-        it by its value. "explore" scores a run by the sd of its response without noise, given the earlier runs.
+        The runs to choose from. With a `space`, only those in it compete.
     fixed : dict, optional
         Inputs to hold at given values. Candidates with other values are left out. The run to beat is then the best
         one with these values.
+    pending : DataFrame, or anything that converts to one, optional
+        At most 10,000 runs that have begun and have no result yet. They count as earlier runs of the batch.
+    strategy : {"ei", "thompson", "explore"}
+        "ei" scores a run by the log of the expected improvement that it adds to the best run so far and the batch's
+        earlier runs; for several aims, that is of the hypervolume. "thompson" takes the optimum of one random function
+        from the posterior for each run, and scores it by its value. "explore" scores a run by the sd of its response
+        without noise, given the earlier runs. Only "ei" takes a target, limits or several aims.
     unseen : {"error", "prior"}
-        As in `Fit.predict`.
+        As in `Fit.predict`, for the levels of `candidates` and `fixed`.
     random_seed : int, numpy.random.Generator or None
 
     Returns
     -------
     DataFrame
-        The inputs, or the candidates' own columns and index; `mean`, `sd`, `lower` and `upper`, as `Fit.predict`
-        gives them; and `score`. Where the table already has one of these names, ours ends in an underscore.
+        The inputs, or the candidates' own columns and index. Then `mean`, `sd`, `lower` and `upper`, as `Fit.predict`
+        gives them, which for several fits are named as `cost_mean` is; with limits, the `probability` that the
+        responses without noise meet them all; and `score`. Where the table has one of these names, ours ends in "_".
 
     Examples
     --------
@@ -112,132 +127,16 @@ def suggest(
     >>> list(lv.suggest(fit, maximize=False, count=2, fixed={"length": 15}))
     ['length', 'height', 'section', 'mean', 'sd', 'lower', 'upper', 'score']
     """
-    fitted = inside(fit)
-    sign, count = direction(maximize), checks.whole_number("count", count)
+    wanted, count = read_goals(fit, goals, maximize, target), checks.whole_number("count", count)
     checks.check_size("Runs in one batch", count, MAX_COUNT, "Ask for fewer, and update the fit in between.")
-    checks.one_of("strategy", strategy, ("ei", "thompson", "explore"))
-    fixed, rng = settings(fitted, fixed, "fixed"), np.random.default_rng(checks.seed_of(random_seed))
-    # Candidates may hold a combination of levels that the fixed values alone do not.
-    region = Region(fitted, fixed, unseen) if candidates is None else None
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
-        if region is None:
-            table = _shortlist(fitted, as_frame(candidates), fixed)
-            with_noise = _has_noise(fitted, table)
-            pool, labels = fitted.encode(table, with_noise, unseen)
-            at, _, scores = _Batch(fitted, labels, sign, strategy, fixed, rng).pick(count, pool)
-            table, rows = table.iloc[at], pool[np.array(at)]
-        else:
-            labels, with_noise = region.unseen, not fitted.schema.measuring
-            batch = _Batch(fitted, labels, sign, strategy, fixed, rng)
-            _, rows, scores = batch.pick(count, region.pool(rng, batch.leaders), None if region.listed else region)
-            known = fitted.schema.noise if isinstance(fitted.schema.noise, float) else 0.0
-            table, rows = region.frame(rows), Rows(rows.x, rows.codes, np.full(count, known))
-            rows = replace(rows, size=fitted.schema.sizes({}, count)) if with_noise else rows
-        mixture = Predictor(fitted.members, labels).mixture(rows, with_noise)
-    added = [*mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975), scores]
-    table = table.copy()
-    for name, values in zip(["mean", "sd", "lower", "upper", "score"], added, strict=True):
-        while name in table.columns:
-            name += "_"
-        table[name] = values
-    return table
-
-
-class _Batch:
-    """Picks runs one at a time, each given those before it."""
-
-    def __init__(
-        self, fit: Result, labels: list[list[Label]], sign: float, strategy: str, fixed: Mapping[str, Any],
-        rng: np.random.Generator,
-    ) -> None:  # fmt: skip
-        self.fit, self.sign, self.strategy, self.rng = fit, sign, strategy, rng
-        self.predictor, self.runs = _predictor(fit, labels), fit.table.rows
-        held = agree(fit, fit.table.frame(), fixed)[fit.table.order]
-        self.leaders = _ranked(self.predictor, self.runs[held] if held.any() else self.runs, sign)[0][:4]
-        self.has_rival = bool(held.any())
-
-    def pick(self, count: int, pool: Rows, region: Region | None = None) -> tuple[list[int], Rows, list[float]]:
-        """Positions in the pool, the rows, and their scores. With a `region`, each pick is refined within it."""
-        within = _SAME if region is None else _TOO_CLOSE
-        done = among(pool, self.runs, within)
-        noisy = (self.runs.sd > 0) | (self.fit.schema.noise == "estimate")
-        useful = ~among(pool, self.runs[~noisy], within)
-        # With no run at the fixed values, the bar is the best that is predicted there.
-        best = None if self.has_rival else _ranked(self.predictor, pool, self.sign)[1][0]
-        positions, picked, scores, bounds = [], pool[:0], [], np.full(len(pool), np.inf)
-        while len(picked) < count:
-            left = np.flatnonzero(useful & ~done if (useful & ~done).any() else useful)
-            if not len(left):
-                raise DataError(_too_few(count, len(picked)))
-            score = self._score(picked, best)
-            values = score(pool[left]) if self.strategy == "thompson" else _lazily(score, pool, left, bounds)
-            at = left[values.argmax(keepdims=True)]
-            row, value = pool[at], float(values.max())
-            if region is not None:
-                avoid = picked.stack(self.runs if not done[at[0]] else self.runs[~noisy])
-                row, value = region.refine(score, pool[left], values, avoid, within, self.rng)
-            useful &= ~among(pool, row, within)
-            positions.append(int(at[0]))
-            picked = picked.stack(row)
-            scores.append(self.sign * value if self.strategy == "thompson" else value)
-        return positions, picked, scores
-
-    def _score(self, picked: Rows, best: float | None) -> acquisition.Score:
-        if self.strategy == "thompson":
-            return acquisition.Thompson(self.predictor, self.sign, self.rng)
-        if self.strategy == "explore":
-            return acquisition.doubt(self.predictor, picked)
-        rivals = self.leaders[: int(self.has_rival)].stack(picked)
-        return acquisition.log_improvement(self.predictor, self.sign, rivals, best, int(self.rng.integers(2**31)))
-
-
-def _lazily(score: acquisition.Score, pool: Rows, left: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Scores of the rows `left`, or −inf for one that cannot win: a further pick never raises a score past its last."""
-    order, values = np.argsort(-bounds[left], kind="stable"), np.full(len(left), -np.inf)
-    start, step = 0, 4096 if np.isposinf(bounds[left]).all() else 192
-    while start < len(left) and bounds[left[order[start]]] >= values.max():
-        at = order[start : start + step]
-        values[at] = bounds[left[at]] = score(pool[left[at]])
-        start, step = start + step, min(2 * step, 4096)
-    return values
-
-
-def _predictor(fit: Result, labels: Sequence[Sequence[Label]]) -> Predictor:
-    # A search scores many times, so it takes no more draws than can keep their Cholesky factors.
-    return Predictor(fit.members, labels, int(np.clip(2.5e7 / len(fit.table.rows) ** 2, 20, 200)))
-
-
-def _ranked(predictor: Predictor, rows: Rows, sign: float) -> tuple[Rows, np.ndarray]:
-    """The rows and their typical responses, best first. A logged response's mean would reward mere doubt."""
-    typical = np.concatenate(
-        [
-            sum(part.weights @ part.response.inverse(part.mean) for part in mixture.parts)
-            for _, mixture in predictor.batches(rows, False)
-        ]
-    )
-    order = np.argsort(-sign * typical, kind="stable")
-    return rows[order], typical[order]
-
-
-def _has_noise(fit: Result, table: pd.DataFrame) -> bool:
-    """Whether a new measurement's noise is known: a column of sds or trials may be absent, or not yet filled in."""
-    return all(list(table.columns).count(name) == 1 and table[name].notna().all() for name in fit.schema.measuring)
-
-
-def _shortlist(fit: Result, table: pd.DataFrame, fixed: Mapping[str, Any]) -> pd.DataFrame:
-    """The candidates that hold the fixed values. A fixed input that the table lacks is added to it."""
-    if not len(table):
-        raise DataError("The table of candidates has no rows.")
-    present = {fold(name) for name in table.columns}
-    table = table.assign(**{name: value for name, value in fixed.items() if fold(name) not in present})
-    kept = agree(fit, pd.DataFrame({name: table[find_column(table, name)] for name in fixed}, table.index), fixed)
-    if not kept.any():
-        raise DataError(f"No candidate has the fixed values {dict(fixed)}. Drop those columns to have them filled in.")
-    return table[kept]
-
-
-def _too_few(count: int, found: int) -> str:
-    return (
-        f"Runs asked for: {count}, and settings to choose from: {found}, not counting duplicates and those already "
-        "measured without noise. Give more candidates, or ask for fewer runs."
-    )
+        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, pending)
+        chooser = Strategy(strategy, wanted, choices, rng)
+        pool = Pool(choices, choices.done.iloc[chooser.leaders[:4]], rng)
+        settings, scores = pick(pool, chooser, count, rng)
+        runs = pool.frame(settings)
+        runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
+        runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=True) | {"score": scores})
+    runs.attrs |= {"space": str(choices.region)} if choices.region else {}
+    return runs

@@ -31,10 +31,11 @@ class Conditional:
         return float(self._ones @ self._white + self._mu_prior[0] * self._mu_prior[1]) / self.precision
 
     def _project(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The mean, L⁻¹k, and the part of the sd that is due to μ."""
-        white = dtrmm(
-            1.0, self._inverse, self.covariance.cross(self.theta, features, self._features).T, lower=1, overwrite_b=1
-        )
+        return self._solve(self.covariance.cross(self.theta, features, self._features))
+
+    def _solve(self, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From k (rows, training rows), which it overwrites: the mean, L⁻¹k, and the part of the sd that is due to μ."""
+        white = dtrmm(1.0, self._inverse, cross.T, lower=1, overwrite_b=1)
         mean = self.mu + (self._white - self.mu * self._ones) @ white
         return mean, white, (1 - self._ones @ white) * self.precision**-0.5
 
@@ -53,6 +54,14 @@ class Conditional:
         covariance -= white.T @ white
         covariance += np.outer(from_mu, from_mu)
         return mean, covariance
+
+    def beside(self, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean and variance at `few` and then at `rows`, and their covariance with `few`."""
+        k, features = len(few), self.covariance.features(few.stack(rows))
+        prior = self.covariance.cross(self.theta, features, np.vstack([features[:k], self._features]))
+        mean, white, from_mu = self._solve(prior[:, k:].copy())
+        variance = self.covariance.diagonal(self.theta, features) - np.einsum("ij,ij->j", white, white) + from_mu**2
+        return mean, variance.clip(0), prior[:, :k] - white.T @ white[:, :k] + np.outer(from_mu, from_mu[:k])
 
     def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
         """Joint draws (count, rows) of the signal."""

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from real_tables import TABLES, load, starting_rows
 from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,16 +27,6 @@ from lvgp_bayes.models.recipe import Recipe
 from lvgp_bayes.models.updating import carry
 from lvgp_bayes.results.fit import inside
 
-# File, response, factors and numeric inputs. Both responses are maximised.
-TABLES = {
-    "m2ax": ("m2ax.csv", "shear_modulus", ["M", "A", "X"], []),
-    "arylation": (
-        "edbo_direct_arylation.csv",
-        "yield",
-        ["Base_SMILES", "Ligand_SMILES", "Solvent_SMILES"],
-        ["Concentration", "Temp_C"],
-    ),
-}
 MODELS = {"default": {}, "effects": {"main_effects": True, "kernel": "matern52"}}
 METHODS = ["one-hot", *(f"{model} {method}" for model in MODELS for method in ("mle", "map", "nuts"))]
 # A campaign that has found nothing after this many further runs stops, and counts as this many.
@@ -43,24 +34,6 @@ CAP = 60
 # Every method sees each result at once, and estimates its parameters again after this many.
 REFIT = 4
 SHORT_CHAIN = {"draws": 30, "tune": 50, "chains": 1, "max_treedepth": 5}
-
-
-def load(folder, name):
-    file, response, factors, numeric = TABLES[name]
-    table = pd.read_csv(folder / file)[[*numeric, *factors, response]].rename(columns={response: "y"})
-    return table, factors, (table["y"] >= table["y"].quantile(0.99)).to_numpy()
-
-
-def starting_rows(table, factors, top, seed):
-    """As many rows as the largest factor has levels. They cover every level, and none is in the top 1%."""
-    rng = np.random.default_rng(seed)
-    codes = np.column_stack([pd.factorize(table[factor])[0] for factor in factors])
-    sizes = codes.max(axis=0) + 1
-    while True:
-        wanted = np.column_stack([rng.permutation(np.resize(rng.permutation(m), sizes.max())) for m in sizes])
-        matches = [np.flatnonzero((codes == row).all(axis=1) & ~top) for row in wanted]
-        if all(map(len, matches)):
-            return [int(rng.choice(rows)) for rows in matches]
 
 
 def lvgp(table, done, seed, model, method):

@@ -1,0 +1,231 @@
+"""The space that a table shows: its ranges, digits and steps, its constant sums, and inputs that a level settles."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import nnls
+
+from lvgp_bayes.common import listing
+from lvgp_bayes.planning.axes import Axis, Levels, Span, Values, tidy, usual_step
+from lvgp_bayes.planning.rules import Among, Condition, Joined, Rule, linear
+from lvgp_bayes.tables import Factor, Numeric, Table, as_numbers
+
+# A pattern is taken as a rule if chance would give one like it, anywhere in the table, less often than this.
+_CHANCE = 0.05
+# Evenly spaced values show a step once there are this many.
+_STEPS = 6
+_MOST_ROWS, _MOST_COLUMNS = 2000, 60
+
+
+class Assumed:
+    """`axes` and `rules` of a table. `notes` has what a user would not take for granted, with the inputs concerned."""
+
+    def __init__(self, table: Table, fixed: Mapping[str, Any]) -> None:
+        self.columns, frame = table.schema.by_name, table.frame()
+        self.values = {
+            name: column.encode([frame[name]])[0] if isinstance(column, Factor) else as_numbers(frame[name], column.kind)
+            for name, column in self.columns.items()
+        }
+        self.settings = np.unique(np.column_stack(list(self.values.values())), axis=0)
+        self.fixed, self.rules, self.notes = fixed, list[Rule](), list[tuple[frozenset[str], str]]()
+        varying = {c.name: self.values[c.name] for c in table.schema.numeric if c.kind == "number"}
+        self.digits = {name: _last_digit(values) for name, values in varying.items()}
+        self.axes = {name: self._axis(column, steps=True) for name, column in self.columns.items()}
+        # Where a coarse grid is mostly done, the next runs lie between its points.
+        if math.prod(axis.size for axis in self.axes.values()) < 2 * len(self.settings):
+            self.axes = {name: self._axis(column, steps=False) for name, column in self.columns.items()}
+        for weights, total in _sums(varying, self.digits):
+            self._add_sum(weights, total)
+        for name, axis in self.axes.items():
+            if isinstance(axis, Span) and axis.kind == "number" and name not in fixed:
+                unusual = axis.exact and (axis.step >= 1 or axis.step != 10 ** round(math.log10(axis.step)))
+                self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (unusual or axis.log)
+        for factor in table.schema.factors:
+            self._add_settled(factor)
+        self.notes += [(rule.names, rule.text) for rule in self.rules]
+
+    def _axis(self, column: Numeric | Factor, steps: bool) -> Axis:
+        name = column.name
+        if isinstance(column, Factor):
+            new = column.encode([pd.Series([self.fixed[name]], dtype=object)])[1] if name in self.fixed else []
+            return Levels(replace(column, levels=(*column.levels, *new)))
+        values = np.unique(self.values[name])
+        if name not in self.digits:
+            if column.high - column.low <= 1e-15 * abs(column.high) or len(values) == 1:
+                return Values(name, values[:1], column.kind)
+            clock = [unit for unit in (86400, 3600, 60, 1) if _are_multiples(values * 86400, unit)]
+            step = clock[0] / 86400 if clock and (column.kind == "date" or len(values) >= _STEPS) else None
+            return Span(name, column.low, column.high, step, kind=column.kind)
+        digit, positive = self.digits[name], values[values > 0]
+        low, high = (float(tidy(end[None], 7)[0]) if _is_single(values) else float(end) for end in values[[0, -1]])
+        if low >= 0 and _spans_decades(positive):
+            if low > 0:
+                return Span(name, low, high, 1.0 if digit >= 1 else None, log=True)
+            some = tidy(np.geomspace(positive[0], high, 200), 2).clip(positive[0], high)
+            return Values(name, np.r_[0, some.round() if digit >= 1 else some])
+        counts = np.round(values / digit) if digit else values
+        if digit and steps and len(values) >= _STEPS:
+            step = float(tidy(np.gcd.reduce(np.diff(counts).astype(np.int64))[None] * digit)[0])
+            if step > digit or step >= 1:
+                return Span(name, low, high, step)
+        if digit >= 1:
+            return Span(name, low, high, 1.0) if high - low < 1e4 else self._rounded(name, low, high, 1.0)
+        return self._rounded(name, low, high, digit if digit * 20 <= high - low else digit / 10)
+
+    def _rounded(self, name: str, low: float, high: float, least: float) -> Span:
+        step = max(least, float(usual_step(high - low)))
+        ends = tidy(step * np.array([math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)]), 15)
+        return Span(name, float(ends[0]), float(ends[1]), step) if least else Span(name, *_inward(low, high, ends))
+
+    def _add_sum(self, weights: dict[str, float], total: float) -> None:
+        """Its inputs share one step, or have none, so that they can always make up the total."""
+        axes = [self.axes[name] for name in weights]
+        given = [as_numbers(pd.Series([self.fixed[name]], name=name))[0] for name in weights if name in self.fixed]
+        steps = {getattr(axis, "step", 0.0) for axis in axes}
+        step = min(steps) if len(steps) == 1 else min(*steps, 1.0)
+        fits = step and _are_multiples(np.array([total, *given, *(axis.low for axis in axes)]), step)
+        for axis in axes:
+            self.axes[axis.name] = Span(axis.name, axis.low, axis.high, step if fits else None, axis.log)
+        terms = " ".join(f"{'+' if weight > 0 else '-'} {_named(name)}" for name, weight in weights.items())
+        self._add(f"{terms.removeprefix('+ ')} == {total:.12g}", linear(weights, "==", total), weights)
+
+    def _add(self, text: str, condition: Condition, names: Any) -> None:
+        if not set(names) <= set(self.fixed):
+            self.rules.append(Rule(text, condition, frozenset(names)))
+
+    def _add_settled(self, factor: Factor) -> None:
+        """Rules for inputs that keep one value beside some level, and vary elsewhere."""
+        names, joined = list(self.columns), {part.name for part in factor.parts}
+        tests = sum(len(c.levels) for c in self.columns.values() if isinstance(c, Factor)) * max(len(names) - 1, 1)
+        for part in factor.columns:
+            codes = self.settings[:, names.index(part.name)].astype(int)
+            for name in (name for name in names[:_MOST_COLUMNS] if name != part.name and name not in joined):
+                own, axis = self.settings[:, names.index(name)], self.axes[name]
+                found = dict(_settled(codes, own, tests, not isinstance(axis, Levels)))
+                for value in dict.fromkeys(found.values()):
+                    levels = [level for level in found if found[level] == value]
+                    self._add_level_rule(part, levels, name, value, own[~np.isin(codes, levels)])
+
+    def _add_level_rule(self, factor: Factor, levels: list[int], name: str, value: float, others: np.ndarray) -> None:
+        axis, among = self.axes[name], Among((factor.name,), np.array(levels)[:, None])
+        labels, pair = [factor.levels[level] for level in levels], {factor.name, name}
+        given = f"== {listing(labels)}" if len(labels) == 1 else f"in [{listing(labels, 100)}]"
+        if isinstance(axis, Levels):
+            then: Condition = Among((name,), np.array([[value]]))
+        else:
+            if not axis.holds(np.array([value])).all():
+                low, high = min(axis.low, value), max(axis.high, value)
+                axis = self.axes[name] = Span(name, low, high, log=axis.log, kind=axis.kind)
+            value = float(axis.around(np.array([value]))[0][0]) if axis.exact else value
+            then = linear({name: 1.0}, "==", value)
+        text = f"if {_named(factor.name)} {given} then {_named(name)} == {axis.words([value])[0]}"
+        self._add(text, Joined([among.negated(), then], True), pair)
+        # A value that stands for "does not apply" is no end of the other levels' range.
+        if not isinstance(axis, Levels) and np.ptp(others) > 0:
+            for sign, end in ((-1.0, others.min()), (1.0, others.max())):
+                if sign * (value - end) > 0.25 * np.ptp(others):
+                    unless = given.replace("==", "!=", 1) if len(labels) == 1 else f"not {given}"
+                    bound = f"{_named(name)} {'<=' if sign > 0 else '>='} {axis.words([end])[0]}"
+                    within = linear({name: sign}, "<=", sign * end + 1e-7 * abs(end) * axis.exact)
+                    self._add(f"if {_named(factor.name)} {unless} then {bound}", Joined([among, within], True), pair)
+
+
+def _inward(low: float, high: float, ends: np.ndarray) -> tuple[float, float]:
+    return max(low, float(ends[0])), min(high, float(ends[1]))
+
+
+def _named(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _is_single(values: np.ndarray) -> bool:
+    """Whether they were stored in single precision, and are no short decimals as they stand."""
+    with np.errstate(over="ignore"):
+        return bool((values.astype(np.float32) == values).all() and (values % 2**-8 != 0).any())
+
+
+def _are_multiples(values: np.ndarray, step: float, error: float = 1e-13) -> bool:
+    counts = values / step
+    return bool((np.abs(counts - np.round(counts)) <= np.minimum(error * np.abs(counts).max(), 0.01)).all())
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """The place of the last digit that was written, at most 1, or 0 for numbers that were never rounded."""
+    values = np.unique(values)
+    if (values % 1 == 0).all():
+        return float(np.abs(values).max() < 2**53)
+    top, error = math.floor(math.log10(np.abs(values).max())), 1.2e-7 if _is_single(values) else 1e-13
+    places = range(min(top, 0), top - (5 if error > 1e-13 else 9), -1)
+    return next((10.0**p for p in places if _are_multiples(values, 10.0**p, error) and _resolves(values, 10.0**p)), 0.0)
+
+
+def _resolves(values: np.ndarray, step: float) -> bool:
+    """Whether no tiny value would be taken for zero."""
+    return bool((np.abs(values[values > 0]) > 0.5 * step).all())
+
+
+def _spans_decades(positive: np.ndarray) -> bool:
+    """Whether the values lie more evenly on a log scale than on a plain one."""
+    if len(positive) < 3 or positive[-1] < 99 * positive[0]:
+        return False
+    even = np.linspace(0, 1, len(positive))
+    plain, logged = (np.abs((one - one[0]) / np.ptp(one) - even).mean() for one in (positive, np.log(positive)))
+    return bool(logged < 0.5 * plain)
+
+
+def _sums(values: Mapping[str, np.ndarray], digits: Mapping[str, float]) -> Iterator[tuple[dict[str, float], float]]:
+    """Signed sums of inputs that are constant to rounding. Regression proposes each, and the rows must confirm it."""
+    names = list(values)
+    if not 2 <= len(names) <= 4 * _MOST_COLUMNS:
+        return
+    x = np.unique(np.column_stack(list(values.values())), axis=0)
+    some = x[:: len(x) // _MOST_ROWS + 1]
+    sd = some.std(axis=0).clip(1e-150)
+    scaled, found = (some - some.mean(axis=0)) / sd, np.empty((0, len(names)))
+    # Differences are looked for only where there are rows to spare.
+    for signs, j in ((s, j) for s in ([1], [1, -1])[: 1 + (len(x) > len(names) + 3)] for j in np.argsort(-sd)):
+        if found[:, j].any() and len(signs) > 1:
+            continue
+        others = np.delete(scaled, j, axis=1)
+        try:
+            parts = nnls(np.hstack([sign * others for sign in signs]), -scaled[:, j])[0].reshape(len(signs), -1)
+        except RuntimeError:
+            continue
+        weights = np.round(np.insert(signs @ parts, j, 1) * sd[j] / sd)
+        if np.abs(weights).max() > 1 or np.linalg.matrix_rank(np.vstack([found, weights])) == len(found):
+            continue
+        total = _total(x[:, weights != 0] * weights[weights != 0], np.array(list(digits.values()))[weights != 0])
+        if total is not None:
+            found = np.vstack([found, weights])
+            yield {name: float(w) for name, w in zip(names, weights, strict=True) if w}, total
+
+
+def _total(terms: np.ndarray, digits: np.ndarray) -> float | None:
+    """The roundest number that every row's sum could be, or None if the sums truly vary."""
+    sums, size, spread = terms.sum(axis=1), np.abs(terms).sum(axis=1).max(), math.sqrt(terms.var(axis=0).sum())
+    exact = np.ptp(sums) <= 3e-7 * size and sums.std() < 1e-3 * spread
+    rows = len(np.unique(terms, axis=0))
+    if terms.shape[1] < 2 or rows < (3 if exact else 6) or sums.std() > 0.25 * spread:
+        return None
+    # Shares that were weighed miss their total by more than their last digit.
+    room = 3e-7 * size if exact else max(digits.sum() / 2, 5e-3 * size * (sums.std() < 0.03 * spread)) * 1.001
+    top = math.floor(math.log10(size)) + 1
+    totals = (float(tidy(np.round(sums.mean(keepdims=True), -place))[0]) for place in range(top, top - 12, -1))
+    return next((total for total in totals if np.abs(sums - total).max() <= room), None)
+
+
+def _settled(codes: np.ndarray, values: np.ndarray, tests: int, numeric: bool) -> Iterator[tuple[int, float]]:
+    """The levels beside which `values` do not vary, and that value. Each row is a different setting."""
+    own = pd.Series(values).groupby(codes).agg(["min", "max", "size"])
+    for level, (value, _, count) in own[own["min"] == own["max"]].iterrows():
+        others = values[codes != level]
+        if not len(others) or (others == value).all():
+            continue
+        share = ((others == value).sum() + 0.5) / (len(others) + 1)
+        control = numeric and value == 0 and (others > 0).all() and len(np.unique(others)) < len(others)
+        if control or (count > 1 and share ** (count - 1) * tests < _CHANCE):
+            yield int(level), float(value)

@@ -1,0 +1,145 @@
+"""Picking the runs of a batch one at a time, each given those before it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from lvgp_bayes.common import DataError
+from lvgp_bayes.planning.axes import Levels
+from lvgp_bayes.planning.choices import Choices
+from lvgp_bayes.planning.coding import Coded
+from lvgp_bayes.planning.region import Region, distinct
+from lvgp_bayes.planning.strategies import Score, Strategy
+from lvgp_bayes.tables.matching import identities
+
+_POOL, _SHORTLIST = 1024, 4096
+# The search keeps this many of the best settings, and tries this many neighbours of each, at each radius.
+_LEADERS, _NEIGHBOURS = 6, 32
+_RADII, _FEWER_RADII = (0.3, 0.2, 0.1, 0.05, 0.03, 0.01, 0.003), (0.2, 0.08, 0.03, 0.01)
+# In shares of each range: settings that are one run, and settings too like a running one to be worth doing beside it.
+_SAME, _ALIKE = 2e-3, 0.02
+# Why a run is a poor choice, from the least reason to the greatest. A better kind is always used up first.
+_FRESH, _CROWDED, _REPEAT, _NEVER = range(4)
+
+
+class Pool:
+    """Runs to score: the candidates, or `settings` of the region. Where those are not all, it is `searched`."""
+
+    def __init__(self, choices: Choices, near: pd.DataFrame, rng: np.random.Generator) -> None:
+        self.choices, self.region, self.searched = choices, choices.region, False
+        if (region := self.region) is None:
+            assert choices.table is not None
+            self.settings, frame = np.arange(len(choices.table))[:, None], choices.inputs(choices.table)
+            keys = identities([frame, choices.done, choices.busy], choices.columns.values())
+            self._keys, self._done, self._busy = (own[:, None] for own in keys)
+        else:
+            self.searched = not _is_worth_listing(region)
+            self.settings = _spread(region, near, rng) if self.searched else np.asarray(region.listed)
+            frame = region.frame(self.settings)
+            self._done, self._busy = (region.unit(region.read(runs)) for runs in (choices.done, choices.busy))
+        self.coded = choices.coder(frame)
+
+    def _points(self, settings: np.ndarray) -> np.ndarray:
+        return self._keys[settings[:, 0]] if self.region is None else self.region.unit(settings)
+
+    def code(self, settings: np.ndarray) -> Coded:
+        return self.coded[settings[:, 0]] if self.region is None else self.choices.coder(self.region.frame(settings))
+
+    def frame(self, settings: np.ndarray) -> pd.DataFrame:
+        """As the user gets them."""
+        if self.region is None:
+            assert self.choices.table is not None
+            return self.choices.table.iloc[settings[:, 0]].copy()
+        return self.region.frame(settings)
+
+    def objections(self, settings: np.ndarray) -> np.ndarray:
+        points = self._points(settings)
+        repeats = np.where(_among(points, self._done, _SAME), _REPEAT, _FRESH)
+        return np.where(_among(points, self._done[self.choices.exact], _SAME), _NEVER, self._beside(points, self._busy, repeats))
+
+    def take(self, setting: np.ndarray, objections: np.ndarray) -> np.ndarray:
+        """Count a setting as running, and return the pool's `objections` after that."""
+        self._busy = np.vstack([self._busy, self._points(setting)])
+        return self._beside(self._points(self.settings), self._busy[-1:], objections)
+
+    @staticmethod
+    def _beside(points: np.ndarray, busy: np.ndarray, objections: np.ndarray) -> np.ndarray:
+        crowded = np.where(_among(points, busy, _ALIKE), _CROWDED, _FRESH)
+        return np.where(_among(points, busy, _SAME), _NEVER, np.maximum(objections, crowded))
+
+
+def _is_worth_listing(region: Region) -> bool:
+    """A search does as well as a long list, and sooner, where some number has many steps."""
+    coarse = all(isinstance(region.axes[j], Levels) or region.axes[j].size <= 12 for j in region.free)
+    few = np.prod([float(region.axes[j].size) for j in region.free]) <= 2 * _POOL
+    return (coarse or few or bool(region.rules)) and region.listed is not None and (coarse or len(region.listed) <= 2 * _POOL)
+
+
+def _spread(region: Region, near: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """An even spread, and neighbours of the runs `near`."""
+    starts = region.read(near).clip([axis.low for axis in region.axes], [axis.high for axis in region.axes])
+    found = distinct(np.vstack([region.draw(_POOL, rng), region.neighbours(starts, _NEIGHBOURS, 0.1, rng)]))
+    if not len(found):
+        raise DataError(f"The rules leave too little room to search. Give candidates instead.\n{region}")
+    return found
+
+
+def _among(points: np.ndarray, others: np.ndarray, within: float) -> np.ndarray:
+    if not len(points) or not len(others):
+        return np.zeros(len(points), bool)
+    return np.isfinite(KDTree(others).query(points, p=np.inf, distance_upper_bound=within)[0])
+
+
+def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -> tuple[np.ndarray, list[float]]:
+    """The settings and their scores."""
+    objections, bounds = pool.objections(pool.settings), np.full(len(pool.settings), np.inf)
+    picked, chosen, scores = pool.coded[:0], list[np.ndarray](), []
+    if len(objections) > _SHORTLIST and (rough := strategy.rough(pool.coded)) is not None:
+        objections[np.lexsort([-rough(pool.coded), objections])[_SHORTLIST:]] = _NEVER
+    while len(picked) < count:
+        if (kind := objections.min()) == _NEVER:
+            raise DataError(_too_few(count, len(picked), pool.region))
+        score, left = strategy.score(picked, pool.coded), np.flatnonzero(objections == kind)
+        values = _lazily(score, pool.coded, left, bounds) if strategy.diminishes else score(pool.coded[left])
+        settings = pool.settings[left]
+        for radius in (_FEWER_RADII if strategy.is_dear else _RADII) if pool.searched else ():
+            settings, values = _climb(pool, score, settings, values, radius, lambda new: pool.objections(new) <= kind, rng)  # noqa: B023
+        chosen.append(settings[values.argmax(keepdims=True)])
+        scores.append(strategy.shown(float(values.max())))
+        picked, objections = picked.stack(pool.code(chosen[-1])), pool.take(chosen[-1], objections)
+    return np.vstack(chosen), scores
+
+
+def _climb(
+    pool: Pool, score: Score, settings: np.ndarray, values: np.ndarray, radius: float,
+    allowed: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """The best of some scored settings, and their neighbours."""
+    assert pool.region is not None
+    order = np.argsort(-values, kind="stable")[: 8 * _LEADERS]
+    top = order[np.sort(np.unique(settings[order], axis=0, return_index=True)[1])][:_LEADERS]
+    # Wide steps start from several hills, and the last ones all polish the highest.
+    new = pool.region.neighbours(settings[top if radius > 0.05 else top[np.arange(len(top)) // 3]], _NEIGHBOURS, radius, rng)
+    new = new[allowed(new)]
+    return np.vstack([settings[top], new]), np.r_[values[top], score(pool.code(new)) if len(new) else []]
+
+
+def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Scores of the rows `left`, or −inf for one that cannot win: a further pick never raises a score past its last."""
+    order, values = np.argsort(-bounds[left], kind="stable"), np.full(len(left), -np.inf)
+    start, step = 0, 4096 if np.isposinf(bounds[left]).all() else 256
+    while start < len(left) and bounds[left[order[start]]] >= values.max():
+        at = order[start : start + step]
+        values[at] = bounds[left[at]] = score(pool[left[at]])
+        start, step = start + step, min(2 * step, 4096)
+    return values
+
+
+def _too_few(count: int, found: int, region: Region | None) -> str:
+    way = "Give more candidates" if region is None else "Give a wider or finer space= (--space)"
+    return (
+        f"Runs asked for: {count}, and settings to choose from: {found}, not counting duplicates, runs that are pending "
+        f"or have no response, and those already measured without noise. {way}, or ask for fewer runs."
+    )

@@ -1,0 +1,65 @@
+"""Runs as each of several fits codes them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.results import Predictor, Result
+from lvgp_bayes.tables import Label, Rows, as_numbers
+
+
+@dataclass(frozen=True)
+class Coded:
+    """The same runs, without noise, for each fit."""
+
+    each: tuple[Rows, ...]
+
+    def of(self, fit: int) -> Rows:
+        return self.each[fit]
+
+    def __len__(self) -> int:
+        return len(self.each[0])
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Coded":
+        return Coded(tuple(rows[chosen] for rows in self.each))
+
+    def stack(self, other: "Coded") -> "Coded":
+        return Coded(tuple(own.stack(more) for own, more in zip(self.each, other.each, strict=True)))
+
+
+class Coder:
+    """`unseen` has each fit's labels without rows, as `Predictor` takes them. Frames have the fits' column names."""
+
+    def __init__(self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]]) -> None:
+        self.fits, self.unseen = fits, unseen
+        self._factors = [
+            [replace(factor, levels=(*factor.levels, *new)) for factor, new in zip(fit.schema.factors, own, strict=True)]
+            for fit, own in zip(fits, unseen, strict=True)
+        ]
+
+    def __call__(self, frame: pd.DataFrame) -> Coded:
+        found = []
+        for fit, factors in zip(self.fits, self._factors, strict=True):
+            x, codes = np.empty((len(frame), len(fit.schema.numeric))), np.empty((len(frame), len(factors)), int)
+            for i, column in enumerate(fit.schema.numeric if len(frame) else ()):
+                x[:, i] = as_numbers(frame[column.name], column.kind)
+            for j, factor in enumerate(factors if len(frame) else ()):
+                codes[:, j] = factor.encode([frame[part.name] for part in factor.columns])[0]
+            found.append(Rows.noiseless(fit.schema.scale(x).clip(-1e12, 1e12), codes))
+        return Coded(tuple(found))
+
+    def knows(self, coded: Coded) -> np.ndarray:
+        """Which runs have only levels that every fit has room for."""
+        limits = ([len(factor.levels) for factor in factors] for factors in self._factors)
+        return np.all([(rows.codes < own).all(axis=1) for rows, own in zip(coded.each, limits, strict=True)], axis=0)
+
+    def predictors(self, most: int | None = None) -> list[Predictor]:
+        """With no more than `most` draws each, nor more than can keep their Cholesky factors. By default, all."""
+        if most is None:
+            return [Predictor(fit.members, own) for fit, own in zip(self.fits, self.unseen, strict=True)]
+        return [
+            Predictor(fit.members, own, int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
+            for fit, own in zip(self.fits, self.unseen, strict=True)
+        ]

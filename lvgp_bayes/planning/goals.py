@@ -1,0 +1,157 @@
+"""What is wanted of each response."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.answers.options import direction, finite
+from lvgp_bayes.common import DataError, checks, fold, listing
+from lvgp_bayes.results import Fit, Predictor, Result, inside
+from lvgp_bayes.tables import Rows
+
+MAX_FITS = 12
+_DIRECTIONS = {"max": 1.0, "maximize": 1.0, "maximise": 1.0, "min": -1.0, "minimize": -1.0, "minimise": -1.0}
+_FORMS = "'max', 'min', '== 50', '<= 2.2' or '>= 0.9'"
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A response's aim, which is a `sign` or a `target`, and its limits. All concern the response without noise.
+
+    `outcome` is the result, 0 or 1, that a run of a pass/fail response must have.
+    """
+
+    fit: Result
+    sign: float = 0.0
+    target: float | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    outcome: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.fit.schema.response
+
+    @property
+    def aims(self) -> bool:
+        return bool(self.sign) or self.target is not None
+
+    @property
+    def limits(self) -> bool:
+        return self.low > -math.inf or self.high < math.inf or self.outcome is not None
+
+    def merit(self, y: np.ndarray) -> np.ndarray:
+        """Larger is better."""
+        return self.sign * y if self.target is None else -np.abs(y - self.target)
+
+    def reaching(self, merit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The interval of responses that have at least this merit."""
+        if self.target is not None:
+            return self.target + merit, self.target - merit
+        return (merit, np.full_like(merit, np.inf)) if self.sign > 0 else (np.full_like(merit, -np.inf), -merit)
+
+    def allowed(self, luck: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The interval within its limits. A run passes if its probability exceeds a uniform number, its `luck`."""
+        low, high = np.full_like(luck, self.low), np.full_like(luck, self.high)
+        return np.maximum(low, luck) if self.outcome == 1 else low, np.minimum(high, luck) if self.outcome == 0 else high
+
+    def chance(self, predictor: Predictor, rows: Rows) -> np.ndarray:
+        """The probability that each row meets the limits."""
+        found = np.ones(len(rows))
+        for at, mixture in predictor.batches(rows, False):
+            if self.low > -math.inf:  # A response that lies on its own limit meets a goal at that limit.
+                found[at] = mixture.above(np.array(np.nextafter(self.low, -np.inf)))
+            if self.high < math.inf:
+                found[at] += mixture.cdf(np.array(self.high)) - 1
+            if self.outcome is not None:
+                found[at] *= np.abs(1 - self.outcome - mixture.moments()[0])
+        return found.clip(0, 1)
+
+
+def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) -> list[Goal]:
+    """A goal for each fit. `maximize` or `target` is that of the one fit which `goals` leaves out."""
+    found = {goal.name: goal for goal in map(Goal, _results(fits))}
+    if goals is not None and not isinstance(goals, Mapping):
+        raise DataError(f"`goals` must be a dict by response, such as {{{next(iter(found))!r}: 'max'}}.")
+    for key, wanted in (goals or {}).items():
+        name = _response(str(key), found)
+        for one in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            for part in re.split(r"\s+and\s+|,\s*(?=[<>≤≥=m])", one) if isinstance(one, str) else [one]:
+                found[name] = _with(found[name], part)
+    if maximize is not None and target is not None:
+        raise DataError("Give one of `maximize` and `target`, not both.")
+    if maximize is not None or target is not None:
+        idle = [goal for goal in found.values() if not goal.aims and (len(found) == 1 or not goal.limits)]
+        if len(idle) != 1:
+            raise DataError(f"It is not clear which response is meant. Give each its goal in `goals` (--goal): {_FORMS}.")
+        aim = ("max" if direction(maximize) > 0 else "min") if target is None else finite("target", target)
+        found[idle[0].name] = _with(idle[0], aim)
+    if not any(goal.aims or goal.limits for goal in found.values()):
+        raise DataError("Say what is wanted: maximize=True or False, a `target`, or `goals`.")
+    return list(found.values())
+
+
+def _results(fits: Any) -> list[Result]:
+    fits = list(fits.values()) if isinstance(fits, Mapping) else fits
+    results = [inside(fit) for fit in (fits if isinstance(fits, Sequence) and not isinstance(fits, str | Fit) else [fits])]
+    checks.check_size("Fits", len(results), MAX_FITS, "Plan for fewer responses at once.")
+    names = [fit.schema.response for fit in results]
+    if not names or len(set(names)) < len(names):
+        raise DataError(f"Give one fit for each response. These are fits of {listing(names) or 'nothing'}.")
+    for fit in results:
+        if leaked := [name for name in names if name in fit.schema.by_name]:
+            raise DataError(
+                f"The fit of {fit.schema.response!r} has the response {leaked[0]!r} as an input, and a run cannot set "
+                "that. Fit it again, choosing the inputs with `inputs`."
+            )
+    return results
+
+
+def _response(key: str, found: Mapping[str, Goal]) -> str:
+    names = [key] if key in found else [name for name in found if fold(name) == fold(key)]
+    if len(names) != 1:
+        is_input = any(key in goal.fit.schema.by_name for goal in found.values())
+        advice = " A limit on an input belongs in the space." * is_input
+        raise DataError(f"There is a goal for {key!r}, and the fits' responses are {listing(found)}.{advice}")
+    return names[0]
+
+
+def _with(goal: Goal, wanted: Any) -> Goal:
+    """The goal with one more demand."""
+    text = str(wanted).strip().replace("≤", "<=").replace("≥", ">=").replace("−", "-")
+    sign, value = re.fullmatch(r"([<>=]=?)?\s*(.*)", text, re.DOTALL).groups("==")  # type: ignore[union-attr]
+    outcome = _outcome(goal.fit, sign[0], value.strip("'\""))
+    if outcome is not None:
+        return replace(goal, outcome=outcome)
+    if sign[0] == "=" and goal.aims:
+        raise DataError(f"{goal.name!r} has two aims. It can be maximised, minimised or aimed at a value, and limited.")
+    if sign[0] == "=" and value.lower() in _DIRECTIONS:
+        return replace(goal, sign=_DIRECTIONS[value.lower()])
+    try:
+        number = finite("A goal", float(value) if isinstance(wanted, str | numbers.Real) else None)
+    except ValueError:
+        labels = f", or one of {listing(goal.fit.schema.outcomes.levels)}" if goal.fit.schema.outcomes else ""
+        raise DataError(f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}.") from None
+    goal.fit.process.response_at(goal.fit.lead.draws[0]).check(f"{goal.name} {sign} …", number)
+    if sign[0] == "=":
+        goal = replace(goal, target=number)
+    else:
+        goal = replace(goal, low=max(goal.low, number)) if sign[0] == ">" else replace(goal, high=min(goal.high, number))
+    if goal.low >= goal.high:
+        raise DataError(f"No value of {goal.name!r} lies above {goal.low:g} and below {goal.high:g}.")
+    return goal
+
+
+def _outcome(fit: Result, sign: str, value: str) -> int | None:
+    """The result that a demand names, as "== yes" and ">= 1" do, if the response is pass/fail."""
+    if not fit.process.response.binary:
+        return None
+    names = {"0": 0, "0.0": 0, "false": 0, "1": 1, "1.0": 1, "true": 1}
+    names |= {fold(str(label)): i for i, label in enumerate(fit.schema.outcomes.levels)} if fit.schema.outcomes else {}
+    found = names.get(fold(value))
+    return found if (sign, found) not in ((">", 0), ("<", 1)) else None

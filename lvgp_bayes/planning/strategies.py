@@ -1,0 +1,96 @@
+"""Which score a strategy and some goals call for, and which runs a new one must beat."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.planning import acquisition, volume
+from lvgp_bayes.planning.choices import Choices
+from lvgp_bayes.planning.coding import Coded
+from lvgp_bayes.planning.goals import Goal
+from lvgp_bayes.results import Predictor
+from lvgp_bayes.tables import Rows
+
+Score = Callable[[Coded], np.ndarray]
+STRATEGIES = ("ei", "thompson", "explore")
+# Draws of each fit's parameters: for a search, which scores many times, and for a first sieve of many candidates.
+_DRAWS, _ROUGH_DRAWS = 48, 8
+# The most runs that a new one must beat, among those that are done and among those that are running.
+_MOST_DONE, _MOST_BUSY = 32, 128
+
+
+class Strategy:
+    """`leaders` are the positions in `choices.done` of the best runs so far, best first."""
+
+    def __init__(self, name: str, goals: Sequence[Goal], choices: Choices, rng: np.random.Generator) -> None:
+        self.name, self.goals, self.choices, self.rng = checks.one_of("strategy", name, STRATEGIES), goals, choices, rng
+        self.used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
+        self.goal = goals[self.used[0]]
+        self.is_plain = len(self.used) == 1 and not self.goal.limits and self.goal.target is None
+        if not self.is_plain and name != "ei":
+            raise DataError(f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals.")
+        self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
+        self.diminishes, self.is_dear = name != "thompson", name != "thompson" and len(self.predictors[0].weights) > 1
+        done, busy = choices.coder(choices.done), choices.coder(choices.busy)
+        self.busy = busy[choices.coder.knows(busy)][:_MOST_BUSY]
+        known = choices.coder.knows(done)
+        self.has_rival = bool((known & choices.comparable).any())
+        runs = np.flatnonzero(known & choices.comparable if self.has_rival else known)
+        self.leaders = runs[self._ranked(done[runs])] if len(runs) else runs
+        aims = any(goal.aims for goal in goals)
+        self.rivals = done[self.leaders[: (1 if self.is_plain else _MOST_DONE) * self.has_rival * aims]]
+        self._best: float | None = None
+
+    def _ranked(self, runs: Coded) -> np.ndarray:
+        """Runs within the limits first, and then front by front. It also settles the `box` of the hypervolume."""
+        y = {k: typical(self.predictors[k], runs.of(k)) for k in self.used}
+        feasible = np.ones(len(runs), bool)
+        for k in self.used:
+            low, high = self.goals[k].allowed(np.full(len(runs), 0.5))
+            feasible &= (low <= y[k]) & (y[k] <= high)
+        merits = np.array([self.goals[k].merit(y[k]) for k in self.used if self.goals[k].aims]).reshape(-1, len(runs)).T
+        self.box = volume.box_of(merits, feasible)
+        depth = -merits.sum(axis=1)
+        if merits.shape[1] > 1:
+            depth, left = np.full(len(runs), np.inf), np.flatnonzero(feasible if feasible.any() else ~feasible)
+            while len(left) and (layer := np.isfinite(depth).sum()) < _MOST_DONE:
+                front = volume.undominated(merits[left])
+                depth[left[front]], left = layer + self.rng.random(len(front)), np.delete(left, front)
+        return np.lexsort([depth, ~feasible])
+
+    def score(self, picked: Coded, pool: Coded, predictors: Sequence[Predictor] | None = None) -> Score:
+        predictors, running, k = predictors or self.predictors, self.busy.stack(picked), self.used[0]
+        if not self.has_rival and self._best is None:
+            # With no run like those allowed, the bar is the best that is predicted for them.
+            best = pool[:4096][self._ranked(pool[:4096])[:1]]
+            self._best = float(typical(self.predictors[k], best.of(k))[0])
+        if not self.is_plain:
+            return volume.log_volume(self.goals, predictors, self.rivals.stack(running), self.box, self.rng)
+        own: acquisition.Score
+        if self.name == "thompson":
+            own = acquisition.Thompson(predictors[k], self.goal.sign, self.rng)
+        elif self.name == "explore":
+            own = acquisition.doubt(predictors[k], running.of(k))
+        else:
+            rivals, seed = self.rivals.stack(running).of(k), int(self.rng.integers(2**31))
+            quick = len(predictors[k].weights) > 1
+            own = acquisition.log_improvement(predictors[k], self.goal.sign, rivals, self._best, seed, quick=quick)
+        return lambda rows: own(rows.of(k))
+
+    def rough(self, pool: Coded) -> Score | None:
+        """A cheaper score for the first pick, if there is one."""
+        return self.score(pool[:0], pool, self.choices.coder.predictors(_ROUGH_DRAWS)) if self.is_dear else None
+
+    def shown(self, score: float) -> float:
+        return self.goal.sign * score if self.name == "thompson" else score
+
+
+def typical(predictor: Predictor, rows: Rows) -> np.ndarray:
+    """The median response, averaged over the draws. A logged response's mean would reward mere doubt."""
+    return np.concatenate(
+        [
+            sum(part.weights @ part.response.inverse(part.mean) for part in mixture.parts)
+            for _, mixture in predictor.batches(rows, False)
+        ]
+    )
