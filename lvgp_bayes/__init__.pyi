@@ -23,6 +23,10 @@ from .models.baselines import UnrestrictedGP as UnrestrictedGP
 from .models.lvgp import LVGP as LVGP
 from .models.pymc_covariance import LatentCovariance as LatentCovariance
 from .models.updating import update as update
+from .planning.axes import Range as Range
+from .planning.designing import design as design
+from .planning.front import pareto as pareto
+from .planning.space import Space as Space
 from .planning.suggestion import expected_improvement as expected_improvement
 from .planning.suggestion import suggest as suggest
 from .plots.calibration import plot_calibration as plot_calibration
@@ -33,6 +37,7 @@ from .plots.forest import plot_distances as plot_distances
 from .plots.forest import plot_latent_density as plot_latent_density
 from .plots.latent import plot_latent as plot_latent
 from .plots.sensitivity import plot_sobol as plot_sobol
+from .plots.trade_off import plot_pareto as plot_pareto
 from .reports.page import report as report
 from .results.fit import Fit as Fit
 from .results.fit import load as load

@@ -80,7 +80,9 @@ def log_improvement_on(predictor: Predictor, sign: float, best: float, rows: Row
     return total
 
 
-def _quick_gain(response: Response, sign: float, new: Normal, old: Normal, covariance: np.ndarray | float) -> np.ndarray:
+def _quick_gain(
+    response: Response, sign: float, new: Normal, old: Normal, covariance: np.ndarray | float
+) -> np.ndarray:
     """As `Response.log_gain`, with the slope at one step, E[D²] / E[D] over D > 0. That is exact for a parabola."""
     gap, sd = sign * (new[0] - old[0]), sd_of_difference(new, old, covariance)
     step = np.maximum((gap + np.sqrt(gap**2 + 6.3 * sd**2)) / 2, 1e-3)

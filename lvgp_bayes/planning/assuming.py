@@ -27,7 +27,9 @@ class Assumed:
     def __init__(self, table: Table, fixed: Mapping[str, Any]) -> None:
         self.columns, frame = table.schema.by_name, table.frame()
         self.values = {
-            name: column.encode([frame[name]])[0] if isinstance(column, Factor) else as_numbers(frame[name], column.kind)
+            name: column.encode([frame[name]])[0]
+            if isinstance(column, Factor)
+            else as_numbers(frame[name], column.kind)
             for name, column in self.columns.items()
         }
         self.settings = np.unique(np.column_stack(list(self.values.values())), axis=0)

@@ -149,7 +149,9 @@ class Span(Axis):
 
     def around(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = values.clip(self.low, self.high)
-        step = self.step or usual_step(np.minimum(2 * values, self.high - self.low) if self.log else self.high - self.low)
+        step = self.step or usual_step(
+            np.minimum(2 * values, self.high - self.low) if self.log else self.high - self.low
+        )
         steps = (values - self.low * self.exact) / step
         nearest = np.round(steps)
         pair = nearest, nearest + np.where(steps >= nearest, 1, -1)
@@ -256,7 +258,9 @@ def _span(name: str, given: Range) -> Axis:
     if given.step is not None:
         step, unit = _end("step", given.step)
         if unit not in ("number", "duration" if kind != "number" else "") or not step > 1e-15 * (high - low):
-            raise DataError(f"A range's step must be a positive number, or a duration between dates, not {given.step!r}.")
+            raise DataError(
+                f"A range's step must be a positive number, or a duration between dates, not {given.step!r}."
+            )
         if low < high < low + step * (1 - 1e-6):
             raise DataError(f"The step {given.step} is longer than the range from {given.low} to {given.high}.")
     return Values(name, np.array([low]), kind) if low == high else Span(name, low, high, step, bool(given.log), kind)
@@ -277,8 +281,7 @@ def _end(role: str, value: Any) -> tuple[float, str]:
 
 
 def _duration(days: float) -> str:
-    for seconds, word in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")):
-        count = round(days * 86400 / seconds, 6)
-        if count % 1 == 0 or seconds == 1:
-            break
-    return f"{count:g} {word}{'s' * (count != 1)}"
+    units = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+    counts = {word: round(days * 86400 / seconds, 6) for word, seconds in units.items()}
+    word = next((word for word, count in counts.items() if count and count % 1 == 0), "second")
+    return f"{counts[word]:g} {word}{'s' * (counts[word] != 1)}"

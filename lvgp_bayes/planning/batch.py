@@ -57,7 +57,9 @@ class Pool:
     def objections(self, settings: np.ndarray) -> np.ndarray:
         points = self._points(settings)
         repeats = np.where(_among(points, self._done, _SAME), _REPEAT, _FRESH)
-        return np.where(_among(points, self._done[self.choices.exact], _SAME), _NEVER, self._beside(points, self._busy, repeats))
+        return np.where(
+            _among(points, self._done[self.choices.exact], _SAME), _NEVER, self._beside(points, self._busy, repeats)
+        )
 
     def take(self, setting: np.ndarray, objections: np.ndarray) -> np.ndarray:
         """Count a setting as running, and return the pool's `objections` after that."""
@@ -74,7 +76,11 @@ def _is_worth_listing(region: Region) -> bool:
     """A search does as well as a long list, and sooner, where some number has many steps."""
     coarse = all(isinstance(region.axes[j], Levels) or region.axes[j].size <= 12 for j in region.free)
     few = np.prod([float(region.axes[j].size) for j in region.free]) <= 2 * _POOL
-    return (coarse or few or bool(region.rules)) and region.listed is not None and (coarse or len(region.listed) <= 2 * _POOL)
+    return (
+        (coarse or few or bool(region.rules))
+        and region.listed is not None
+        and (coarse or len(region.listed) <= 2 * _POOL)
+    )
 
 
 def _spread(region: Region, near: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
@@ -105,7 +111,9 @@ def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -
         values = _lazily(score, pool.coded, left, bounds) if strategy.diminishes else score(pool.coded[left])
         settings = pool.settings[left]
         for radius in (_FEWER_RADII if strategy.is_dear else _RADII) if pool.searched else ():
-            settings, values = _climb(pool, score, settings, values, radius, lambda new: pool.objections(new) <= kind, rng)  # noqa: B023
+            settings, values = _climb(
+                pool, score, settings, values, radius, lambda new: pool.objections(new) <= kind, rng
+            )
         chosen.append(settings[values.argmax(keepdims=True)])
         scores.append(strategy.shown(float(values.max())))
         picked, objections = picked.stack(pool.code(chosen[-1])), pool.take(chosen[-1], objections)
@@ -121,7 +129,9 @@ def _climb(
     order = np.argsort(-values, kind="stable")[: 8 * _LEADERS]
     top = order[np.sort(np.unique(settings[order], axis=0, return_index=True)[1])][:_LEADERS]
     # Wide steps start from several hills, and the last ones all polish the highest.
-    new = pool.region.neighbours(settings[top if radius > 0.05 else top[np.arange(len(top)) // 3]], _NEIGHBOURS, radius, rng)
+    new = pool.region.neighbours(
+        settings[top if radius > 0.05 else top[np.arange(len(top)) // 3]], _NEIGHBOURS, radius, rng
+    )
     new = new[allowed(new)]
     return np.vstack([settings[top], new]), np.r_[values[top], score(pool.code(new)) if len(new) else []]
 
@@ -140,6 +150,6 @@ def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> 
 def _too_few(count: int, found: int, region: Region | None) -> str:
     way = "Give more candidates" if region is None else "Give a wider or finer space= (--space)"
     return (
-        f"Runs asked for: {count}, and settings to choose from: {found}, not counting duplicates, runs that are pending "
-        f"or have no response, and those already measured without noise. {way}, or ask for fewer runs."
+        f"Runs asked for: {count}, and settings to choose from: {found}, not counting duplicates, runs that are "
+        f"pending or have no response, and those already measured without noise. {way}, or ask for fewer runs."
     )

@@ -35,7 +35,10 @@ class Coder:
     def __init__(self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]]) -> None:
         self.fits, self.unseen = fits, unseen
         self._factors = [
-            [replace(factor, levels=(*factor.levels, *new)) for factor, new in zip(fit.schema.factors, own, strict=True)]
+            [
+                replace(factor, levels=(*factor.levels, *new))
+                for factor, new in zip(fit.schema.factors, own, strict=True)
+            ]
             for fit, own in zip(fits, unseen, strict=True)
         ]
 

@@ -75,10 +75,13 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
         (axis,) = part.axes
         if isinstance(axis, Levels) or (axis.size <= count and not axis.log):
             size = int(axis.size)
-            extra = rng.permutation(size) if isinstance(axis, Levels) else np.linspace(0, size - 1, count % size).round()
+            extra = (
+                rng.permutation(size) if isinstance(axis, Levels) else np.linspace(0, size - 1, count % size).round()
+            )
             return axis.at(np.r_[np.tile(np.arange(size), count // size), extra[: count % size]])[:, None]
         # The ends are included, so that the table shows the whole range.
-        unit = np.linspace(*axis.unit(np.array([axis.low, axis.high])), count) if count > 1 else np.array([0.5])
+        first, last = axis.unit(np.array([axis.low, axis.high]))
+        unit = np.linspace(first, last, count) if count > 1 else np.array([0.5])
         return axis.around(axis.from_unit(unit))[0][:, None]
     pool = part.draw(2048, rng) if part.listed is None else rng.permutation(part.listed)[:4096]
     unit, stepwise = part.unit(pool), np.array([_is_stepwise(axis, count) for axis in part.axes])
@@ -92,7 +95,9 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
         same, squares = (gaps[:, stepwise] == 0) @ np.where(labels, 1, 0.1)[stepwise], (gaps**2).sum(axis=1)
         # Runs repel each other in the whole region, and along each number alone.
         alone = np.exp(-count * gaps[:, ~stepwise]).sum(axis=1) / max((~stepwise).sum(), 1)
-        return _BALANCE * same * (1 + same) + (apart / (squares + 0.2 * apart)) ** 2 + 3 * alone + _REPEAT * (squares == 0)
+        return (
+            _BALANCE * same * (1 + same) + (apart / (squares + 0.2 * apart)) ** 2 + 3 * alone + _REPEAT * (squares == 0)
+        )
 
     chosen, total = list[int](), 1e-9 * rng.random(len(pool))
     for step in range(count * (6 if count <= 200 else 2)):
@@ -127,7 +132,7 @@ class _Likeness:
 
 def _paired(parts: list[_Likeness], rng: np.random.Generator) -> list[np.ndarray]:
     """An order for each part's settings, such that few runs are alike in several parts at once."""
-    count, best = len(parts[0].same), (np.inf, [])
+    count, best = len(parts[0].same), (np.inf, list[np.ndarray]())
     for _ in range(int(np.clip(600 / (count * len(parts)), 1, 8))):
         orders, total = list[np.ndarray](), np.zeros((3, count, count))
         for part in parts:
@@ -157,7 +162,7 @@ def _greedy(part: _Likeness, total: np.ndarray, rng: np.random.Generator) -> np.
     count = total.shape[1]
     own, rest = _own(part.at(np.arange(count))).astype(np.float32), _rest(total).astype(np.float32)
     taken, order = np.zeros((count, 3, count), np.float32), np.empty(count, int)
-    used = 1e-3 * rng.random(count)
+    used: np.ndarray = 1e-3 * rng.random(count)
     for i in range(count):
         order[i] = (rest[:, i, :i].T.ravel() @ taken[:i].reshape(-1, count) + used).argmin()
         taken[i], used[order[i]] = own[:, order[i]], np.inf

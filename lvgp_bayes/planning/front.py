@@ -62,7 +62,9 @@ def pareto(
     wanted, rng = read_goals(fits, goals), np.random.default_rng(checks.seed_of(random_seed))
     aims = [goal for goal in wanted if goal.aims]
     if len(aims) < 2:
-        raise DataError("A trade-off needs two responses with an aim: 'max', 'min' or a target. For one, use lv.suggest.")
+        raise DataError(
+            "A trade-off needs two responses with an aim: 'max', 'min' or a target. For one, use lv.suggest."
+        )
     count = checks.whole_number("count", count) if count is not None else _SHOWN if candidates is None else None
     with one_thread():
         choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen)
@@ -72,7 +74,9 @@ def pareto(
         for radius in _RADII if pool.searched and choices.region else ():
             assert choices.region is not None
             settings = settings[_spread(merits, 64)]
-            settings = distinct(np.vstack([settings, choices.region.neighbours(settings, 768 // len(settings), radius, rng)]))
+            settings = distinct(
+                np.vstack([settings, choices.region.neighbours(settings, 768 // len(settings), radius, rng)])
+            )
             settings, merits = _front(wanted, predictors, settings, pool.code(settings))
         if pool.searched:
             settings, merits = _front(wanted, choices.coder.predictors(), settings, pool.code(settings))

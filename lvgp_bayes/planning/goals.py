@@ -58,7 +58,9 @@ class Goal:
     def allowed(self, luck: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The interval within its limits. A run passes if its probability exceeds a uniform number, its `luck`."""
         low, high = np.full_like(luck, self.low), np.full_like(luck, self.high)
-        return np.maximum(low, luck) if self.outcome == 1 else low, np.minimum(high, luck) if self.outcome == 0 else high
+        return np.maximum(low, luck) if self.outcome == 1 else low, np.minimum(
+            high, luck
+        ) if self.outcome == 0 else high
 
     def chance(self, predictor: Predictor, rows: Rows) -> np.ndarray:
         """The probability that each row meets the limits."""
@@ -88,7 +90,9 @@ def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) 
     if maximize is not None or target is not None:
         idle = [goal for goal in found.values() if not goal.aims and (len(found) == 1 or not goal.limits)]
         if len(idle) != 1:
-            raise DataError(f"It is not clear which response is meant. Give each its goal in `goals` (--goal): {_FORMS}.")
+            raise DataError(
+                f"It is not clear which response is meant. Give each its goal in `goals` (--goal): {_FORMS}."
+            )
         aim = ("max" if direction(maximize) > 0 else "min") if target is None else finite("target", target)
         found[idle[0].name] = _with(idle[0], aim)
     if not any(goal.aims or goal.limits for goal in found.values()):
@@ -98,7 +102,9 @@ def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) 
 
 def _results(fits: Any) -> list[Result]:
     fits = list(fits.values()) if isinstance(fits, Mapping) else fits
-    results = [inside(fit) for fit in (fits if isinstance(fits, Sequence) and not isinstance(fits, str | Fit) else [fits])]
+    results = [
+        inside(fit) for fit in (fits if isinstance(fits, Sequence) and not isinstance(fits, str | Fit) else [fits])
+    ]
     checks.check_size("Fits", len(results), MAX_FITS, "Plan for fewer responses at once.")
     names = [fit.schema.response for fit in results]
     if not names or len(set(names)) < len(names):
@@ -136,12 +142,16 @@ def _with(goal: Goal, wanted: Any) -> Goal:
         number = finite("A goal", float(value) if isinstance(wanted, str | numbers.Real) else None)
     except ValueError:
         labels = f", or one of {listing(goal.fit.schema.outcomes.levels)}" if goal.fit.schema.outcomes else ""
-        raise DataError(f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}.") from None
+        raise DataError(
+            f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}."
+        ) from None
     goal.fit.process.response_at(goal.fit.lead.draws[0]).check(f"{goal.name} {sign} …", number)
     if sign[0] == "=":
         goal = replace(goal, target=number)
     else:
-        goal = replace(goal, low=max(goal.low, number)) if sign[0] == ">" else replace(goal, high=min(goal.high, number))
+        goal = (
+            replace(goal, low=max(goal.low, number)) if sign[0] == ">" else replace(goal, high=min(goal.high, number))
+        )
     if goal.low >= goal.high:
         raise DataError(f"No value of {goal.name!r} lies above {goal.low:g} and below {goal.high:g}.")
     return goal

@@ -28,7 +28,7 @@ class Mender:
         if demands:
             settings = self._solved(settings, demands, free)[0]
         # Coarse inputs are rounded first, and finer ones then make up the difference.
-        for j in sorted(np.flatnonzero(self.free), key=lambda j: _fineness(self.axes[j])):
+        for j in sorted(np.flatnonzero(self.free).tolist(), key=lambda j: _fineness(self.axes[j])):
             options, left = self.axes[j].around(settings[:, j]), np.arange(len(settings))
             if self.names[j] not in tied:
                 settings[:, j] = options[0]
@@ -83,7 +83,9 @@ class Mender:
         # A part that demands nothing wins a tie.
         distances = np.array([far + 1e-300 * len(own) for far, own in parts])
         chosen = distances.argmin(axis=0)
-        return distances.min(axis=0), [(one, rows & (chosen == i)) for i, (_, own) in enumerate(parts) for one, rows in own]
+        return distances.min(axis=0), [
+            (one, rows & (chosen == i)) for i, (_, own) in enumerate(parts) for one, rows in own
+        ]
 
     def _solved(
         self, settings: np.ndarray, demands: list[tuple[Comparison, np.ndarray]], free: np.ndarray

@@ -15,9 +15,11 @@ from lvgp_bayes.tables import Factor
 PREDICTION = ("mean", "sd", "lower", "upper")
 
 
-def predictions(goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, *, measured: bool) -> dict[str, np.ndarray]:
+def predictions(
+    goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, *, measured: bool
+) -> dict[str, np.ndarray]:
     """With `measured`, of a new measurement wherever its noise is known."""
-    columns, chances = {}, {}
+    columns, chances = dict[str, np.ndarray](), {}
     for goal in goals:
         fit, prefix = goal.fit, f"{goal.name}_" * (len(goals) > 1)
         noisy = measured and _has_noise(fit, runs)
@@ -34,7 +36,7 @@ def predictions(goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, *, 
 
 
 def beside(runs: pd.DataFrame, added: Mapping[str, Any]) -> pd.DataFrame:
-    """Where the table already has one of our names, ours ends in an underscore. `attrs["added"]` has the plain names."""
+    """Where the table has one of our names, ours ends in an underscore. `attrs["added"]` has the plain names."""
     runs = runs.copy()
     for name, values in added.items():
         while name in runs.columns:

@@ -28,7 +28,7 @@ _ARITHMETIC = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power, ast
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log}
 _FUNCTIONS |= {"log10": np.log10, "min": np.minimum, "max": np.maximum}
 _COMPARISONS = {ast.Eq: "==", ast.NotEq: "!=", ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">"}
-_EXAMPLE = "such as \"a + b <= 1\" or \"salt != 'Li' or temp <= 70\""
+_EXAMPLE = 'such as "a + b <= 1" or "salt != \'Li\' or temp <= 70"'
 
 
 def parse(text: Any, axes: Mapping[str, Axis]) -> Rule:
@@ -60,7 +60,9 @@ class _Reader:
         bare = [n for n in self.axes if re.fullmatch(r"[^\W\d][^-+*<>=,`'\"]*", n) and n.lower() not in _WORDS]
         bare = [name for name in bare if not {part.strip() for part in name.split("/")} <= {*self.axes} - {name}]
         pattern = _TOKENS.format("|".join(map(re.escape, sorted(bare, key=len, reverse=True))) or "(?!)")
-        tokens = [self._token(str(found.lastgroup), found[str(found.lastgroup)]) for found in re.finditer(pattern, text)]
+        tokens = [
+            self._token(str(found.lastgroup), found[str(found.lastgroup)]) for found in re.finditer(pattern, text)
+        ]
         if tokens[:1] == ["if"] and "then" in tokens:
             at = tokens.index("then")
             tokens = ["not", "(", *tokens[1:at], ")", "or", "(", *tokens[at + 1 :], ")"]
@@ -169,7 +171,9 @@ class _Reader:
         else:
             raise DataError(f"Numbers can be joined by + - * / ** and %, and by {', '.join(_FUNCTIONS)}.")
         own = [self._number(one, sides) for one in given]
-        return lambda columns: function(own[0](columns)) if len(own) == 1 else reduce(function, (f(columns) for f in own))
+        return lambda columns: (
+            function(own[0](columns)) if len(own) == 1 else reduce(function, (f(columns) for f in own))
+        )
 
     def _written(self, text: str, sides: list[ast.AST]) -> float:
         """A date or a duration in quotes, which is of the kind of the inputs that it is compared with."""

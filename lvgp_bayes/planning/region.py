@@ -50,7 +50,10 @@ class Region:
 
     def meets(self, settings: np.ndarray, slack: float = ROUNDING) -> np.ndarray:
         """Whether each setting meets each rule, as (rows, rules)."""
-        columns, found = dict(zip(self.names, settings.T, strict=True)), np.empty((len(settings), len(self.rules)), bool)
+        columns, found = (
+            dict(zip(self.names, settings.T, strict=True)),
+            np.empty((len(settings), len(self.rules)), bool),
+        )
         for i, rule in enumerate(self.rules):
             found[:, i] = rule.condition.holds(columns, slack)
         return found

@@ -83,7 +83,9 @@ def linear(weights: Mapping[str, float], sign: str, total: float) -> Comparison:
     """Σ weight × input, compared with `total`."""
     return Comparison(
         lambda columns: np.asarray(sum(weight * columns[name] for name, weight in weights.items()) - total),
-        lambda columns: np.asarray(sum(np.abs(weight * columns[name]) for name, weight in weights.items()) + abs(total)),
+        lambda columns: np.asarray(
+            sum(np.abs(weight * columns[name]) for name, weight in weights.items()) + abs(total)
+        ),
         sign,
         frozenset(weights),
     )

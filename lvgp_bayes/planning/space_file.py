@@ -26,7 +26,7 @@ def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
         if document:
             raise DataError(f"it has {listing(document)} outside [inputs], where only `constraints` belongs.")
         # To TOML, a line below the heading belongs to it.
-        rules = inputs.pop("constraints", []) if not rules else rules
+        rules = rules or inputs.pop("constraints", [])
     if not inputs:
         raise DataError(f"it has no inputs. {_FORM}")
     if not isinstance(rules, list | str):
@@ -40,9 +40,13 @@ def _document(path: PathLike) -> dict[str, Any]:
         with open(os.path.expanduser(path), "rb") as file:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise DataError("there is no such file." if isinstance(error, FileNotFoundError) else f"{error.strerror}.") from None
+        raise DataError(
+            "there is no such file." if isinstance(error, FileNotFoundError) else f"{error.strerror}."
+        ) from None
     if len(content) > MAX_BYTES:
-        raise DataError(f"it holds more than the limit of {MAX_BYTES // 2**20} MiB. Give a long list of runs as candidates.")
+        raise DataError(
+            f"it holds more than the limit of {MAX_BYTES // 2**20} MiB. Give a long list of runs as candidates."
+        )
     try:
         text = re.sub("\r\n?", "\n", to_utf8(content, None, notes).decode())
     except DataError:

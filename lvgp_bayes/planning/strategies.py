@@ -29,7 +29,9 @@ class Strategy:
         self.goal = goals[self.used[0]]
         self.is_plain = len(self.used) == 1 and not self.goal.limits and self.goal.target is None
         if not self.is_plain and name != "ei":
-            raise DataError(f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals.")
+            raise DataError(
+                f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals."
+            )
         self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
         self.diminishes, self.is_dear = name != "thompson", name != "thompson" and len(self.predictors[0].weights) > 1
         done, busy = choices.coder(choices.done), choices.coder(choices.busy)

@@ -1,7 +1,7 @@
 """What a run is worth under a target, limits or several aims: the hypervolume that it adds, if it meets the limits.
 
-The expected gain is ∫ P(the run reaches z) dz over the merits z that no rival reaches. The fits are independent, so that
-probability is a product of normal intervals, and the integral is taken along rays from a reference point.
+The expected gain is ∫ P(the run reaches z) dz over the merits z that no rival reaches. The fits are independent, so
+that probability is a product of normal intervals, and the integral is taken along rays from a reference point.
 """
 
 import math
@@ -33,7 +33,7 @@ class Box(NamedTuple):
 
 
 def undominated(merits: np.ndarray) -> np.ndarray:
-    """The positions of rows (rows, aims) that no other row beats in one aim and matches in all. Of equals, the first."""
+    """The positions of rows (rows, aims) that no other row beats in one aim and matches in all. Ties count once."""
     left, found = np.lexsort(-merits.T[::-1]), []
     while len(left):
         found.append(left[0])
@@ -52,7 +52,7 @@ def box_of(merits: np.ndarray, feasible: np.ndarray) -> Box:
 
 
 class _Imagined:
-    """One response at the rivals: a draw of the parameters for each outcome, and the outcomes `y` (outcomes, rivals)."""
+    """One response at the rivals: a draw of the parameters for each outcome, and `y` (outcomes, rivals)."""
 
     def __init__(self, predictor: Predictor, rivals: Rows, rng: np.random.Generator) -> None:
         self.predictor, self.rivals = predictor, rivals
@@ -117,7 +117,9 @@ def log_volume(
     log_weights = np.log(np.where(feasible.any(axis=1), 1e-6, 1))[:, None] + np.zeros(points)
     if aims:
         merits = np.stack([goals[k].merit(imagined[k].y) for k in aims], axis=-1)
-        tops = [0 if goals[k].target is not None else goals[k].merit(ends(predictors[k][0].response)).max() for k in aims]
+        tops = [
+            0 if goals[k].target is not None else goals[k].merit(ends(predictors[k][0].response)).max() for k in aims
+        ]
         reached, top = ((one - box.reference) / box.extent for one in (merits, np.array(tops)))
         z, log_weights = _beyond(np.where(feasible[..., None], reached, 0), top, unit[..., : len(aims)])
         z, log_weights = box.reference + box.extent * z, log_weights + np.log(box.extent).sum()

@@ -58,7 +58,9 @@ def plot_pareto(front: pd.DataFrame, *, color: str | None = None, ax: Any = None
         if len(pairs) == 1 and len(front) <= _MOST_NUMBERED:
             _number(panel, x[0], y[0], front.index)
         panel.grid(color=style.FAINT, linewidth=0.6)
-        style.tidy(panel, *(style.wrapped("{quantity} ({wanted})".format(**aims[name]), 44) for name in (first, second)))
+        style.tidy(
+            panel, *(style.wrapped("{quantity} ({wanted})".format(**aims[name]), 44) for name in (first, second))
+        )
     names = [style.wrapped(f"{color} = {group}" if color else group, 30) for group in groups]
     handles = [Line2D([], [], linestyle="", label=name, **look) for name, look in zip(names, looks, strict=True)]
     handles.append(Line2D([], [], linestyle="", marker="o", markersize=4, color="#b5b5b5", label="Measured"))

@@ -34,7 +34,7 @@ class Conditional:
         return self._solve(self.covariance.cross(self.theta, features, self._features))
 
     def _solve(self, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From k (rows, training rows), which it overwrites: the mean, L⁻¹k, and the part of the sd that is due to μ."""
+        """From k (rows, training rows), overwritten: the mean, L⁻¹k, and the part of the sd that is due to μ."""
         white = dtrmm(1.0, self._inverse, cross.T, lower=1, overwrite_b=1)
         mean = self.mu + (self._white - self.mu * self._ones) @ white
         return mean, white, (1 - self._ones @ white) * self.precision**-0.5

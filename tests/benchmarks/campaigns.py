@@ -64,7 +64,7 @@ class Formula:
 
 
 class Mixture(Formula):
-    """Four shares that sum to 1, with a + b at most 0.7. The score is the best run's true shortfall from the optimum."""
+    """Four shares that sum to 1, with a + b at most 0.7. The score is the best run's true shortfall."""
 
     numbers, factors, goals, measure, noise = list("abcd"), {}, {"y": "max"}, "regret", 0.1
     rules = ("a + b + c + d == 1", "a + b <= 0.7")
@@ -103,9 +103,15 @@ class TwoGoals(Formula):
         u, v = rows[self.numbers].to_numpy().T
         x, y, kind = 15 * u - 5, 15 * v, rows["kind"].to_numpy()
         f = (y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6) ** 2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10
-        g = -np.expm1(-0.5 / np.maximum(v, 1e-9)) * np.polyval([2300, 1900, 2092, 60], u) / np.polyval([100, 500, 4, 20], u)
+        g = (
+            -np.expm1(-0.5 / np.maximum(v, 1e-9))
+            * np.polyval([2300, 1900, 2092, 60], u)
+            / np.polyval([100, 500, 4, 20], u)
+        )
         cases = [kind == "P", kind == "Q"]
-        return pd.DataFrame({"f": f + np.select(cases, [0, 4], 8 * u + 2), "g": g * np.select(cases, [1, 0.8], 1.1)}, rows.index)
+        return pd.DataFrame(
+            {"f": f + np.select(cases, [0, 4], 8 * u + 2), "g": g * np.select(cases, [1, 0.8], 1.1)}, rows.index
+        )
 
     def score(self, done, first):
         f, g = self.truth(done).clip(upper=[18, 6]).sort_values("f").to_numpy().T
