@@ -1,5 +1,8 @@
 """lvgp fit."""
 
+import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,7 +21,14 @@ from lvgp_bayes.files.output import check_writable
 @click.command()
 @click.argument("table")
 @shared.roles
-@click.option("-o", "--output", required=True, metavar="FIT.nc", help="Where to save the fit.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    multiple=True,
+    metavar="FIT.nc",
+    help="Where to save the fit. Several responses take one each, or are saved as FIT-RESPONSE.nc.",
+)
 @click.option(
     "--method",
     type=click.Choice(shared.METHODS),
@@ -35,11 +45,12 @@ from lvgp_bayes.files.output import check_writable
 @shared.layout
 @shared.running
 def fit(
-    table: str, output: str, method: str, model: str | None, check: bool | None, scheduler: str | None, **options: Any
+    table: str, output: Sequence[str], method: str, model: str | None, check: bool | None, **options: Any
 ) -> None:
     """Fit a model to a table, save it, and print its summary and how it does on held-out rows.
 
-    TABLE is delimited text, a workbook or Parquet.
+    TABLE is delimited text, a workbook or Parquet. A row with a blank response is a run that failed or is running.
+    With --response given more than once, each is fitted, and none is another's input.
     """
     shape, settings = take_structure(options), take(options, *shared.SEARCH, *shared.SAMPLER, "wild")
     refuse(settings | dict.fromkeys(settings_for(method, settings)), f"does not apply to --method {method}")
@@ -47,35 +58,56 @@ def fit(
         refuse(shape | {"model": model}, "does not apply to --method auto, which chooses the model")
     model = model or "lvgp"
     refuse(shape | dict.fromkeys(structure_for(model, shape)), f"does not apply to --model {model}")
-    if output == "-":
+    if "-" in output:
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
-    from lvgp_bayes.cli import tables
+    from lvgp_bayes.cli import sheets
     from lvgp_bayes.models.registry import MODELS
 
-    check_writable(output, [table])
-    data, response, arguments = tables.read_training(table, options, tables.take_layout(options))
-    if "combine" in shape:
-        shape["combine"] = names.split(shape["combine"], data.columns)
+    responses, scheduler = options.pop("response"), options.pop("scheduler")
+    paths = _paths(output, responses)
+    for path in paths:
+        check_writable(path, [table])
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
+    # Every response is read and checked before any is fitted.
+    jobs = [sheets.training(table, response, responses, dict(options)) for response in responses]
     with cluster(scheduler, options["cores"]):
-        if method == "auto":
-            result = lv.auto(data, response, **arguments, **settings, **run)
-        else:
-            built = MODELS[model](data, response, **arguments, **as_keywords(shape))
-            result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
-        # The warnings have gone to standard error already.
-        summary = str(result.summary()).partition("\n\nWarning: ")[0]
-        result.save(output)
-        _show(summary)
-        if not options["quiet"]:
-            note(f"Saved the fit as {output}.")
-        # A posterior's refits would take longer than the fit did.
-        if method in ("mle", "map") if check is None else check:
-            try:
-                _show(f"\n{lv.check(result, **run)}")
-            except DataError as error:
-                warn(f"The fit could not be checked on held-out rows. {error}")
+        for (data, response, arguments), path in zip(jobs, paths, strict=True):
+            own = shape | ({"combine": names.split(shape["combine"], data.columns)} if "combine" in shape else {})
+            if method == "auto":
+                result = lv.auto(data, response, **arguments, **settings, **run)
+            else:
+                built = MODELS[model](data, response, **arguments, **as_keywords(own))
+                result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
+            # The warnings have gone to standard error already.
+            summary = re.sub(r"\n\nWarning: .*", "", result.summary())
+            result.save(path)
+            _show("\n" * (path != paths[0]) + summary)
+            if not options["quiet"]:
+                note(f"Saved the fit as {path}.")
+            # A posterior's refits would take longer than the fit did.
+            if method in ("mle", "map") if check is None else check:
+                try:
+                    _show(f"\n{lv.check(result, **run)}")
+                except DataError as error:
+                    warn(f"The fit could not be checked on held-out rows. {error}")
+
+
+for _parameter in fit.params:
+    if _parameter.name == "response":
+        _parameter.multiple = True
+
+
+def _paths(outputs: Sequence[str], responses: Sequence[str]) -> list[str]:
+    if len(set(responses)) < len(responses):
+        raise click.UsageError("--response names a column twice.")
+    paths = list(outputs)
+    if len(outputs) == 1 < len(responses):
+        stem, suffix = outputs[0].removesuffix(Path(outputs[0]).suffix), Path(outputs[0]).suffix
+        paths = [f"{stem}-{name}{suffix}" for name in (re.sub(r"[^-\w]+", "_", one).strip("_") for one in responses)]
+    if len({str(Path(path)).casefold() for path in paths}) != len(responses) or len(paths) != len(responses):
+        raise click.UsageError("Give -o once, or once for each --response with a different name each time.")
+    return paths
 
 
 def _show(text: str) -> None:

@@ -1,80 +1,117 @@
 """lvgp suggest."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import click
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
+from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, refuse, take
 
-_ADDED = ["mean", "sd", "lower", "upper", "score"]
+_AIM = "(?:max|min)(?:imi[sz]e)?"
+_GOALS = (
+    rf"(?P<name>.+?)(?:\s*[:=]\s*|\s+)(?P<goal>{_AIM})",
+    r"(?P<name>.+?)\s*:?\s*(?P<goal>(?:[<>=]=?|[≤≥])[^<>=]+(?:(?:and|,)\s*[<>]=?[^<>=]+)?)",
+    rf"(?P<goal>{_AIM})\s+(?P<name>.+)",
+)
 
 
 @click.command()
-@click.argument("fit", metavar="FIT.nc")
+@click.argument("fits", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
 @click.option("--maximize", is_flag=True, help="A larger response is better.")
 @click.option("--minimize", is_flag=True, help="A smaller response is better.")
+@option("--target", type=float, metavar="V", help="The response should come close to this value.")
+@click.option(
+    "--goal", multiple=True, metavar="GOAL", help="Such as 'yield max', 'cost <= 2.2' or 'pH == 7'. May be repeated."
+)
 @option("--count", type=shared.COUNT, metavar="K", help="The number of runs. [default: 1]")
-@option("--candidates", metavar="TABLE", help="The runs to choose from. [default: all within the training ranges]")
+@option("--space", metavar="SPACE.toml", help="The runs that can be done. [default: what the fit's table shows]")
+@option("--candidates", metavar="TABLE", help="The runs to choose from.")
+@click.option("--fixed", multiple=True, metavar="COL=VALUE", help="Hold an input at a value. May be repeated.")
+@option("--pending", metavar="TABLE", help="Runs that have begun, and have no result yet.")
+@option("--append", metavar="TABLE", help="Also add the runs to this sheet, with their responses blank.")
 @option(
     "--strategy",
     type=click.Choice(["ei", "thompson", "explore"]),
     help="Expected improvement, Thompson sampling or pure exploration. [default: ei]",
 )
-@click.option("--fixed", multiple=True, metavar="COL=VALUE", help="Hold an input at a value. May be repeated.")
 @option("--unseen", type=click.Choice(["error", "prior"]), help="As for predict. [default: error]")
 @shared.table_output
 @shared.layout
 @shared.seed
 def suggest(
-    fit: str,
+    fits: Sequence[str],
     maximize: bool,
     minimize: bool,
-    candidates: str | None,
+    goal: Sequence[str],
     fixed: Sequence[str],
     output: str | None,
     **options: Any,
 ) -> None:
-    """Suggest the next runs to do.
+    """Suggest the next runs to do, from a fit of each response.
 
-    The output has their inputs, or the candidates' own columns, then mean, sd, lower, upper and score.
+    The output has their inputs, or the candidates' own columns, then mean, sd, lower and upper for each response,
+    the probability of meeting any limits, and score.
     """
-    if maximize == minimize:
-        raise click.UsageError("Give one of --maximize and --minimize.")
-    if candidates is None:
-        refuse(
-            {name: options[name] for name in shared.LAYOUT}, "describes the table of --candidates, and there is none"
-        )
+    if (aims := maximize + minimize + (options["target"] is not None)) > 1 or not (aims or goal):
+        raise click.UsageError("Give one of --maximize, --minimize and --target, or a --goal for each response.")
+    if not (paths := take(options, "candidates", "pending", "append")):
+        reason = "describes a table of --candidates, --pending or --append, and there is none"
+        refuse({name: options[name] for name in shared.LAYOUT}, reason)
 
-    from lvgp_bayes.cli import tables
+    from lvgp_bayes.cli import sheets, tables
     from lvgp_bayes.results import inside
 
-    tables.check_output(output, [fit, candidates])
-    loaded = lv.load(fit)
-    schema, held = inside(loaded).schema, _settings(fixed, inside(loaded).schema.inputs)
-    rows = own = None
-    if candidates is not None:
-        rows, own = tables.read_new(
-            candidates, schema, tables.take_layout(options), also=schema.measuring, output=output
-        )
-    how = take(options, "count", "strategy", "unseen", "random_seed")
-    found = lv.suggest(loaded, maximize=maximize, candidates=rows, fixed=held, **how)
-    runs, added = found.iloc[:, : -len(_ADDED)], found.iloc[:, -len(_ADDED) :].set_axis(_ADDED, axis="columns")
+    tables.check_output(output, [*fits, *paths.values(), options["space"]])
+    loaded, layout = [lv.load(path) for path in fits], tables.take_layout(options)
+    schemas = [inside(fit).schema for fit in loaded]
+    schema = max(schemas, key=lambda one: len(one.by_name))
+    how = take(options, "target", "count", "space", "strategy", "unseen", "random_seed")
+    how |= {"maximize": maximize} if maximize or minimize else {}
+    how |= {"fixed": pairs(fixed, schema.by_name, "--fixed", "COL=VALUE, such as alloy=steel")}
+    how |= {"goals": _goals(goal, [one.response for one in schemas])}
+    own = None
+    if "candidates" in paths:
+        also = [name for one in schemas for name in one.measuring]
+        how["candidates"], own = tables.read_new(paths["candidates"], schema, layout, also=also, output=output)
+    sheet = sheets.Sheet(paths["append"], schema, layout) if "append" in paths else None
+    found = lv.suggest(loaded, pending=sheets.running(paths.get("pending"), sheet, schema, layout), **how)
+    names, space = found.attrs["added"], found.attrs.get("space")
+    runs, added = found.iloc[:, : -len(names)], found.iloc[:, -len(names) :].set_axis(names, axis="columns")
+    if space and "space" not in how:
+        note("The runs were chosen from what the table shows:\n" + re.sub("(?m)^", "  ", space))
+    if sheet:
+        sheet.append(runs)
+        note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
     if own is not None:
         runs = own.loc[runs.index].join(runs.drop(columns=own.columns, errors="ignore"))
     tables.emit(tables.beside(runs, added), output)
 
 
-def _settings(pairs: Sequence[str], inputs: Sequence[str]) -> dict[str, str]:
-    settings = {}
-    for pair in pairs:
+def pairs(given: Sequence[str], names: Collection[str], flag: str, form: str) -> dict[str, str]:
+    found = {}
+    for pair in given:
         if "=" not in pair:
-            raise click.UsageError(f"--fixed takes COL=VALUE, such as alloy=steel, not {pair!r}.")
-        # A column's name, and a label, may both hold "=".
-        name = max((name for name in inputs if pair.startswith(f"{name}=")), key=len, default=pair.partition("=")[0])
-        if name in settings:
-            raise click.UsageError(f"--fixed names {name!r} twice.")
-        settings[name] = pair[len(name) + 1 :]
-    return settings
+            raise click.UsageError(f"{flag} takes {form}, not {pair!r}.")
+        # A name, and a label, may both hold "=".
+        name = max((name for name in names if pair.startswith(f"{name}=")), key=len, default=pair.partition("=")[0])
+        if name in found:
+            raise click.UsageError(f"{flag} names {name!r} twice.")
+        found[name] = pair[len(name) + 1 :]
+    return found
+
+
+def _goals(given: Sequence[str], responses: Sequence[str]) -> dict[str, list[str]]:
+    goals: dict[str, list[str]] = {}
+    for text in map(str.strip, given):
+        # A response's own name may hold any sign, so the known names are tried first.
+        names = [*map(re.escape, sorted(responses, key=len, reverse=True)), None]
+        forms = [re.sub(r"\.\+\??", lambda _: name, form, count=1) if name else form for name in names for form in _GOALS]  # noqa: B023
+        if not (found := next(filter(None, (re.fullmatch(form, text, re.IGNORECASE) for form in forms)), None)):
+            raise click.UsageError(f"--goal takes such as '{responses[0]} max' or '{responses[0]} <= 2.2', not {text!r}.")
+        name = found["name"] if found["name"] in responses else found["name"].strip("`'\"")
+        goals.setdefault(name, []).append(found["goal"])
+    return goals

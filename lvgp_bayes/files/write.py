@@ -61,10 +61,11 @@ def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "f":
         cells = pa.array(column.to_numpy(float, na_value=math.nan), from_pandas=True).cast(TEXT).fill_null("")
         return pc.replace_substring_regex(cells, r"^-?[0-9]+$", r"\0.0")
-    return _escaped(_texts(column).fill_null(""))
+    return _escaped(texts(column).fill_null(""))
 
 
-def _texts(column: pd.Series) -> pa.Array:
+def texts(column: pd.Series) -> pa.Array:
+    """The cells as text, with nulls for blanks."""
     return pa.array(column.astype(str).to_numpy(object), TEXT, mask=column.isna().to_numpy(), from_pandas=True)
 
 
@@ -82,7 +83,7 @@ def _typed(column: pd.Series) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # a column of mixed types
-        return _texts(column)
+        return texts(column)
 
 
 class _Exact(float):
@@ -102,6 +103,10 @@ def _workbook(frame: pd.DataFrame, target: PathLike) -> bytes:
         sheet = book.add_worksheet()
         for j, (name, column) in enumerate(frame.items()):
             cells = column.astype(object).where(column.notna(), None).tolist()
+            cells = texts(column).to_pylist() if column.dtype.kind == "M" else cells
+            # Wide enough to read the names and labels of a sheet that is to be filled in.
+            widest = max(len(cell) for cell in [str(name), *cells[:100]] if isinstance(cell, str))
+            sheet.set_column(j, j, min(max(widest + 2, 10), 50))
             for i, cell in enumerate([str(name), *cells]):
                 if isinstance(cell, str) and len(cell) > _CELL_CHARACTERS:
                     raise DataError(f"Cannot write {target}: column {name!r} has text too long for Excel. Write .csv.")

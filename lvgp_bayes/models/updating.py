@@ -1,5 +1,6 @@
 """Refitting with more rows, starting from the old fit."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,10 +14,7 @@ from lvgp_bayes.density import Process
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models.recipe import Recipe, announce
 from lvgp_bayes.results import Fit, Result, inside
-from lvgp_bayes.tables import (
-    appended,
-    as_frame,
-)
+from lvgp_bayes.tables import Table, appended, as_frame
 
 
 def update(
@@ -25,6 +23,7 @@ def update(
     *,
     starts: int = 1,
     missing: str = "error",
+    repeats: str | None = None,
     cores: int | None = None,
     random_seed: Any = 0,
     progressbar: bool = True,
@@ -38,11 +37,15 @@ def update(
     ----------
     fit : Fit
     rows : DataFrame, or anything that converts to one
-        Only the new rows, with their response. New levels follow the old ones in order. Other columns are ignored.
+        The new rows with their response, or the whole table. New levels follow the old ones in order. Other columns are ignored.
     starts : int
         Random starts of an MLE or MAP search, besides the old estimate. More of them guard against a local optimum.
     missing : {"error", "drop"}
-        What to do with new rows that have missing values.
+        What to do with new rows that have missing values. With "drop", `lv.suggest` will not propose again a run
+        whose response is blank.
+    repeats : {"drop", "keep"}, optional
+        What to do with rows whose inputs and response the fit already has. By default they are left out, with a
+        warning. Pass/fail results and counts often recur, so a few such rows are kept as replicates, with a warning.
     cores, random_seed, progressbar
         As in `LVGP.fit`.
 
@@ -55,9 +58,13 @@ def update(
     """
     old, run = inside(fit), Run(cores, random_seed, progressbar)
     starts = checks.whole_number("starts", starts)
-    recipe = Recipe.of(fit).on(
-        appended(old.table, as_frame(rows), checks.one_of("missing", missing, ("error", "drop")))
-    )
+    repeats = None if repeats is None else checks.one_of("repeats", repeats, ("drop", "keep"))
+    data, tried = appended(old.table, as_frame(rows), checks.one_of("missing", missing, ("error", "drop")), repeats)
+    if len(data) == len(old.table):
+        table = replace(old.table, tried_cells=()).with_tried(tried)
+        return Fit([replace(one, process=_on(one.process, table)) for one in old.members], old.record)
+    recipe = Recipe.of(fit).on(data)
+    recipe = replace(recipe, process=_on(recipe.process, recipe.table.with_tried(tried)))
     if old.method == "auto":
         return announce(recipe.run(run))
     initial = _initial(old, recipe.process, np.random.default_rng(run.random_seed))
@@ -67,6 +74,13 @@ def update(
     # The record keeps the old number of starts: a refit from nothing, as in cross-validation, needs them all.
     settings = old.record["settings"] | {"random_seed": run.random_seed}
     return announce(Fit(found.members, found.record | {"settings": settings}))
+
+
+def _on(process: Process, table: Table) -> Process:
+    """The same process, on a table that differs only in the runs that have no response."""
+    other = copy.copy(process)
+    other.table = table
+    return other
 
 
 def _initial(fit: Result, process: Process, rng: np.random.Generator) -> list[np.ndarray]:
@@ -134,7 +148,7 @@ def _by_level(
     if block.role == "z":
         # A new level starts beside the old one whose rows have the most similar mean response.
         codes = new.rows.codes[:, block.factor]
-        means = np.bincount(codes, new.y) / np.bincount(codes)
+        means = np.bincount(codes, new.y, len(at)) / np.bincount(codes, minlength=len(at)).clip(1)
         at[added] = at[~added][np.abs(means[added, None] - means[~added]).argmin(axis=1)]
         points = np.pad(values[at], ((0, 0), (0, block.shape[1] - values.shape[1])))
         return points + 0.05 * added[:, None] * rng.standard_normal(block.shape)

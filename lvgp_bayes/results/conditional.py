@@ -63,6 +63,10 @@ class Conditional:
         variance = self.covariance.diagonal(self.theta, features) - np.einsum("ij,ij->j", white, white) + from_mu**2
         return mean, variance.clip(0), prior[:, :k] - white.T @ white[:, :k] + np.outer(from_mu, from_mu[:k])
 
+    def noise_of(self, rows: Rows) -> np.ndarray:
+        """The variance of a new measurement's normal noise, at standardised rows."""
+        return self.noise + rows.sd**2
+
     def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
         """Joint draws (count, rows) of the signal."""
         mean, covariance = self.joint(rows)

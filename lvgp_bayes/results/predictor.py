@@ -67,7 +67,7 @@ class Source:
             conditional = self[i]
             mean[i], variance[i] = conditional.moments(rows)
             if include_noise:
-                variance[i] += conditional.noise + rows.sd**2
+                variance[i] += conditional.noise_of(rows)
         return Part(self.response, self.weights, mean, np.sqrt(variance), rows.size if include_noise else None)
 
 
@@ -118,7 +118,7 @@ class Predictor:
             conditional, scaled, at = source[i], source.process.standardise(rows, include_noise), chosen == component
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
-                signal += np.sqrt(conditional.noise + scaled.sd**2) * rng.standard_normal(signal.shape)
+                signal += np.sqrt(conditional.noise_of(scaled)) * rng.standard_normal(signal.shape)
             response = source.response_of(i)
             result[at] = response.draw(signal, rows.size, rng) if include_noise else response.inverse(signal)
         return result

@@ -8,11 +8,12 @@ import pandas as pd
 from lvgp_bayes.common import DataError, fold, warn
 from lvgp_bayes.tables.columns import BLANK, Factor, Numeric, as_numbers
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.matching import identities
 from lvgp_bayes.tables.table import Table
 
 
-def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
-    """The fit's table with the new rows under it, in its own spelling of names and labels."""
+def appended(before: Table, given: pd.DataFrame, missing: str, repeats: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The fit's table with the new rows under it, in its own spelling, and the runs that still have no response."""
     old, schema = before.frame(), before.schema
     present = {fold(name) for name in given.columns}
     implied = {c.name: old[c.name].iloc[0] for c in schema.constant if fold(c.name) not in present}
@@ -25,12 +26,19 @@ def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
     gaps = {name: is_blank(new[name]) for name in new if name not in factors or BLANK not in factors[name].levels}
     if missing == "error":
         refuse_missing(new.index, gaps, "Fill them in, or pass missing='drop' to leave those rows out.")
-    incomplete = np.any(list(gaps.values()), axis=0)
-    if incomplete.all():
+    incomplete, tried = np.any(list(gaps.values()), axis=0), new[gaps[schema.response]]
+    if incomplete.all() and not len(tried):
         raise DataError("There is no complete new row to update the fit with.")
     if incomplete.any():
         warn(f"Left out {name_rows(new.index, incomplete)} for missing values.")
         new = new[~incomplete]
+    if len(new) and repeats != "keep":
+        new = _without_known(before, new, [*factors.values(), *kinds.values()], repeats == "drop")
+    # A run that was pending has its result now.
+    waiting, measured = identities([before.tried, new], schema.by_name.values())
+    tried = pd.concat([one.astype(object) for one in (before.tried[~np.isin(waiting, measured)], tried[list(schema.by_name)])])
+    if not len(new):
+        return old, tried
 
     columns: dict[str, Any] = {}
     for name in old.columns:
@@ -51,7 +59,25 @@ def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
     if not index.is_unique and old.index.dtype.kind == "i":
         index = old.index.append(pd.RangeIndex(len(new)) + int(old.index.max()) + 1)
     # Lines of two files are no longer lines of one.
-    table = pd.DataFrame(columns, index.rename(None) if index.name == "line" else index)
-    if table[::-1].duplicated()[::-1][: len(old)].all():
-        warn("`rows` repeats every one of the fit's own rows, which now count twice. Give only the new rows.")
-    return table
+    return pd.DataFrame(columns, index.rename(None) if index.name == "line" else index), tried
+
+
+def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Factor], surely: bool) -> pd.DataFrame:
+    """The new rows less those that the table has. Each of its rows accounts for one of them."""
+    schema, old = before.schema, before.frame()
+    numbers = [Numeric(name, 0, 1) for name in (schema.response, *schema.measuring)]
+    frames = [frame.assign(**{schema.response: y}) for frame, y in ((old, before.y), (new, schema.observed(new)))]
+    had, keys = identities(frames, [*inputs, *numbers])
+    known = pd.Series(keys).groupby(keys).cumcount().to_numpy() < np.bincount(had, minlength=keys.max() + 1)[keys]
+    if not known.any():
+        return new
+    rows = name_rows(new.index, known)
+    # A pass or a small count is often the same in a true replicate, so there it takes more to tell.
+    coarse = schema.outcomes or schema.roles.family not in (None, "normal", "student_t")
+    labelled = set(zip(new.index[known], keys[known], strict=True)) <= set(zip(old.index, had, strict=True))
+    if coarse and not (surely or known.sum() == len(old) or (labelled and known.sum() > 2)):
+        warn(f"The fit has the inputs and response of {rows} already. They count as replicates, unless repeats='drop'.")
+        return new
+    what = "`rows` repeats every one of the fit's own rows, so those" if known.sum() == len(old) else f"The fit has {rows} already, so they"
+    warn(f"{what} were left out. If they are replicates with the same result, pass repeats='keep'.")
+    return new[~known]
