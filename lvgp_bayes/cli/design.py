@@ -14,7 +14,9 @@ from lvgp_bayes.common import DataError, fold
 @click.command()
 @click.argument("space", metavar="SPACE.toml")
 @click.option("--count", type=shared.COUNT, required=True, metavar="N", help="The number of runs.")
-@click.option("--response", multiple=True, metavar="COL", help="An empty column for results. May be repeated. [default: y]")
+@click.option(
+    "--response", multiple=True, metavar="COL", help="An empty column for results. May be repeated. [default: y]"
+)
 @shared.table_output
 @shared.seed
 def design(space: str, count: int, response: Sequence[str], output: str | None, random_seed: int) -> None:

@@ -44,9 +44,7 @@ from lvgp_bayes.files.output import check_writable
 @option("--wild", type=click.Choice(["drop", "keep"]), help="auto: for responses far outside the rest. [default: drop]")
 @shared.layout
 @shared.running
-def fit(
-    table: str, output: Sequence[str], method: str, model: str | None, check: bool | None, **options: Any
-) -> None:
+def fit(table: str, output: Sequence[str], method: str, model: str | None, check: bool | None, **options: Any) -> None:
     """Fit a model to a table, save it, and print its summary and how it does on held-out rows.
 
     TABLE is delimited text, a workbook or Parquet. A row with a blank response is a run that failed or is running.

@@ -14,7 +14,6 @@ from lvgp_bayes.files.output import check_writable
 from lvgp_bayes.tables import Roles, Schema, find_column, is_blank, make_table
 from lvgp_bayes.tables.matching import identities
 
-
 # What `predict` and `suggest` add, alone or after a response's name.
 _OURS = ("mean", "sd", "lower", "upper")
 
@@ -24,7 +23,9 @@ def training(path: str, response: str, responses: Sequence[str], options: Option
     others = tuple('"' + name.replace('"', '""') + '"' for name in responses if name != response)
     if options.get("inputs") is None and others:
         options["exclude"] = (*(options.get("exclude") or ()), *others)
-    data, response, arguments = tables.read_training(path, options | {"response": response}, tables.take_layout(options))
+    data, response, arguments = tables.read_training(
+        path, options | {"response": response}, tables.take_layout(options)
+    )
     if both := [name for name in arguments.get("inputs", ()) if fold(name) in map(fold, responses)]:
         raise DataError(f"{both[0]!r} is a response, so it cannot be an input too.")
     if "inputs" not in arguments and (pasted := _pasted(data, response, arguments)):
@@ -32,7 +33,9 @@ def training(path: str, response: str, responses: Sequence[str], options: Option
         data = data.drop(columns=pasted)
     if "missing" not in arguments and (blank := is_blank(data[response])).any() and not blank.all():
         # Any other gap is still an error.
-        make_table(data[~blank], response, Roles(**{f.name: arguments[f.name] for f in fields(Roles) if f.name in arguments}))
+        make_table(
+            data[~blank], response, Roles(**{f.name: arguments[f.name] for f in fields(Roles) if f.name in arguments})
+        )
         arguments["missing"] = "drop"
     return data, response, arguments
 
@@ -64,7 +67,10 @@ class Sheet:
         def is_right(copy: Path) -> bool:
             try:
                 rows, cells = _read(str(copy), self.schema, self.layout)
-                added = [pd.DataFrame({c.name: t[find_column(t, c.name)] for c in inputs}) for t in (rows[-len(runs) :], runs)]
+                added = [
+                    pd.DataFrame({c.name: t[find_column(t, c.name)] for c in inputs})
+                    for t in (rows[-len(runs) :], runs)
+                ]
                 found, expected = identities(added, inputs)
             except DataError:
                 return False

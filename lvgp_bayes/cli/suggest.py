@@ -109,9 +109,13 @@ def _goals(given: Sequence[str], responses: Sequence[str]) -> dict[str, list[str
     for text in map(str.strip, given):
         # A response's own name may hold any sign, so the known names are tried first.
         names = [*map(re.escape, sorted(responses, key=len, reverse=True)), None]
-        forms = [re.sub(r"\.\+\??", lambda _: name, form, count=1) if name else form for name in names for form in _GOALS]  # noqa: B023
+        forms = [
+            re.sub(r"\.\+\??", lambda _: name, form, count=1) if name else form for name in names for form in _GOALS
+        ]
         if not (found := next(filter(None, (re.fullmatch(form, text, re.IGNORECASE) for form in forms)), None)):
-            raise click.UsageError(f"--goal takes such as '{responses[0]} max' or '{responses[0]} <= 2.2', not {text!r}.")
+            raise click.UsageError(
+                f"--goal takes such as '{responses[0]} max' or '{responses[0]} <= 2.2', not {text!r}."
+            )
         name = found["name"] if found["name"] in responses else found["name"].strip("`'\"")
         goals.setdefault(name, []).append(found["goal"])
     return goals

@@ -62,7 +62,9 @@ def _cells(column: pd.Series) -> list[Any]:
     """Numbers, truth values, text, and None for a blank."""
     if column.dtype.kind in "mM":
         return list(texts(column).to_pylist())
-    return [cell.item() if hasattr(cell, "item") else cell for cell in column.astype(object).where(column.notna(), None)]
+    return [
+        cell.item() if hasattr(cell, "item") else cell for cell in column.astype(object).where(column.notna(), None)
+    ]
 
 
 def _text(content: bytes, rows: pd.DataFrame, last: int, layout: dict[str, Any]) -> Iterator[bytes]:

@@ -12,7 +12,9 @@ from lvgp_bayes.tables.matching import identities
 from lvgp_bayes.tables.table import Table
 
 
-def appended(before: Table, given: pd.DataFrame, missing: str, repeats: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def appended(
+    before: Table, given: pd.DataFrame, missing: str, repeats: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fit's table with the new rows under it, in its own spelling, and the runs that still have no response."""
     old, schema = before.frame(), before.schema
     present = {fold(name) for name in given.columns}
@@ -36,7 +38,9 @@ def appended(before: Table, given: pd.DataFrame, missing: str, repeats: str | No
         new = _without_known(before, new, [*factors.values(), *kinds.values()], repeats == "drop")
     # A run that was pending has its result now.
     waiting, measured = identities([before.tried, new], schema.by_name.values())
-    tried = pd.concat([one.astype(object) for one in (before.tried[~np.isin(waiting, measured)], tried[list(schema.by_name)])])
+    tried = pd.concat(
+        [one.astype(object) for one in (before.tried[~np.isin(waiting, measured)], tried[list(schema.by_name)])]
+    )
     if not len(new):
         return old, tried
 
@@ -78,6 +82,10 @@ def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Fact
     if coarse and not (surely or known.sum() == len(old) or (labelled and known.sum() > 2)):
         warn(f"The fit has the inputs and response of {rows} already. They count as replicates, unless repeats='drop'.")
         return new
-    what = "`rows` repeats every one of the fit's own rows, so those" if known.sum() == len(old) else f"The fit has {rows} already, so they"
+    what = (
+        "`rows` repeats every one of the fit's own rows, so those"
+        if known.sum() == len(old)
+        else f"The fit has {rows} already, so they"
+    )
     warn(f"{what} were left out. If they are replicates with the same result, pass repeats='keep'.")
     return new[~known]
