@@ -4,25 +4,36 @@ The branches for the old stack go when Python 3.11 does. Nothing heavy is import
 """
 
 import sys
+import threading
 import warnings
+from functools import cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from lvgp_bayes._caches import make_room
+
 # The dependency markers tie the stack to the Python version.
 OLD_STACK = sys.version_info < (3, 12)
+_importing = threading.Lock()
 
 
+@cache
 def arviz() -> ModuleType:
     """Import ArviZ. PyMC 5 and nutpie import it too, so call this before importing them."""
-    with warnings.catch_warnings():
+    make_room()
+    with _importing, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except FileNotFoundError:  # Workers that start together race to write 0.23's stamp of the day.
+            import arviz
     return arviz
 
 
 def pymc() -> ModuleType:
+    make_room()
     if OLD_STACK:
         arviz()
     import pymc

@@ -37,6 +37,7 @@ class _Estimator(BaseEstimator):
     method: str = "mle"
     categorical: Any = None
     blocks: Any = None
+    dates: str | None = None
     latent_dim: int = 2
     kernel: str = "gaussian"
     shared: bool = False
@@ -87,7 +88,7 @@ class _Estimator(BaseEstimator):
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self
-        if not isinstance(self.combine, bool):
+        if not isinstance(self.combine, bool | np.bool_):
             options["combine"] = self._names(self.combine, frame)
         model = LVGP(data, name, **{key: options[key] for key in keywords(LVGP) & set(options)})
         if method == "nuts":

@@ -1,7 +1,6 @@
 """lvgp compare."""
 
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import Options, option, refuse, take
-from lvgp_bayes.common import DataError, DataWarning, fold, warn
+from lvgp_bayes.common import DataError, fold, quiet, warn
 
 # A model with more parameters than this takes many minutes, so it runs only when it is named.
 _SLOW = 500
@@ -140,8 +139,7 @@ def _groups(path: str, name: str, layout: Options, used: Any) -> Any:
 
     if fold(name) in map(fold, used.columns):
         return name
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # The first reading gave them.
+    with quiet():  # The first reading gave its warnings.
         data, _ = read_wanted(path, Wanted(categorical=[name], expected=[name]), **layout)
     column = data[find_column(data, name)]
     return column.mask(is_blank(column))

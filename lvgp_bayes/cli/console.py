@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
+from lvgp_bayes._caches import make_room
 from lvgp_bayes.common import DataError, DataWarning, FitWarning
 
 _OPTIONS = "inputs|categorical|combine|starts|draws|tune|target_accept|chains|cores|folds|count|candidates"
@@ -96,6 +97,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if sys.stdout is None:
             raise click.ClickException("Standard output is closed.")
+        make_room()
         if "matplotlib" not in sys.modules:
             os.environ["MPLBACKEND"] = "Agg"  # No command opens a window, and a notebook's backend may be inherited.
         if hasattr(sys.stdout, "reconfigure"):

@@ -1,11 +1,14 @@
 """The package's errors and warnings, and the wording that their messages share."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parents[1])
+_quiet = ContextVar("quiet", default=False)
 
 
 class DataError(ValueError):
@@ -22,10 +25,25 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the first line outside this package, which is the one that the user can change."""
+    if _quiet.get() and issubclass(category, DataWarning):
+        return
     frame, level = currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back the warnings about a table that has had them already, as a fold's has.
+
+    It acts on this thread alone. `warnings.catch_warnings` would act on all, and could outlast its block.
+    """
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -6,26 +6,58 @@ the cubic work instead. It is written in LLVM's portable vector types, because N
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
+
+from lvgp_bayes._caches import make_room
 
 _DOUBLE, _LONG = ir.DoubleType(), ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, 8)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ROUNDER = 1.5 * 2.0**52
+# NUMBA_DISABLE_JIT leaves every function as Python, where `tile` and `exp` do not exist.
+CAN_COMPILE = not numba.config.DISABLE_JIT
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time, so a full disk or a damaged file must cost no more than that."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling reports damage through many types of exception.
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        try:
+            super().save_overload(signature, data)
+        except Exception:
+            # The index is written first, and may now name the code of an older source.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
 
 
 def compiled(function: Callable[..., Any], *freedoms: str) -> Any:
     """Compile on first use, and keep the result on disk if there is anywhere to keep it."""
     options: dict[str, Any] = {"fastmath": {"contract", *freedoms}, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    if not CAN_COMPILE:
+        return np.errstate(all="ignore")(function)
+    make_room()
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # No folder can be written.
+        dispatcher._cache = _ForgivingCache(function)  # As `cache=True` does with Numba's own class.
+    return dispatcher
 
 
 def summing(function: Callable[..., Any]) -> Any:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lvgp_bayes.common import DataError
+from lvgp_bayes.common.floats import widened
 from lvgp_bayes.files.cells import convert
 from lvgp_bayes.files.grid import TEXT, Grid, strip
 from lvgp_bayes.files.layout import distinct
@@ -91,6 +92,8 @@ def _column(
     decimal: str | None,
     notes: list[str],
 ) -> Any:
+    if pa.types.is_floating(values.type):
+        values = pa.array(widened(values.to_numpy(zero_copy_only=False)))
     kind = values.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         if role != "text":

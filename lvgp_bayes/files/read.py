@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, listing, warn
@@ -105,6 +106,7 @@ def read_wanted(
     """The table, indexed by line, and with `echo` also its cells as they were written, but for decimal commas."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Give the path of a table file, not a {type(path).__name__}.")
+    header = bool(header) if isinstance(header, np.bool_) else header
     names = None if names is None else _listed(names)
     known = wanted.known | {fold(name) for name in names or ()} - {""}
     notes: list[str] = []

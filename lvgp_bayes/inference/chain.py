@@ -10,7 +10,7 @@ import numpy as np
 
 from lvgp_bayes import _compat
 from lvgp_bayes.density import Process
-from lvgp_bayes.inference.parallel import Gauge
+from lvgp_bayes.inference.progress import Gauge
 from lvgp_bayes.inference.settings import Sampler
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -40,6 +40,8 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
         if not failures:
             try:
                 return density(position)
+            except OverflowError:  # Where Numba is switched off, `math.exp` raises and does not give inf.
+                pass
             except Exception as error:
                 failures.append(error)
         return -math.inf, np.zeros(len(position))

@@ -10,6 +10,7 @@ from lvgp_bayes.density.posterior import Posterior
 from lvgp_bayes.inference import parallel, pilot, search
 from lvgp_bayes.inference.chain import run_chain, run_pymc_chain
 from lvgp_bayes.inference.frame import Framed
+from lvgp_bayes.inference.progress import gauges
 from lvgp_bayes.inference.settings import Run, Sampler
 
 
@@ -45,10 +46,10 @@ class Chains:
             self.run.cores,
             2 ** (settings.max_treedepth - 1) * self._seconds * count * (settings.tune + settings.stretch),
         )
-        with parallel.gauges(count, label, self.run.progressbar) as gauges:
+        with gauges(count, label, self.run.progressbar) as each:
             tasks = [
                 partial(one, start, settings, seed, gauge)
-                for start, seed, gauge in zip(self._last, seeds, gauges, strict=True)
+                for start, seed, gauge in zip(self._last, seeds, each, strict=True)
             ]
             chains = parallel.run(tasks, n_jobs)
         self._last = [chain["position"][-1] for chain in chains]

@@ -1,25 +1,26 @@
-"""Running independent tasks through joblib, with one progress bar and one BLAS thread each."""
+"""Running independent tasks through joblib, with one BLAS thread each."""
 
-import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
-import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from lvgp_bayes.common.checks import whole_number
+from lvgp_bayes.inference.progress import progress as progress
 
 T = TypeVar("T")
 # Worker processes take a second or two to start, so shorter jobs stay in this one.
 _WORTH_WORKERS = 8.0
 _running = threading.local()
+# The limits on BLAS's threads that are in force, with the first one first, and a lock for them.
+_limits: list[Any] = []
+_limiting = threading.Lock()
 
 
 @cache
@@ -27,9 +28,17 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Threads slow small matrices down, and change rounding, which would tie a result to the number of cores."""
-    return _controller().limit(limits=1, user_api="blas")
+    with _limiting:
+        _limits.append(_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        # The limit is the whole process's, so the last thread to leave restores what the first one found.
+        with _limiting:
+            _limits.pop().restore_original_limits()
 
 
 def workers(cores: int | None, seconds: float) -> int:
@@ -43,22 +52,6 @@ def workers(cores: int | None, seconds: float) -> int:
     return int(configured or (-1 if cluster or seconds > _WORTH_WORKERS else 1))
 
 
-def progress(total: float, label: str, show: bool) -> tqdm:
-    """A bar on standard error that appears only if the work lasts."""
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    return tqdm(
-        total=total,
-        desc=label,
-        disable=not show,
-        delay=1.5,
-        leave=False,
-        mininterval=0.5,
-        miniters=0,
-        smoothing=0,
-        bar_format=layout,
-    )
-
-
 def _run_one(task: Callable[[], T]) -> T:
     before, _running.in_task = getattr(_running, "in_task", False), True
     try:
@@ -70,14 +63,9 @@ def _run_one(task: Callable[[], T]) -> T:
 
 def run(tasks: Sequence[Callable[[], T]], n_jobs: int, done: Callable[[T], object] | None = None) -> list[T]:
     """The results of picklable tasks, in order. `done` is called in this process with each result."""
-    if n_jobs == 1:
-        pending = (_run_one(task) for task in tasks)
-    else:
-        parallel = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)
-        pending = parallel(joblib.delayed(_run_one)(task) for task in tasks)
     results = []
     # Closing the generator stops the workers if we are interrupted between two results.
-    with closing(pending):
+    with closing((_run_one(task) for task in tasks) if n_jobs == 1 else _in_workers(tasks, n_jobs)) as pending:
         for result in pending:
             results.append(result)
             if done:
@@ -85,39 +73,15 @@ def run(tasks: Sequence[Callable[[], T]], n_jobs: int, done: Callable[[T], objec
     return results
 
 
-class Gauge:
-    """Lets a long task report its percentage through one byte of a file. A remote worker's reports are lost."""
-
-    def __init__(self, path: Path | None = None, slot: int = 0) -> None:
-        self.path, self.slot, self.shown = path, slot, 0
-
-    def __call__(self, fraction: float) -> None:
-        percent = min(int(100 * fraction), 100)
-        if self.path and percent > self.shown:
-            self.shown = percent
-            with suppress(OSError), self.path.open("r+b") as file:
-                file.seek(self.slot)
-                file.write(bytes([percent]))
-
-
-@contextmanager
-def gauges(count: int, label: str, show: bool) -> Iterator[list[Gauge]]:
-    """A gauge for each task, all feeding one bar."""
-    if not show:
-        yield [Gauge() for _ in range(count)]
-        return
-    with tempfile.TemporaryDirectory() as folder, progress(100 * count, label, show) as bar:
-        path, stop = Path(folder) / "progress", threading.Event()
-        path.write_bytes(bytes(count))
-
-        def refresh() -> None:
-            while not stop.wait(0.5):
-                bar.update(int(np.fromfile(path, np.uint8).sum()) - bar.n)
-
-        thread = threading.Thread(target=refresh, daemon=True)
-        thread.start()
-        try:
-            yield [Gauge(path, slot) for slot in range(count)]
-        finally:
-            stop.set()
-            thread.join()
+def _in_workers(tasks: Sequence[Callable[[], T]], n_jobs: int) -> Generator[T, None, None]:
+    calls, backend = [joblib.delayed(_run_one)(task) for task in tasks], joblib.parallel.get_active_backend()[0]
+    # Libraries change the warning filters for a moment, and two threads that do so can leave the change behind.
+    with nullcontext() if isinstance(backend, joblib.parallel.LokyBackend) else warnings.catch_warnings():
+        if backend.supports_return_generator:
+            yield from joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)(calls)
+            return
+        # Some backends, such as "multiprocessing", return only whole lists. Short ones keep `done` up to date.
+        step = 4 * joblib.effective_n_jobs(n_jobs)
+        with joblib.Parallel(n_jobs, max_nbytes=None) as parallel:
+            for first in range(0, len(calls), step):
+                yield from parallel(calls[first : first + step])

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, is_missing_word, listing, mostly_numbers, natural_order, warn
-from lvgp_bayes.tables.dates import looks_like_date, parse_date
+from lvgp_bayes.common.floats import same_in_single, widened
+from lvgp_bayes.tables.dates import find_order, looks_like_date, order_for, parse_date
 from lvgp_bayes.tables.frames import factorize, is_blank, name_rows
 
 Label = str | int | float | bool
@@ -55,14 +56,21 @@ def _holds_labels(column: pd.Series) -> bool:
     codes, values = factorize(column)
     texts = [str(value) for value in values]
     many = max(len(codes) // 2, 8)
-    if len(texts) > many and all(map(looks_like_date, texts)):
-        return False  # A text file has no other way to hold dates.
+    way_out = "or name the column in `categorical` if its values are labels"
+    if len(texts) > many:
+        stray = [text for text in texts if not looks_like_date(text)]
+        if not stray:
+            return False  # A text file has no other way to hold dates.
+        if len(stray) <= len(texts) / 5:
+            rows = name_rows(column.index, np.isin(texts, stray)[codes])
+            raise DataError(
+                f"Column {column.name!r} holds dates, but also {listing(stray)} in {rows}. Correct that, {way_out}."
+            )
     numeric = np.array([_WRITTEN_NUMBER.fullmatch(text) is not None for text in texts], dtype=bool)
     numbers = [text.strip() for text, number in zip(texts, numeric, strict=True) if number]
     if any(re.fullmatch(r"0[0-9]+", text) for text in numbers) and not re.search("[.,]", "".join(numbers)):
         return True  # Leading zeros mark codes.
     words = ~numeric[codes]
-    way_out = "or name the column in `categorical` if its values are labels"
     if words.any() and mostly_numbers(int((~words).sum()), len(numbers), int(words.sum()), len(texts) - len(numbers)):
         stray = [text for text, number in zip(texts, numeric, strict=True) if not number]
         raise DataError(
@@ -76,17 +84,22 @@ def _holds_labels(column: pd.Series) -> bool:
     return True
 
 
-def as_numbers(column: pd.Series, kind: str = "number") -> np.ndarray:
-    """Finite floats, with dates and durations in days. Blanks have been dealt with before."""
+def as_numbers(column: pd.Series, kind: str = "number", order: str | None = None) -> np.ndarray:
+    """Finite floats, with dates and durations in days. Blanks have been dealt with before.
+
+    `order` says whether the day or the month comes first. Without it, the column must show that.
+    """
     found = kind_of(column)
     advice = " Write each as year-month-day, such as 2024-01-31." if kind == "date" else ""
     if found not in (kind, "text") and (found, kind) != ("bool", "number") and len(column):
         raise DataError(f"Column {column.name!r} must hold {kind}s, and it holds {found}s.{advice}")
     if kind == "number" and pd.api.types.is_numeric_dtype(column.dtype):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        own = getattr(column.dtype, "numpy_dtype", column.dtype)
+        values = widened(column.to_numpy(dtype=own if own in (np.float16, np.float32) else float, na_value=np.nan))
     else:
         codes, distinct = factorize(column)
-        values = np.array([*(_number(value, kind) for value in distinct), np.nan])[codes]
+        order = find_order(column, order) if (kind, found) == ("date", "text") else None
+        values = np.array([*(_number(value, kind, order) for value in distinct), np.nan])[codes]
     bad = ~np.isfinite(values)
     if bad.any():
         raise DataError(
@@ -96,7 +109,7 @@ def as_numbers(column: pd.Series, kind: str = "number") -> np.ndarray:
     return values
 
 
-def _number(value: Any, kind: str) -> float:
+def _number(value: Any, kind: str, order: str | None) -> float:
     try:
         if kind == "number":
             return float(value) if not isinstance(value, str) or _NUMBER.fullmatch(value) else math.nan
@@ -104,35 +117,46 @@ def _number(value: Any, kind: str) -> float:
             return pd.Timedelta(value).total_seconds() / 86400
         if isinstance(value, int | float):
             return math.nan
-        return pd.Timestamp(parse_date(value) if isinstance(value, str) else value).timestamp() / 86400
+        return pd.Timestamp(parse_date(value, order) if isinstance(value, str) else value).timestamp() / 86400
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
 
 @dataclass(frozen=True)
 class Numeric:
-    """A numeric input and its training range."""
+    """A numeric input and its training range. `order` is that of day and month in its dates, if one is known."""
 
     name: str
     low: float
     high: float
     kind: str = "number"
+    order: str | None = None
 
     @classmethod
-    def learn(cls, column: pd.Series, dates: str | None = None) -> tuple["Numeric", np.ndarray]:
+    def learn(cls, column: pd.Series, dates: Any = None) -> tuple["Numeric", np.ndarray]:
         """A training column's range, and its values as numbers."""
-        kind = kind_of(column)
+        kind, order = kind_of(column), order_for(str(column.name), dates)
         written = kind == "text"  # is_factor lets no text through but dates.
-        kind = "date" if written else kind
-        values = as_numbers(column, kind)
         if written:
-            warn(f"Column {column.name!r} holds dates, and is used as a time. For labels, name it in `categorical`.")
+            kind, order = "date", find_order(column, order)
+        values = as_numbers(column, kind, order)
         low, high = float(values.min()), float(values.max())
         if high != low and not 1e-140 < high - low < 1e140:
             raise DataError(
                 f"The range of {column.name!r} is too extreme for its square to be stored. Change its units."
             )
-        return cls(str(column.name), low, high, kind), values
+        numeric = cls(str(column.name), low, high, kind, order if kind == "date" else None)
+        if written:
+            first, last = (end[:10] for end in numeric.ends)
+            warn(
+                f"Column {column.name!r} holds dates{f' ({order})' if order else ''}, and is used as a time from "
+                f"{first} to {last}. For labels, name it in `categorical`."
+            )
+        return numeric, values
+
+    def numbers(self, column: pd.Series) -> np.ndarray:
+        """New cells as numbers, read as the training cells were. The inverse of `values`."""
+        return as_numbers(column, self.kind, self.order)
 
     @property
     def ends(self) -> list[str]:
@@ -150,6 +174,8 @@ class Numeric:
 
 def label_of(value: Any, kind: str) -> Label:
     """The plain Python label that a cell stands for, in a factor of this kind."""
+    if isinstance(value, np.floating):
+        value = float(widened(np.array(value)))
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
         value = value.item()
     if isinstance(value, str):
@@ -237,13 +263,16 @@ class Factor:
         return columns
 
     def _match(self, labels: list[Label]) -> list[Label]:
-        """The labels, with the level in place of each that differs from one only in case or spaces."""
+        """The labels, with the level in place of each that differs from one only in case, spaces or precision."""
         known, by_key = set(self.levels), dict[tuple[str, bool], list[str]]()
         for level in self.levels:
             if isinstance(level, str):
                 by_key.setdefault(_key(level), []).append(level)
         matched = []
         for label in labels:
+            if isinstance(label, float) and label not in known:
+                floats = (level for level in self.levels if isinstance(level, float))
+                label = next((level for level in floats if same_in_single(level, label)), label)
             alike = by_key.get(_key(label), []) if isinstance(label, str) and label not in known else []
             if len(alike) > 1:
                 raise DataError(f"The label {label!r} in column {self.name!r} could be any of {listing(alike)}.")

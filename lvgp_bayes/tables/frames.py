@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lvgp_bayes.common import DataError, fold, listing, natural_order, warn
+from lvgp_bayes.common.floats import widened
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -85,14 +86,15 @@ def is_blank(column: pd.Series) -> np.ndarray:
 
 def factorize(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each row's position among the distinct values (−1 if missing), and those values."""
+    if column.dtype == np.float16:  # pandas has no index of that type.
+        column = pd.Series(widened(column.to_numpy()), name=column.name)
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise DataError(f"Column {column.name!r} holds lists or other containers, not numbers or labels.") from None
     dtype = values.dtype.categories.dtype if isinstance(values.dtype, pd.CategoricalDtype) else values.dtype
-    if getattr(dtype, "numpy_dtype", dtype) == np.float32:
-        # Through text, so that a single-precision 0.1 is the level 0.1.
-        return codes, [float(str(np.float32(value))) for value in values]
+    if (own := getattr(dtype, "numpy_dtype", dtype)) in (np.float16, np.float32):
+        return codes, widened(np.array(list(values), own)).tolist()
     return codes, list(values)
 
 

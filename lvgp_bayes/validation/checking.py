@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.common import DataError
+from lvgp_bayes.common import DataError, quiet
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Recipe, recipe_of
 from lvgp_bayes.models.baselines import LinearModel
@@ -77,7 +77,7 @@ def linear_beside(fit: Fit) -> Recipe:
     roles["noise"] = "estimate"
     transform = None if fit.method == "auto" else result.process.response.transform
     roles["family"] = result.process.response.family
-    with holdout.quiet():
+    with quiet():
         model = LinearModel(fit.data, result.schema.response, transform=transform, **roles)
     # Its few variances need no long search.
     return replace(recipe_of(model, starts=2), rough=True)

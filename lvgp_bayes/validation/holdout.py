@@ -1,9 +1,7 @@
 """Refitting without some rows, and predicting them."""
 
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes import _compat
-from lvgp_bayes.common import DataError, DataWarning
+from lvgp_bayes.common import DataError, quiet
 from lvgp_bayes.inference import Run, parallel
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit, inside
@@ -92,14 +90,6 @@ def run_test(recipes: Sequence[Recipe], test: pd.DataFrame, prob: float, run: Ru
 def _run(tasks: Sequence[Callable[[], Outcome]], seconds: float, run: Run) -> list[Outcome]:
     with parallel.progress(len(tasks), "Validating", run.progressbar) as bar:
         return parallel.run(tasks, parallel.workers(run.cores, seconds), lambda _: bar.update())
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hold back the warnings about a table that has had them already, as a fold's has."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield
 
 
 def _fold(recipe: Recipe, held: np.ndarray, fold: int, prob: float, run: Run, new_levels: bool) -> Outcome:

@@ -61,7 +61,7 @@ def test_an_interruption_leaves_no_worker_and_no_output(spawn, kept, flags, word
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     output, errors = process.communicate(timeout=PATIENCE)
     assert (process.returncode, output) == (128 + stop, b"")
-    lines = [line for line in (before + errors).decode().splitlines() if line.strip() and "%|" not in line]
+    lines = [line for line in (before + errors).decode().splitlines() if line.strip() and "% after" not in line]
     assert lines == ["Error: Interrupted. Unfinished work was not saved."]
     deadline = time.monotonic() + 10
     while any(map(alive, workers)) and time.monotonic() < deadline:
