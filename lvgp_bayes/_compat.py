@@ -82,3 +82,10 @@ def inference_data(groups: dict[str, Any]) -> Any:
     import xarray as xr
 
     return xr.DataTree.from_dict(groups)
+
+
+def datasets(data: Any) -> dict[str, Any]:
+    """The inverse of `inference_data`. Anything but ArviZ's containers has none."""
+    if hasattr(data, "children"):
+        return {name: node.to_dataset() for name, node in data.children.items()}
+    return {name: data[name] for name in data.groups()} if hasattr(data, "add_groups") else {}

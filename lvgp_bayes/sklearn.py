@@ -140,6 +140,8 @@ class LVGPRegressor(RegressorMixin, _Estimator):
         With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
     categorical, blocks : list of str or int, optional
         Number-coded factors, and blocks, by name or by position.
+    dates : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/2024, where its column does not show that.
     latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors
         As in `lv.LVGP`.
     noise : "estimate" or float

@@ -9,15 +9,23 @@ from lvgp_bayes.covariance import Block, Covariance
 from lvgp_bayes.families.response import Response
 from lvgp_bayes.tables import Schema
 
-_PREFIXES = ("points", "aligned", "distance", "correlation", "axis", "pair", "index")
+_PREFIXES = "points aligned distance correlation axis pair index descriptor step scaled noisier"
 _RESERVED = ("chain", "draw", "sample", "row", "input")
+# What ArviZ calls dims of its own, and the keywords of xarray that it passes a dim's name beside.
+_NOT_A_DIM = re.compile(
+    "method|tolerance|drop|indexers|missing_dims|self|metric|hdi|variable|summary|ci_bound|quantile|column"
+    "|plot|plot_axis|prob|diagnostic|component_group|kwarg|__.*|.*_dim"
+)
 # Kept clear in every model, so that a column's variables have the same names in all of them.
 _ROLES = "mu z latent_scale sigma2 phi noise_variance shared_sigma2 shared_phi effect_variance trend_variance"
 _MORE_ROLES = "pair_phi level_theta theta angle power beta gamma"
 
 
 class Naming:
-    """A factor's dim has its name, and its variables end in it: `z_alloy` has the dims `alloy` and `axis_alloy`."""
+    """A factor's dim has its name, and its variables end in it: `z_alloy` has the dims `alloy` and `axis_alloy`.
+
+    A name that ArviZ cannot take for a dim gets a suffix there: `z_method` has the dim `method_level`.
+    """
 
     def __init__(self, schema: Schema, covariance: Covariance, response: Response) -> None:
         self.schema, self.covariance, self.scale = schema, covariance, response.scale
@@ -30,6 +38,7 @@ class Naming:
         }
         self.keys = [_claim(factor.name, taken, roles) for factor in schema.factors]
         self.response = _claim(schema.response, taken, roles)
+        self._dims = [_claim(f"{key}_level", taken, roles) if _NOT_A_DIM.fullmatch(key) else key for key in self.keys]
 
     def name(self, block: Block, prefix: str | None = None) -> str:
         prefix = prefix or block.role
@@ -39,11 +48,12 @@ class Naming:
         if block.parameter.by == "input":
             return ("input",)
         if block.labels:
-            return (str(block.parameter.by),)
+            return (self.name(block, str(block.parameter.by)),)
         if block.factor is None or not block.shape:
             return ()
-        key = self.keys[block.factor]
-        return (key, f"axis_{key}")[: len(block.shape)] if block.parameter.by == "level" else (f"index_{key}",)
+        if block.parameter.by == "level":
+            return (self._dims[block.factor], self.name(block, "axis"))[: len(block.shape)]
+        return (self.name(block, "index"),)
 
     def pair_indices(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of levels that are reported: all, or past 100 levels each level with the next five."""
@@ -62,7 +72,7 @@ class Naming:
         return [str(level) for level in levels] if any(isinstance(level, str) for level in levels) else list(levels)
 
     def coords(self) -> dict[str, list[Any]]:
-        coords: dict[str, list[Any]] = {key: self.levels(j) for j, key in enumerate(self.keys)}
+        coords: dict[str, list[Any]] = {dim: self.levels(j) for j, dim in enumerate(self._dims)}
         if self.schema.numeric:
             coords["input"] = [column.name for column in self.schema.numeric]
         for block in self.covariance.blocks:
@@ -86,7 +96,7 @@ def _claim(name: str, taken: set[str], roles: set[str]) -> str:
     # PyMC and netCDF refuse slashes, "::" nests a PyMC model, and a trailing "__" marks a transformed variable.
     base = re.sub(r"_+$", "_", re.sub(r"/|:(?=:)|^:|:$|\x00", "_", name)) or "column"
     key, count = base, 1
-    while (family := {key, *(f"{raw}{p}_{key}" for p in (*roles, *_PREFIXES) for raw in ("", "raw_"))}) & taken:
+    while (family := {key, *(f"{raw}{p}_{key}" for p in (*roles, *_PREFIXES.split()) for raw in ("", "raw_"))}) & taken:
         count += 1
         key = f"{base}_{count}"
     taken |= family

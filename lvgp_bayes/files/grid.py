@@ -35,6 +35,10 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return [column[index].as_py() for column in self.columns]
 
+    def quote(self, index: int) -> str:
+        """A row, for a message."""
+        return excerpt(", ".join(filter(None, self.row(index))))
+
     def take(self, rows: np.ndarray) -> "Grid":
         columns = [column.take(rows) for column in self.columns]
         return replace(

@@ -11,6 +11,7 @@ from lvgp_bayes.files.grid import Grid
 from lvgp_bayes.files.numerals import is_number
 
 _ROWS = 200
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "stdev", "sd"}
 _TYPE = re.compile(
     r"<?(type|data|metadata|units?|(u?int|float)(8|16|32|64)?|integer|double|dbl|real|num|numeric|number|str|string"
     r"|text|chr|character|object|factor|fct|category|categorical|continuous|discrete|nominal|ordinal|bool|boolean"
@@ -21,6 +22,10 @@ _UNIT = re.compile(
     r"|[nμumckg]?(m[23]?|g|s|l|mol|pa|j|w|v|a|n|hz|ev|bar|ω|ohm)|[hkcfdå]|hrs?|hours?|min(ute)?s?|sec(ond)?s?|days?"
     r"|deg(rees?)?[cf]?|celsius|kelvin|rpm|pp[mb]|psi|atm|eq(uiv)?\.?|percent|a\.u\.|usd|eur|h[vb]|hrc|lbs?|in|ft"
 )
+
+
+def is_summary(cell: str) -> bool:
+    return fold(cell).rstrip(":") in _SUMMARIES
 
 
 class Top:
@@ -120,7 +125,9 @@ class Top:
     def _recurs(self, row: int) -> bool:
         """Tell whether a row's labels come again in their columns, which names do not."""
         below = self.cells[row + 1 :]
-        below = below[(below != self.cells[row]).any(axis=1)] if self.numeric.any() else below
+        # Joined files repeat their header. With no numbers, a record may well be repeated too, but more often.
+        same = (below == self.cells[row]).all(axis=1)
+        below = below[~same] if self.numeric.any() or same.sum() <= len(same) / 10 else below
         labels = self.words[row] & ~self.numeric
         again = (below[:, labels] == self.cells[row, labels]).any(axis=0)
         return bool(again.any() and 2 * again.sum() >= again.size)

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lvgp_bayes.common import DataError, fold, listing
-from lvgp_bayes.files.grid import Grid, among, cite, excerpt, mask, matches
-from lvgp_bayes.files.header import Top
-from lvgp_bayes.files.numerals import PLAIN, is_number
+from lvgp_bayes.files import several
+from lvgp_bayes.files.grid import Grid, among, cite, mask, matches
+from lvgp_bayes.files.header import Top, is_summary
+from lvgp_bayes.files.numerals import ANY_NUMBER, PLAIN, is_number
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "stdev", "sd"}
 _NOT_A_LABEL = re.compile(r" |^\W+$")
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")  # the last two are what pandas and readr call a nameless column
 
@@ -37,17 +37,21 @@ def find_table(
         positional = bool(known) and all(re.fullmatch("column_[0-9]+", name) for name in known)
         header = named is not None or _guess_header(top, start, names is not None or positional, notes)
     if start:
-        notes.append(f"skipped {cite(grid.lines[:start])} above the table ({_quote(grid, 0)}).")
+        several.check_above(grid, top, start, known)
+        notes.append(f"skipped {cite(grid.lines[:start])} above the table ({grid.quote(0)}).")
     first = start + bool(header)
     while header and first < min(start + 4, len(top.cells)) and top.is_units(first, start):
-        notes.append(f"skipped line {grid.lines[first]} as a second header, of units or types ({_quote(grid, first)}).")
+        notes.append(f"skipped line {grid.lines[first]} as a second header, of units or types ({grid.quote(first)}).")
         first += 1
     if first == len(grid):
         raise DataError(
-            f"it has no rows below its header, {_quote(grid, start)}. If that is data, give header=False (--no-header)."
+            f"it has no rows below its header, {grid.quote(start)}. If that is data, give header=False (--no-header)."
         )
     titles = grid.row(start) if header else None
-    body = _without_notes(grid.take(np.arange(first, len(grid))), titles, top.numeric, notes)
+    body = grid.take(np.arange(first, len(grid)))
+    repeats = _repeats(body, [grid.row(row) for row in range(first)], start) if titles else np.zeros(len(body), bool)
+    several.check_below(body, titles or (), repeats)
+    body = _without_notes(body, repeats, top.numeric, notes)
     if titles is None:
         _check_lengths(body, int(np.bincount(body.lengths).argmax()), notes)
         return _headerless(body, names)
@@ -55,6 +59,7 @@ def find_table(
     if _has_row_names(body, width):
         titles, width, body = ["", *titles[:-1]], width + 1, replace(body, quoted=True)
     _check_lengths(body, width, notes)
+    several.check_beside(body, titles, notes)
     used = [j for j, filled in enumerate(body.filled().any(axis=0)) if filled or titles[j]]
     titles, body = [titles[j] for j in used], body.select(used)
     nameless = len(titles) > 1 and _NO_NAME.fullmatch(titles[0]) and fold(titles[0] or "column_1") not in known
@@ -110,20 +115,31 @@ def _headerless(body: Grid, names: Sequence[str] | None) -> tuple[list[str], Gri
     return list(names or (f"column_{j + 1}" for j in range(width))), body
 
 
-def _without_notes(body: Grid, titles: list[str] | None, numeric: np.ndarray, notes: list[str]) -> Grid:
+def _repeats(body: Grid, head: list[list[str]], header: int) -> np.ndarray:
+    """Mark the repeats of the header in joined files, with the titles and units around it. `head` has those rows."""
+
+    def equal(row: list[str]) -> np.ndarray:
+        return np.all([among(column, [cell]) for column, cell in zip(body.columns, row, strict=True)], axis=0)
+
+    found = equal(head[header]) & (not all(map(is_number, filter(None, head[header]))))
+    # Labels can equal their columns' names, but not in every cell of a table that has numbers.
+    if not found.any() or (found.mean() > 0.1 and not any(matches(c, ANY_NUMBER).any() for c in body.columns)):
+        return np.zeros(len(body), bool)
+    return np.any([equal(row) & np.roll(found, i - header) for i, row in enumerate(head)], axis=0)
+
+
+def _without_notes(body: Grid, repeats: np.ndarray, numeric: np.ndarray, notes: list[str]) -> Grid:
     """Drop comments, repeats of the header, and the notes and totals under the table."""
     filled = body.filled()
     counts = filled.sum(axis=1)
     broad = np.median(counts) > 1
-    drop = (counts == 1) & mask(pc.starts_with(body.columns[0], "# ")) & broad
-    if titles is not None and numeric.any() and not all(map(is_number, filter(None, titles))):
-        drop |= np.all([among(column, [title]) for column, title in zip(body.columns, titles, strict=True)], axis=0)
+    drop = (counts == 1) & mask(pc.starts_with(body.columns[0], "# ")) & broad | repeats
     apart = np.diff(body.lines, prepend=body.lines[0]) > 1
     footer = []
     for row in range(len(body) - 1, max(len(body) - 30, 0), -1):
         j = int(filled[row].argmax())
         cell = body.columns[j][row].as_py()
-        summary = fold(cell).rstrip(":") in _SUMMARIES
+        summary = is_summary(cell)
         if (
             not broad
             or is_number(cell)
@@ -142,7 +158,7 @@ def _without_notes(body: Grid, titles: list[str] | None, numeric: np.ndarray, no
             notes.append(f"line {body.lines[row]} ({cell!r}) was read as data. If it sums up the others, delete it.")
     if drop.all() or not drop.any():
         return body
-    example = _quote(body, int(drop.argmax()))
+    example = body.quote(int(drop.argmax()))
     notes.append(f"skipped {cite(body.lines[drop])} as notes, totals or repeats of the header ({example}).")
     return body.take(np.flatnonzero(~drop))
 
@@ -192,12 +208,8 @@ def _check_lengths(body: Grid, width: int, notes: list[str]) -> None:
         row = int(long.argmax())
         raise DataError(
             f"line {body.lines[row]} has {body.lengths[row]} cells, but the table has {width} columns: "
-            f"{_quote(body, row)}. Put quotes around a cell that holds {body.delimiter!r}, name every column, "
+            f"{body.quote(row)}. Put quotes around a cell that holds {body.delimiter!r}, name every column, "
             "or give delimiter= (--delimiter)."
         )
     if (short := body.lengths <= np.flatnonzero(filled.any(axis=0))[-1]).any():
         notes.append(f"too few cells on {cite(body.lines[short])}. The last columns were read as missing there.")
-
-
-def _quote(grid: Grid, row: int) -> str:
-    return excerpt(", ".join(filter(None, grid.row(row))))

@@ -27,6 +27,8 @@ def _notation(decimal: str, group: str) -> str:
 _POINT, _COMMA = _notation(".", ","), _notation(",", ".")
 _EITHER = re.compile(f"{_POINT}|{_COMMA}")
 _SIGN = f"^([+-]?)[{_CURRENCY}][{_SPACES}]?|[{_SPACES}]?[%{_CURRENCY}]$"
+# Loose, and quick: it also takes in dates and times that are written in figures.
+ANY_NUMBER = f"{_PART}*[0-9０-９](?:{_PART}|[/:])*"
 
 
 def is_number(cell: str) -> bool:

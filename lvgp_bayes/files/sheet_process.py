@@ -9,11 +9,10 @@ import contextlib
 import datetime
 import io
 import pickle
-import re
+import runpy
 import sys
-import zipfile
+from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
@@ -40,12 +39,13 @@ def main() -> None:
         return
     sheet = book.get_sheet_by_name(name)
     height, width = (sheet.end[0] + 1, sheet.width) if sheet.end else (0, 0)
-    _send((name, height, width, _error_cells(content, name)))
+    errors, merged = runpy.run_path(str(Path(__file__).with_name("sheet_marks.py")))["marks"](content, name)
+    _send((name, height, width, errors))
     if height * width > max_cells:
         return
     rows = sheet.to_python()
     top, left = sheet.start or (0, 0)
-    for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+    for (first, column), (last, _) in sheet.merged_cell_ranges or merged:
         # A value merged down a column belongs to each of its rows.
         if first >= top and 0 <= column - left < width:
             for row in rows[first - top + 1 : last - top + 1]:
@@ -57,20 +57,6 @@ def main() -> None:
         if max_characters < 0:
             raise MemoryError
         _send((texts, bytes(type(cell) in (int, float) for row in chunk for cell in row)))
-
-
-def _error_cells(content: bytes, name: str) -> list[str]:
-    """The addresses of cells such as #DIV/0! in an .xlsx sheet. Calamine hands them over as empty."""
-    with contextlib.suppress(zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        link = next(v for sheet in sheets if sheet.get("name") == name for k, v in sheet.items() if k.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(entry.attrib["Target"] for entry in links if entry.get("Id") == link)
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        if b't="e"' in xml:
-            return [cell.decode() for cell in re.findall(rb'<(?:\w+:)?c(?=[^<>]* t="e")[^<>]* r="(\w+)"', xml)]
-    return []
 
 
 def _first_table(book: CalamineWorkbook, names: list[str]) -> str:

@@ -12,6 +12,10 @@ _SAMPLE = ("chain", "draw")
 
 
 def inference_data(member: Member) -> Any:
+    return _compat.inference_data(groups_of(member))
+
+
+def groups_of(member: Member) -> dict[str, xr.Dataset]:
     naming, shape, known = member.process.naming, member.theta.shape[:2], tables.coords(member)
 
     def dataset(variables: dict[str, tuple[tuple[str, ...], Any]], lead: tuple[str, ...] = _SAMPLE) -> xr.Dataset:
@@ -37,4 +41,4 @@ def inference_data(member: Member) -> Any:
         groups["anchored"] = dataset(anchored)
     if member.stats:
         groups["sample_stats"] = dataset({name: ((), values) for name, values in member.stats.items()})
-    return _compat.inference_data(groups)
+    return groups

@@ -1,0 +1,117 @@
+"""Replicates of the training responses, for ArviZ's predictive checks."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lvgp_bayes import _compat
+from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.density import Process
+from lvgp_bayes.models import Model, recipe_of
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results.idata import groups_of
+from lvgp_bayes.results.member import Member
+
+_FOR_AN_ESTIMATE = 500
+
+
+def posterior_predictive(
+    source: Fit | Model, trace: Any = None, *, leave_one_out: bool = False, random_seed: Any = 0
+) -> Any:
+    """ArviZ data for predictive checks, with replicates of the training responses given the training rows.
+
+    The PyMC model has the process integrated out. So `pm.sample_posterior_predictive` draws a new process from its
+    prior, and `pm.compute_log_likelihood` gives one number for the whole table. This function stands in for both.
+
+    Parameters
+    ----------
+    source : Fit or model
+        A fit, or the model whose `to_pymc()` was sampled to give `trace`.
+    trace : InferenceData or DataTree, optional
+        What `pm.sample` returned. It is not changed.
+    leave_one_out : bool
+        Draw each row's replicate given only the other rows, as ArviZ's LOO-PIT needs. By default a replicate is a new
+        measurement of all the rows, with the process conditioned on them all, as `plot_ppc` expects.
+    random_seed : int, numpy.random.Generator or None
+
+    Returns
+    -------
+    InferenceData or DataTree
+        The groups of `fit.idata` or of `trace`, with `posterior_predictive`, and a `log_likelihood` of each row given
+        all the others. There is a replicate for each draw, or 500 for a point estimate.
+
+    Examples
+    --------
+    >>> fit = lv.LVGP(lv.problems["beam"].sample(30), "y").fit(starts=2)
+    >>> lv.posterior_predictive(fit)["posterior_predictive"]["y"].shape
+    (1, 500, 30)
+    """
+    rng = np.random.default_rng(checks.seed_of(random_seed))
+    if isinstance(source, Model) == (trace is None):
+        raise DataError("Give a fit alone, or a model and the trace that pm.sample drew from its to_pymc().")
+    if isinstance(source, Model):
+        given = _compat.datasets(trace)
+        member = _member(recipe_of(source).process, given.get("posterior", xr.Dataset()))
+        own, drawn = groups_of(member), {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
+        for name, observed in own["observed_data"].items():
+            if name in given.get("observed_data", ()) and not np.array_equal(given["observed_data"][name], observed):
+                raise DataError("The trace was sampled on other rows than this model has.")
+        groups = given | {
+            "observed_data": own["observed_data"],
+            "log_likelihood": own["log_likelihood"].assign_coords(drawn),
+        }
+    else:
+        member = inside(source).lead
+        groups = groups_of(member)
+    each = _FOR_AN_ESTIMATE if len(member.draws) == 1 else 1
+    replicates = np.array([_replicates(member, i, each, leave_one_out, rng) for i in range(len(member.draws))])
+    values = member.process.table.restore(replicates.reshape(len(member.theta), -1, replicates.shape[-1]))
+    coords = dict(groups["log_likelihood"].coords) | ({"draw": np.arange(each)} if each > 1 else {})
+    predictive = xr.Dataset({member.process.naming.response: (("chain", "draw", "row"), values)}, coords)
+    groups["posterior_predictive"] = predictive
+    if member.process.response.discrete:  # ArviZ tells counts by their type.
+        groups |= {name: groups[name].astype(np.int64) for name in ("observed_data", "posterior_predictive")}
+    return _compat.inference_data(groups)
+
+
+def _replicates(member: Member, draw: int, count: int, leave_one_out: bool, rng: np.random.Generator) -> np.ndarray:
+    """(count, rows) at one draw of the parameters, in the user's units and the canonical order."""
+    process, conditional = member.process, member.conditional(draw)
+    rows = process.rows
+    if leave_one_out:
+        mean, sd = conditional.leave_one_out()
+    elif process.structure.approximate:  # Too many rows to draw together, and each is known far better than its noise.
+        mean, variance = conditional.moments(rows)
+        sd = np.sqrt(variance + conditional.noise + rows.sd**2)
+    else:
+        mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise + rows.sd**2)
+    f = mean + sd * rng.standard_normal((count, len(rows)))
+    return process.response_at(member.draws[draw]).draw(f, rows.size, rng)
+
+
+def _member(process: Process, posterior: xr.Dataset) -> Member:
+    """PyMC's draws of the free variables, as θ."""
+    _compat.pymc()
+    from lvgp_bayes.density.posterior import Posterior
+    from lvgp_bayes.inference import graph
+
+    model = graph.build(process, priors=True, derived=False)
+    names = [variable.name for variable in model.free_RVs]
+    if absent := [name for name in names if name not in posterior]:
+        raise DataError(
+            f"The trace has no draws of {listing(absent)}. It must come from pm.sample on this model's to_pymc(), "
+            "with its priors. For a fit, call lv.posterior_predictive(fit)."
+        )
+    parts = []
+    for name in names:
+        dims = model.named_vars_to_dims.get(name, ())
+        draws = posterior[name]
+        labels = {dim: [str(label) for label in draws[dim].values] for dim in draws.dims if dim in model.coords}
+        if labels != {dim: [str(label) for label in model.coords[dim]] for dim in dims} or draws.ndim != 2 + len(dims):
+            raise DataError(f"The trace's {name!r} has other inputs or levels than this model, or no chains and draws.")
+        parts.append(
+            draws.transpose("chain", "draw", *dims).values.reshape(draws.sizes["chain"], draws.sizes["draw"], -1)
+        )
+    vectors = np.concatenate(parts, axis=-1)
+    return Member(process, Posterior(process).theta(vectors), vectors[..., process.covariance.size :])
