@@ -1,6 +1,7 @@
 """Numbers that were stored in single or half precision."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,11 @@ def widened(values: np.ndarray) -> np.ndarray:
         texts = pa.array(values.ravel()).cast(pa.string())
         return texts.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True).reshape(values.shape)
     return values.astype(str).astype(float) if values.dtype == np.float16 else values.astype(float, copy=False)
+
+
+def typed(value: Any) -> float:
+    """As `widened`, for one number."""
+    return float(str(value) if isinstance(value, np.float16 | np.float32) else value)
 
 
 @np.errstate(over="ignore")

@@ -44,7 +44,7 @@ def check_below(body: Grid, titles: Sequence[str], repeats: np.ndarray) -> None:
     gaps = np.diff(body.lines, prepend=body.lines[0]) > 1
     # Where most lines have an empty one above them, that sets none apart.
     apart = (gaps & (gaps.mean() <= 0.5)) | np.r_[False, narrow[:-1]]
-    for row in np.flatnonzero(repeats[1:] & ~repeats[:-1]):
+    for row in np.flatnonzero(repeats[1:] & ~repeats[:-1]).tolist():
         cell = next(filter(None, body.row(row)))
         # What a title says of each part would be lost in joining them, and a total would pass for a record.
         if (narrow[row] and not is_number(cell) and not cell.startswith("# ")) or is_summary(cell):
@@ -85,7 +85,7 @@ def check_beside(body: Grid, titles: Sequence[str], notes: list[str]) -> None:
     """Look on both sides of each empty column. Their rows may have nothing to do with each other."""
     filled = body.filled()
     used = filled.any(axis=0) | np.array([bool(title) for title in titles])
-    for gap in np.flatnonzero(used[:-1] & ~used[1:]) + 1:
+    for gap in (np.flatnonzero(used[:-1] & ~used[1:]) + 1).tolist():
         left, right = ({fold(title) for title in side if title} for side in (titles[:gap], titles[gap:]))
         if len(left & right) > 1:
             both = [title for title in titles[:gap] if fold(title) in right]

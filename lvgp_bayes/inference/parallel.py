@@ -2,8 +2,8 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Generator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
 from functools import cache
 from typing import Any, TypeVar
 
@@ -18,9 +18,6 @@ T = TypeVar("T")
 # Worker processes take a second or two to start, so shorter jobs stay in this one.
 _WORTH_WORKERS = 8.0
 _running = threading.local()
-# The limits on BLAS's threads that are in force, with the first one first, and a lock for them.
-_limits: list[Any] = []
-_limiting = threading.Lock()
 
 
 @cache
@@ -28,17 +25,9 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread() -> AbstractContextManager[Any]:
     """Threads slow small matrices down, and change rounding, which would tie a result to the number of cores."""
-    with _limiting:
-        _limits.append(_controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        # The limit is the whole process's, so the last thread to leave restores what the first one found.
-        with _limiting:
-            _limits.pop().restore_original_limits()
+    return _controller().limit(limits=1, user_api="blas")
 
 
 def workers(cores: int | None, seconds: float) -> int:
@@ -75,8 +64,12 @@ def run(tasks: Sequence[Callable[[], T]], n_jobs: int, done: Callable[[T], objec
 
 def _in_workers(tasks: Sequence[Callable[[], T]], n_jobs: int) -> Generator[T, None, None]:
     calls, backend = [joblib.delayed(_run_one)(task) for task in tasks], joblib.parallel.get_active_backend()[0]
-    # Libraries change the warning filters for a moment, and two threads that do so can leave the change behind.
-    with nullcontext() if isinstance(backend, joblib.parallel.LokyBackend) else warnings.catch_warnings():
+    with ExitStack() as stack:
+        if not isinstance(backend, joblib.parallel.LokyBackend):
+            # The tasks may be threads of this process. Two that each change a setting of the process and put it back,
+            # as libraries do with the warning filters, can leave the change behind, or undo it too soon.
+            stack.enter_context(warnings.catch_warnings())
+            stack.enter_context(one_thread())
         if backend.supports_return_generator:
             yield from joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)(calls)
             return

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, is_missing_word, listing, mostly_numbers, natural_order, warn
-from lvgp_bayes.common.floats import same_in_single, widened
+from lvgp_bayes.common.floats import same_in_single, typed, widened
 from lvgp_bayes.tables.dates import find_order, looks_like_date, order_for, parse_date
 from lvgp_bayes.tables.frames import factorize, is_blank, name_rows
 
@@ -112,7 +112,7 @@ def as_numbers(column: pd.Series, kind: str = "number", order: str | None = None
 def _number(value: Any, kind: str, order: str | None) -> float:
     try:
         if kind == "number":
-            return float(value) if not isinstance(value, str) or _NUMBER.fullmatch(value) else math.nan
+            return typed(value) if not isinstance(value, str) or _NUMBER.fullmatch(value) else math.nan
         if kind == "duration":
             return pd.Timedelta(value).total_seconds() / 86400
         if isinstance(value, int | float):
@@ -174,10 +174,8 @@ class Numeric:
 
 def label_of(value: Any, kind: str) -> Label:
     """The plain Python label that a cell stands for, in a factor of this kind."""
-    if isinstance(value, np.floating):
-        value = float(widened(np.array(value)))
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
-        value = value.item()
+        value = typed(value) if isinstance(value, np.floating) else value.item()
     if isinstance(value, str):
         if kind == "number" and _NUMBER.fullmatch(value):
             value = Decimal(value.strip())

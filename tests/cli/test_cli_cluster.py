@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 import time
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -78,6 +79,20 @@ def test_the_command_line_gets_them_too(client, executed, lvgp, kept):
     there, here = (lvgp.table(*compare, *where).drop(columns="seconds") for where in (remote, ("--cores", 1)))
     assert executed()
     pd.testing.assert_frame_equal(there, here, check_exact=True)
+
+
+def test_a_report_and_a_study_get_them_too(client, executed, lvgp, kept):
+    results = []
+    for where in (("--cores", 1), ("--scheduler", client.scheduler.address)):
+        executed()
+        lvgp("report", kept / "mle.nc", "--folds", 2, "-q", "-o", "report.html", *where)
+        folds = executed()
+        lvgp("reproduce", "beam", "--replicates", 1, "-q", "--out", where[0][2:], *where)
+        assert bool(folds) == bool(executed()) == (where[0] == "--scheduler")
+        study = pd.read_csv(f"{where[0][2:]}/beam.csv")
+        results.append((Path("report.html").read_text("utf-8"), study.drop(columns="seconds", errors="ignore")))
+    assert results[0][0] == results[1][0]
+    pd.testing.assert_frame_equal(results[0][1], results[1][1], check_exact=True)
 
 
 def test_a_search_survives_the_loss_of_a_worker(client, lvgp, kept, runs):

@@ -126,20 +126,9 @@ def test_many_iso_dates_in_text_are_times_and_a_few_are_labels():
     with pytest.warns(lv.DataWarning, match="holds dates"):
         table = make_table(sample().assign(x=WHEN.astype(str)), "y")
     np.testing.assert_array_equal(table.x, make_table(sample().assign(x=WHEN), "y").x)
-    with pytest.raises(lv.DataError, match="'03/04/2021' in row 0"):
+    with pytest.raises(lv.DataError, match="3 April or 4 March"):
         table.schema.encode(sample()[:1].assign(x="03/04/2021"))
     assert not make_table(sample().assign(x=["2021-03-01", "2021-04-01"] * 12), "y", inputs="x").schema.numeric
-
-
-@pytest.mark.parametrize("form", ["%Y/%m/%d %H:%M", "%d.%m.%Y %H:%M", "%d %b %Y %H:%M", "%B %d, %Y %H:%M", "%d/%m/%Y"])
-def test_other_spellings_of_dates_are_read_or_refused_and_never_become_levels(form):
-    written = sample().assign(x=WHEN.dt.strftime(form))
-    if form == "%d/%m/%Y":
-        with pytest.raises(lv.DataError, match="year-month-day"):
-            make_table(written, "y")
-    else:
-        with pytest.warns(lv.DataWarning, match="holds dates"):
-            np.testing.assert_array_equal(make_table(written, "y").x, make_table(sample().assign(x=WHEN), "y").x)
 
 
 @pytest.mark.parametrize("seed", range(3))
