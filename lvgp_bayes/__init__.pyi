@@ -41,5 +41,6 @@ from .studies.problems import Problem as Problem
 from .studies.problems import problems as problems
 from .validation.checking import check as check
 from .validation.comparison import compare as compare
+from .validation.predictive import posterior_predictive as posterior_predictive
 
 __version__: str

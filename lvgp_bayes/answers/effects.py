@@ -12,7 +12,7 @@ from lvgp_bayes.answers.options import direction
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.results import Fit, inside
-from lvgp_bayes.tables import BLANK, Factor, Numeric, as_numbers, label_of
+from lvgp_bayes.tables import BLANK, Factor, Numeric, label_of
 
 # A number with no more values than the first is taken at those, and any other at so many even steps.
 _OWN_VALUES, _STEPS = 8, 5
@@ -136,9 +136,9 @@ def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also
         numbers = np.unique(columns.fit.table.x[:, places[0]])
         numbers = numbers if len(numbers) <= _OWN_VALUES else np.linspace(column.low, column.high, _STEPS)
     else:
-        numbers = as_numbers(pd.Series(list(values), name=column.name), column.kind)
+        numbers = column.numbers(pd.Series(list(values), name=column.name))
     if extra:
-        other = as_numbers(pd.Series(extra, name=column.name), column.kind)
+        other = column.numbers(pd.Series(extra, name=column.name))
         numbers = (
             np.r_[numbers, other] if np.abs(numbers - other).min() > 1e-9 * (column.high - column.low) else numbers
         )

@@ -102,7 +102,11 @@ class Process:
         common = self.covariance.kernel.compiled and not self.covariance.form.multiply
         # In NumPy, each curve or grouping costs as much as the factorisation.
         many = bool(self.covariance.curves or self.covariance.groups)
-        return bool(common and (rows <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED))
+        if not (common and (rows <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED)):
+            return False
+        from lvgp_bayes.density.simd import CAN_COMPILE
+
+        return CAN_COMPILE
 
     def normal_likelihood(self, observed: np.ndarray, *, priors: bool) -> Likelihood | Vecchia:
         def exact(chosen: np.ndarray) -> Likelihood:

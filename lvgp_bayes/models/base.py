@@ -63,6 +63,9 @@ class Model:
 
         With `priors`, it is the model that `sample` and `fit(method="map")` use, and μ is integrated out. Without,
         its free variables are flat and its log density is eq. 4, which the MLE maximises.
+
+        The process is integrated out, so `pm.sample_posterior_predictive` draws a new one from its prior, and
+        `pm.compute_log_likelihood` sees the table as one row. For predictive checks, use `lv.posterior_predictive`.
         """
         _compat.pymc()
         from lvgp_bayes.density.op import register_with_numba

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, warn
-from lvgp_bayes.tables.columns import BLANK, Factor, Numeric, as_numbers
+from lvgp_bayes.tables.columns import BLANK, Factor, Numeric
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.table import Table
 
@@ -46,7 +46,7 @@ def appended(before: Table, given: pd.DataFrame, missing: str) -> pd.DataFrame:
             columns[name] = schema.labelled(y) if np.isin(added, (0, 1)).all() else y
         else:
             numeric = kinds.get(name, Numeric(name, 0, 1))
-            columns[name] = np.concatenate([old[name].to_numpy(), numeric.values(as_numbers(new[name], numeric.kind))])
+            columns[name] = np.concatenate([old[name].to_numpy(), numeric.values(numeric.numbers(new[name]))])
     index = old.index.append(new.index)
     if not index.is_unique and old.index.dtype.kind == "i":
         index = old.index.append(pd.RangeIndex(len(new)) + int(old.index.max()) + 1)

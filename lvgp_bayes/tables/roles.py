@@ -24,7 +24,7 @@ class Roles:
     combine: Any = False
     missing: str = "error"
     blank_as_level: bool = False
-    dates: str | None = None
+    dates: Any = None
 
 
 def takes(source: Callable[..., Any]) -> Callable[[F], F]:

@@ -44,6 +44,7 @@ class Schema:
             noise=self.noise_column or self.noise,
             combine=[part.name for factor in self.factors for part in factor.parts],
             missing="error",
+            dates={name: c.order for name, c in self.by_name.items() if isinstance(c, Numeric) and c.order} or None,
             blank_as_level=any(BLANK in factor.levels for factor in factors),
         )
         return replace(self, roles=roles)
@@ -200,7 +201,7 @@ class Schema:
                 codes, new = constant.encode([column])
                 if new:
                     raise DataError(_unseen(constant, new, column.index, codes))
-            elif not np.allclose(as_numbers(column, constant.kind), constant.low, rtol=1e-7, atol=0):
+            elif not np.allclose(constant.numbers(column), constant.low, rtol=1e-7, atol=0):
                 warn(f"Column {constant.name!r} never varied in training, so its other values here have no effect.")
 
     @classmethod
@@ -221,7 +222,7 @@ def noise_sds(column: pd.Series) -> np.ndarray:
 
 
 def _in_range(numeric: Numeric, column: pd.Series) -> np.ndarray:
-    values = as_numbers(column, numeric.kind)
+    values = numeric.numbers(column)
     margin = _FAR * (numeric.high - numeric.low)
     far = (values < numeric.low - margin) | (values > numeric.high + margin)
     if far.any():

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.tables.columns import BLANK, Factor, Label, as_numbers
+from lvgp_bayes.tables.columns import BLANK, Factor, Label
 from lvgp_bayes.tables.frames import is_blank
 from lvgp_bayes.tables.rows import Rows
 from lvgp_bayes.tables.schema import Schema
@@ -81,7 +81,7 @@ class Table:
                 codes, new = column.encode([frame[name]])
                 cells.append([(*column.levels, *new)[code] for code in codes])
             else:
-                cells.append(as_numbers(frame[name], column.kind).tolist())
+                cells.append(column.numbers(frame[name]).tolist())
         return replace(self, tried_cells=tuple(dict.fromkeys([*self.tried_cells, *zip(*cells, strict=True)])))
 
     def restore(self, values: np.ndarray) -> np.ndarray:
