@@ -37,6 +37,7 @@ class _Estimator(BaseEstimator):
     method: str = "mle"
     categorical: Any = None
     blocks: Any = None
+    dates: str | None = None
     latent_dim: int = 2
     kernel: str = "gaussian"
     shared: bool = False
@@ -87,7 +88,7 @@ class _Estimator(BaseEstimator):
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self
-        if not isinstance(self.combine, bool):
+        if not isinstance(self.combine, bool | np.bool_):
             options["combine"] = self._names(self.combine, frame)
         model = LVGP(data, name, **{key: options[key] for key in keywords(LVGP) & set(options)})
         if method == "nuts":
@@ -139,6 +140,8 @@ class LVGPRegressor(RegressorMixin, _Estimator):
         With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
     categorical, blocks : list of str or int, optional
         Number-coded factors, and blocks, by name or by position.
+    dates : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/2024, where its column does not show that.
     latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors
         As in `lv.LVGP`.
     noise : "estimate" or float

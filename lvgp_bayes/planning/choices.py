@@ -1,0 +1,131 @@
+"""The runs to choose from, which are candidates or a region, and the runs that are done or running."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.answers.options import settings
+from lvgp_bayes.common import DataError, checks, fold, listing, warn
+from lvgp_bayes.planning.coding import Coder
+from lvgp_bayes.planning.region import Region
+from lvgp_bayes.planning.scope import Scope
+from lvgp_bayes.planning.space import region_of
+from lvgp_bayes.results import Result
+from lvgp_bayes.tables import BLANK, as_frame, find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.matching import identities
+
+MAX_PENDING = 10_000
+
+
+class Choices:
+    """Either `table`, the user's candidates that are allowed, or `region` is None. Other frames have only `columns`.
+
+    `done` has the measured runs, `exact` marks those without noise, and `comparable` those that could be chosen too.
+    `busy` has the runs that are pending or have no response.
+    """
+
+    def __init__(
+        self, fits: Sequence[Result], candidates: Any, space: Any, fixed: Any, unseen: str, pending: Any = None
+    ) -> None:
+        self.fits, self.unseen = fits, checks.one_of("unseen", unseen, ("error", "prior"))
+        names = {name for fit in fits for name in fit.schema.by_name}
+        whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
+        if not whole:
+            raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
+        self.main, self.columns = whole[0], whole[0].schema.by_name
+        self.fixed, given = settings(self.main, fixed, "fixed"), None if space is None else region_of(space)
+        if given is not None and (stray := [name for name in given.names if name not in names]):
+            raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
+        self.table, self.region = None, None
+        if candidates is None:
+            scope = Scope(self.main, fits, given, self.fixed)
+            self.region, self.coder = scope.region, Coder(fits, [scope.new_levels(fit, unseen) for fit in fits])
+        else:
+            self.table = self._shortlist(as_frame(candidates), given)
+            self.coder = Coder(fits, [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits])
+        frames = [fit.table.frame().iloc[fit.table.order][list(self.columns)] for fit in whole]
+        self.done = _stacked(frames)
+        exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])
+        keys = identities([self.done], self.columns.values())[0]
+        first = np.sort(np.unique(keys, return_index=True)[1])
+        self.done, self.exact = self.done.iloc[first], np.isin(keys[first], keys[exact])
+        self.comparable = self._hold_fixed(self.done)
+        if given is not None:
+            self.comparable &= given.contains(given.read(self.done), roughly=True)
+        self.busy = _stacked([self._pending(pending), *(fit.table.tried for fit in whole)])
+
+    def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A user's table under the fit's names. An input that never varied may be absent or blank."""
+        present, found = {fold(name) for name in table.columns}, {}
+        for name, column in self.columns.items():
+            if column in self.main.schema.constant:
+                usual = pd.Series([self.main.table.frame()[name].iloc[0]] * len(table), table.index, object)
+                own = table[find_column(table, name)] if fold(name) in present else usual
+                found[name] = own.astype(object).where(~is_blank(own), usual) if is_blank(own).any() else own
+            else:
+                found[name] = table[find_column(table, name)]
+        return pd.DataFrame(found, table.index)
+
+    def modelled(self, table: pd.DataFrame, fit: Result) -> pd.DataFrame:
+        """Without the inputs that never varied in a fit, which it would refuse at a new level."""
+        idle = {fold(column.name) for column in fit.schema.constant}
+        return (
+            table[[name for name in table.columns if fold(name) not in idle or name in fit.schema.inputs]]
+            if idle
+            else table
+        )
+
+    def warn_of_idle(self, runs: pd.DataFrame) -> None:
+        for fit in self.fits:
+            for column in fit.schema.constant:
+                own, usual = identities([self.inputs(runs), fit.table.frame().iloc[:1]], [column])
+                if (own != usual).any():
+                    warn(f"{column.name!r} never varied in training, so the predictions ignore its other values.")
+
+    def _hold_fixed(self, frame: pd.DataFrame) -> np.ndarray:
+        row = pd.DataFrame({name: pd.Series([value], ["fixed"]) for name, value in self.fixed.items()}, ["fixed"])
+        own, wanted = identities([frame, row], [self.columns[name] for name in self.fixed])
+        return own == wanted
+
+    def _shortlist(self, table: pd.DataFrame, space: Region | None) -> pd.DataFrame:
+        """The candidates that hold the fixed values and lie in the space. A fixed input that they lack is added."""
+        if not len(table):
+            raise DataError("The table of candidates has no rows.")
+        present = {fold(name) for name in table.columns}
+        table = table.copy()
+        for name in (name for name in self.fixed if fold(name) not in present):
+            table[name] = self.fixed[name]
+        own = self.inputs(table)
+        refuse_missing(own.index, self._gaps(own), "Fill them in, or leave those rows out.")
+        if not (kept := self._hold_fixed(own)).any():
+            raise DataError(
+                f"No candidate has the fixed values {self.fixed}. Drop those columns to have them filled in."
+            )
+        if space is not None and not (kept := kept & space.contains(space.read(own))).any():
+            raise DataError("No candidate lies in the space. Its method `contains` tests each row.")
+        return table[kept]
+
+    def _gaps(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        blank = {name for name, column in self.columns.items() if BLANK in getattr(column, "levels", ())}
+        return {name: is_blank(frame[name]) for name in self.columns if name not in blank}
+
+    def _pending(self, pending: Any) -> pd.DataFrame:
+        table = pd.DataFrame() if pending is None else as_frame(pending)
+        if not len(table):
+            return self.done.iloc[:0]
+        checks.check_size("Pending runs", len(table), MAX_PENDING, "Give only those that are running.")
+        own = self.inputs(table)
+        refuse_missing(own.index, self._gaps(own), "Fill them in, or leave those rows out of the pending runs.")
+        if not (known := self.coder.knows(self.coder(own))).all():
+            warn(f"A pending run has a level that neither the fit nor a choice has: {name_rows(own.index, ~known)}.")
+        # A whole sheet may be given, in which the rows that the fit has are no longer running.
+        keys, done = identities([own, self.done], self.columns.values())
+        results = [name for name in table.columns if fold(name) == fold(self.main.schema.response)]
+        return own[~np.isin(keys, done) | is_blank(table[results[0]])] if len(results) == 1 else own
+
+
+def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    some = [frame for frame in frames if len(frame)] or [frames[0]]
+    return some[0] if len(some) == 1 else pd.concat([frame.astype(object) for frame in some]).infer_objects()
