@@ -91,11 +91,6 @@ def fit(table: str, output: Sequence[str], method: str, model: str | None, check
                     warn(f"The fit could not be checked on held-out rows. {error}")
 
 
-for _parameter in fit.params:
-    if _parameter.name == "response":
-        _parameter.multiple = True
-
-
 def _paths(outputs: Sequence[str], responses: Sequence[str]) -> list[str]:
     if len(set(responses)) < len(responses):
         raise click.UsageError("--response names a column twice.")

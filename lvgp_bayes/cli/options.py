@@ -58,7 +58,7 @@ layout = group(
     option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251. [default: found]"),
 )
 roles = group(
-    click.option("--response", required=True, metavar="COL", help="The column to predict."),
+    click.option("--response", required=True, multiple=True, metavar="COL", help="The column to predict."),
     columns_option("--inputs", "The input columns. [default: all the others]"),
     columns_option("--exclude", "Columns to leave out, in place of --inputs."),
     columns_option("--categorical", "Factors that are coded as numbers. Text columns are factors anyway."),

@@ -24,7 +24,7 @@ def training(path: str, response: str, responses: Sequence[str], options: Option
     if options.get("inputs") is None and others:
         options["exclude"] = (*(options.get("exclude") or ()), *others)
     data, response, arguments = tables.read_training(
-        path, options | {"response": response}, tables.take_layout(options)
+        path, options | {"response": [response]}, tables.take_layout(options)
     )
     if both := [name for name in arguments.get("inputs", ()) if fold(name) in map(fold, responses)]:
         raise DataError(f"{both[0]!r} is a response, so it cannot be an input too.")

@@ -29,7 +29,9 @@ def take_layout(options: Options) -> Options:
 
 def read_training(path: str, options: Options, layout: Options) -> tuple[pd.DataFrame, str, Options]:
     """The table, its response, and the models' arguments that say how to use it. Those options are removed."""
-    response, noise = options.pop("response"), options.pop("noise")
+    (response, *more), noise = options.pop("response"), options.pop("noise")
+    if more:
+        raise click.UsageError("Only lvgp fit takes --response more than once. Run this command for each response.")
     lists = take(options, "inputs", "exclude", "categorical", "text", "blocks")
     if "inputs" in lists:
         refuse({"exclude": lists.get("exclude")}, "cannot be used with --inputs")

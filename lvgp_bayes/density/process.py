@@ -44,6 +44,7 @@ class Process:
         # Whether the rows' noise is not normal, so that the likelihood is approximate and `y` only a rough guide.
         self.latent = isinstance(response, Family)
         self.metric: np.ndarray | None = None
+        self._may_compile = True
 
     @cached_property
     def naming(self) -> Naming:
@@ -97,9 +98,14 @@ class Process:
             return Transformed(normal, self.response, self._further[0], self.raw, raw)
         return normal
 
+    def uncompiled(self) -> "Process":
+        other = copy.copy(self)
+        other._may_compile = False
+        return other
+
     def _compiles(self, rows: int, priors: bool) -> bool:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
-        common = self.covariance.kernel.compiled and not self.covariance.form.multiply
+        common = self._may_compile and self.covariance.kernel.compiled and not self.covariance.form.multiply
         # In NumPy, each curve or grouping costs as much as the factorisation.
         many = bool(self.covariance.curves or self.covariance.groups)
         if not (common and (rows <= _MOST_FUSED or many) and (priors or len(self.y) > _MOST_UNCOMPILED)):
