@@ -13,12 +13,12 @@ def example(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : {"oats", "suzuki"}
-        "oats" is the split-plot trial of Yates (1935), through MASS: 72 yields `Y`, in quarter pounds, of three
-        varieties `V` at four doses of nitrogen `N` in six blocks `B`.
+        "oats" is the split-plot trial of Yates (1935), through MASS. Its 72 plots have a `block` (one of six), a
+        `variety` (one of three), a dose of `nitrogen` (hundredweights an acre) and a `yield` (quarter pounds).
 
         "suzuki" has 96 cross-coupling reactions of Reizman, Wang, Buchwald and Jensen (2016), through Summit. Its
-        inputs are `catalyst`, the residence time `t_res` (s), `temperature` (°C) and `catalyst_loading` (mol %). Its
-        responses are the yield `yld` (%) and the turnover number `ton`, which is the yield over the loading, so
+        inputs are the `catalyst`, the residence `time` (s), the `temperature` (°C) and the catalyst's `loading`
+        (mol %). Its responses are the `yield` (%) and the `turnover` number, which is the yield over the loading, so
         neither is an input of the other.
 
     Examples
