@@ -57,7 +57,7 @@ def test_little_code_uses_the_private_names_of_another_object():
         for path in PACKAGE.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Attribute)
-        and re.match("_[a-z]", node.attr)
+        and re.match("_(?!replace$|asdict$)[a-z]", node.attr)  # A named tuple's methods only look private.
         and getattr(node.value, "id", None) not in ("self", "cls")
     ]
     assert len(uses) < 10, uses
