@@ -1,10 +1,10 @@
 """Rows to points: √φ·x for numeric inputs, and one point for each level of a factor.
 
-A row's features are its centred inputs, an indicator for each level, its blocks' codes and a constant. Its point is
-features @ E(θ), so any number of inputs and factors costs one matrix product.
+A row's features are its centred inputs, an indicator for each level, its blocks' codes, what is known of its levels, and
+a constant. Its point is features @ E(θ), so any number of inputs and factors costs one matrix product.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,13 +15,26 @@ from lvgp_bayes.tables import Rows
 
 
 class Features:
-    """The columns of the feature matrix. `unseen` counts each factor's further levels that have no rows."""
+    """The columns of the feature matrix. `unseen` counts each factor's further levels that have no rows.
 
-    def __init__(self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = (), n_blocks: int = 0) -> None:
+    `tables` has, for some factors, further columns by level, and the parameter that each column goes with.
+    """
+
+    def __init__(
+        self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = (), n_blocks: int = 0,
+        tables: Mapping[int, tuple[np.ndarray, np.ndarray]] | None = None,
+    ) -> None:  # fmt: skip
         self.n_numeric, self.known, self.n_blocks = n_numeric, tuple(known), n_blocks
         self.level_counts = tuple(np.add(known, unseen).tolist() if unseen else known)
         self.offsets = n_numeric + np.cumsum([0, *self.level_counts])
-        self.width = int(self.offsets[-1]) + n_blocks + 1
+        self._tables, self._starts, self.width = tables or {}, {}, int(self.offsets[-1]) + n_blocks + 1
+        for j, (_, owner) in self._tables.items():
+            self._starts[j], self.width = self.width - 1, self.width + len(owner)
+
+    def known_of(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
+        """The columns of a factor's table, and their parameters."""
+        owner = self._tables[factor][1]
+        return self._starts[factor] + np.arange(len(owner)), owner
 
     def levels(self, factor: int) -> np.ndarray:
         return np.arange(self.offsets[factor], self.offsets[factor + 1])
@@ -31,13 +44,16 @@ class Features:
         features[:, : self.n_numeric] = rows.x - 0.5
         features[np.arange(len(rows))[:, None], rows.codes + self.offsets[:-1]] = 1
         features[:, self.offsets[-1] + np.arange(rows.groups.shape[1])] = rows.groups + 1
+        for j, (table, _) in self._tables.items():
+            features[:, self.known_of(j)[0]] = table[rows.codes[:, j]]
         features[:, -1] = 1
         return features
 
     def settings(self, features: np.ndarray) -> np.ndarray:
         """A column for each numeric input, factor and block, in which equal values mean the same setting."""
         codes = [features[:, first:last].argmax(axis=1) for first, last in pairwise(self.offsets)]
-        return np.column_stack([features[:, : self.n_numeric], *codes, features[:, self.offsets[-1] : -1]])
+        blocks = features[:, self.offsets[-1] : self.offsets[-1] + self.n_blocks]
+        return np.column_stack([features[:, : self.n_numeric], *codes, blocks])
 
 
 class Axes(NamedTuple):
@@ -60,6 +76,9 @@ class Form(NamedTuple):
     open: bool = True
     # For correlations that are no function of a distance: (layout, term, features, factors) to the term times them.
     multiply: Callable[..., Any] | None = None
+    # Whether it draws a map, and what it keeps for a factor whose map is made elsewhere.
+    maps: bool = False
+    beside: "Form | None" = None
 
 
 class Embedding:

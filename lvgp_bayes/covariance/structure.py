@@ -1,8 +1,9 @@
 """A model's covariance: its structure as plain data, and the sum of terms built from that."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 
 import numpy as np
@@ -10,11 +11,15 @@ import numpy as np
 from lvgp_bayes.common import DataError
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.covariance import terms
+from lvgp_bayes.covariance.descriptors import descriptors_of
 from lvgp_bayes.covariance.embeddings import FORMS
+from lvgp_bayes.covariance.embeddings.described import Described
+from lvgp_bayes.covariance.embeddings.ordered import Ordered
 from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, has_repeats, interactions
 from lvgp_bayes.covariance.kernels.gaussian import Gaussian
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
 from lvgp_bayes.covariance.points import Axes, Embedding, Features
+from lvgp_bayes.covariance.sources import Source, Sources, mixing
 from lvgp_bayes.covariance.warp import Warp, Warped, warpable
 from lvgp_bayes.tables import Rows, Table
 
@@ -25,6 +30,7 @@ EFFECT, TREND = variance("effect_variance", "LogNormal", -3, 2), variance("trend
 SLOPE, CURVE = (
     variance(f"{name}_variance", "LogNormal", mu, 2, by="input") for name, mu in (("slope", -1), ("curve", -3))
 )
+LEVEL_CURVE = variance("level_curve_variance", "LogNormal", -1, 2)
 CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1.5, 1), by="input", starts=(0, 2))
 SETTING = variance("setting_variance", "LogNormal", -5, 2.5)
 INTERACTION = variance("interaction_variance", "LogNormal", -5, 2.5, by="interaction")
@@ -72,13 +78,29 @@ class Shape:
     block_terms: Sequence[Grouping] = ()
     repeats: bool = False
     interactions: Sequence[Grouping] = ()
+    informed: Mapping[int, Described | Ordered] = field(default_factory=dict)
+    source: Source | None = None
 
     @classmethod
     def of(cls, table: Table, structure: Structure) -> "Shape":
         schema, warped = table.schema, warpable(table) if structure.warp else ()
         blocks, repeats = block_groupings(table), structure.lack_of_fit and has_repeats(table)
         pairs = interactions(table) if structure.interactions else ()
-        return cls(len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats, pairs)
+        informed: dict[int, Described | Ordered] = {}
+        source = None
+        for j, factor in enumerate(schema.factors):
+            if factor.name in (schema.roles.descriptors or ()):
+                informed[j] = Described(descriptors_of(table, j), table.counts(j) > 0)
+            elif factor.name in (schema.roles.ordered or ()):
+                informed[j] = Ordered(factor.levels, table.counts(j) > 0)
+            elif j == schema.source:
+                source = Source(j, [str(level) for level in factor.levels], table.counts(j))
+                if "noint" in os.environ.get("X", ""):
+                    pairs = [p for p in pairs if len(schema.numeric) + j not in p.columns]
+        return cls(
+            len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats, pairs, informed,
+            source,
+        )  # fmt: skip
 
 
 class Covariance:
@@ -91,7 +113,11 @@ class Covariance:
         self.structure, self.shape, self.known = structure, shape, tuple(shape.level_counts)
         self.form = FORMS[structure.form]
         self.kernel = resolve_name(f"lvgp_bayes.covariance.kernels.{KERNELS[structure.kernel]}")
-        self.features = Features(shape.n_numeric, shape.level_counts, shape.unseen, shape.n_blocks)
+        tables = {j: one.columns(shape.unseen[j] if shape.unseen else 0) for j, one in shape.informed.items()}
+        self.features = Features(shape.n_numeric, shape.level_counts, shape.unseen, shape.n_blocks, tables)
+        source = None if shape.source is None else shape.source.factor
+        # By factor, the axes that place its levels.
+        self.axes: dict[int, list[Axes]] = {}
         layout, factors, numeric = Layout(), list(range(len(self.known))), np.arange(shape.n_numeric)
         self._by_factor = structure.additive and bool(factors)
         groups = [([j], j) for j in factors] if self._by_factor else [(factors, None)]
@@ -102,6 +128,13 @@ class Covariance:
         # Beside curves, levels' effects are the same sum in another form, which is quicker where levels are many.
         linear = [] if structure.curves else [(block, self.features.levels(j)) for j, block in enumerate(effects)]
         grouped = [(Grouping("", (len(numeric) + j,)), b.start) for j, b in enumerate(effects) if structure.curves]
+        for j, known in shape.informed.items():
+            linear += known.effects(layout, self.features, j) if structure.main_effects else []
+            if "gp" in os.environ.get("X", ""):
+                own = self.axes[j][:1] if "gpshared" in os.environ["X"] else known.axes(layout, self.features, j)
+                self.terms.append(self.kernel(layout, Embedding(self.features, own), layout.add(LEVEL_CURVE, factor=j).start))
+        if source is not None and not structure.main_effects:
+            linear.append((layout.add(EFFECT, factor=source), self.features.levels(source)))
         if structure.trend and len(numeric):
             linear.append((layout.add(TREND), numeric))
         self.curves: list[terms.Term] = []
@@ -117,6 +150,9 @@ class Covariance:
             block = layout.add(parameter, len(wanted), labels=tuple(one.name for one in wanted))
             grouped += zip(wanted, block.indices.tolist(), strict=True)
         self.groups = Groups(self.features, [one for one, _ in grouped], [at for _, at in grouped]) if grouped else None
+        self.sources = shape.source and Sources(
+            layout, self.features, shape.source, structure.latent_dim, structure.estimate_noise
+        )
         self.noise_at = layout.add(NOISE).start if structure.estimate_noise else None
         self.warp, self.further = Warp(layout, shape.warped), [layout.add(parameter) for parameter in further]
         self.blocks, self.size = tuple(layout.blocks), layout.size
@@ -131,10 +167,21 @@ class Covariance:
     ) -> terms.Term:
         block, numeric = layout.add(size, factor=owner), np.arange(self.features.n_numeric)
         groups = [Axes(numeric, numeric, layout.add(phi, len(numeric), factor=owner).indices)]
+        plain = []
         for j in factors:
-            groups += self.form.axes(layout, self.features, j, self.structure.latent_dim)
+            known, own = self.shape.informed.get(j), self.form
+            self.axes[j] = known.axes(layout, self.features, j) if known else []
+            if isinstance(known, Ordered) or (self.shape.source and j == self.shape.source.factor):
+                own = self.form.beside
+                if "nodist" in os.environ.get("X", ""):
+                    own = None
+            elif known and not self.form.maps:
+                own = FORMS["exchangeable"]  # A parameter for each level would leave nothing to the descriptors.
+            self.axes[j] += own.axes(layout, self.features, j, self.structure.latent_dim) if own else []
+            groups += self.axes[j]
+            plain += [j] * (own is self.form)
         term = self.kernel(layout, Embedding(self.features, groups), block.start)
-        return self.form.multiply(layout, term, self.features, factors) if self.form.multiply and factors else term
+        return self.form.multiply(layout, term, self.features, plain) if self.form.multiply and plain else term
 
     def with_role(self, *roles: str) -> list[Block]:
         return [block for block in self.blocks if block.role in roles]
@@ -145,6 +192,11 @@ class Covariance:
     def noise(self, theta: np.ndarray, nugget: float | None = None) -> float:
         """The variance that every row has on the diagonal: the nugget, and the noise if it is estimated."""
         return self.nugget(theta, nugget) + (0 if self.noise_at is None else math.exp(theta[self.noise_at]))
+
+    def noises(self, theta: np.ndarray) -> np.ndarray:
+        """`noise` of each source."""
+        assert self.sources
+        return self.nugget(theta) + (self.noise(theta) - self.nugget(theta)) * mixing(theta, self.sources.at)[1]
 
     def forward(
         self, theta: np.ndarray, rows: np.ndarray, known: np.ndarray | None, nugget: float | None = None
@@ -157,17 +209,22 @@ class Covariance:
         for other, _ in parts[2:]:
             k += other
         added = self.noise(theta, nugget)
+        if self.sources:
+            k, mixed_backward = self.sources.forward(theta, rows, k, self.noise_at)
+            added = self.nugget(theta, nugget)
         k.T.ravel()[:: len(k) + 1] += added if known is None else added + known
 
         def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray | float:
+            half_trace = 0.5 * float(w.trace())
+            if self.sources:
+                w = mixed_backward(w, gradient)
+            elif self.noise_at is not None:
+                gradient[self.noise_at] += half_trace * math.exp(theta[self.noise_at])
             by_input = sum([term_backward(w, gradient) for _, term_backward in parts])
             if len(self.warp.at):
                 gradient[self.warp.at] += (np.asarray(by_input)[:, self.warp.columns] * by_power).sum(axis=0)
-            half_trace = 0.5 * float(w.trace())
             for i in self.signal_at:
                 gradient[i] += half_trace * (self.structure.nugget if nugget is None else nugget) * math.exp(theta[i])
-            if self.noise_at is not None:
-                gradient[self.noise_at] += half_trace * math.exp(theta[self.noise_at])
             return 0.0
 
         return k, backward
@@ -178,11 +235,12 @@ class Covariance:
         a, b = self.warp(theta, a)[0], self.warp(theta, b)[0]
         for term in self.terms:
             k += term.cross(theta, a, b)
-        return k
+        return k * self.sources.between(theta, a, b) if self.sources else k
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         warped, grouped = self.warp(theta, rows)[0], self.groups.diagonal(theta, rows) if self.groups else 0.0
-        return np.sum([term.diagonal(theta, warped) for term in self.terms], axis=0) + grouped
+        total = np.sum([term.diagonal(theta, warped) for term in self.terms], axis=0) + grouped
+        return total * self.sources.diagonal(theta, rows) if self.sources else total
 
     def points(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         """Coordinates in which close rows are highly correlated. Rounded, so that ties break alike on any machine."""
@@ -199,6 +257,8 @@ class Covariance:
                 if len(one.columns) == 1 and one.slope is None and one.columns[0] >= self.features.n_numeric:
                     codes = self.features.settings(rows)[:, one.columns[0]].astype(int) % len(spots)
                     parts.append(spots[codes] * 0.5 * math.exp(0.5 * min(theta[at] - theta[0], 0)))
+        if self.sources:
+            parts.append(rows[:, self.sources.columns] @ theta[self.sources.at[:, 2:]])
         return np.hstack(parts)
 
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:

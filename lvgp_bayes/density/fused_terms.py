@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as unsigned  # Indices that cannot be negative need no check, so their loops vectorise.
 
-from lvgp_bayes.covariance import Covariance, warp
+from lvgp_bayes.covariance import Covariance, sources, warp
 from lvgp_bayes.covariance.points import Embedding
 from lvgp_bayes.covariance.terms import Linear, Stationary
 from lvgp_bayes.density.simd import compiled, exp, summing, tile
 
 _LINEAR, _GAUSSIAN, _MATERN32, _MATERN52, _ADAPTIVE = range(5)
 _box_cox, _power_of = compiled(warp.box_cox), compiled(warp.power_of)
+_mixing, _pull_mixing = compiled(sources.mixing), compiled(sources.pull_back)
 
 
 class Plan(NamedTuple):
@@ -30,6 +31,8 @@ class Plan(NamedTuple):
     logs: np.ndarray  # `Warp.parts`: each warp's log, then its excess.
     signal_at: np.ndarray
     noise_at: int
+    sources: np.ndarray  # `Sources.at`, with no rows if there are none.
+    source_of: np.ndarray  # Each row's.
 
 
 def plan(covariance: Covariance, features: np.ndarray) -> Plan:
@@ -63,6 +66,9 @@ def plan(covariance: Covariance, features: np.ndarray) -> Plan:
             groups.append((len(labels), at))
             labels += [np.unique(hashed, return_inverse=True)[1], s]
 
+    mixed = covariance.sources
+    source_of = settings[:, covariance.features.n_numeric + mixed.factor] if mixed else []
+
     def whole(rows: object, width: int) -> np.ndarray:
         return np.array(rows, np.int64, order="C").reshape(-1, width)
 
@@ -74,6 +80,7 @@ def plan(covariance: Covariance, features: np.ndarray) -> Plan:
         padded(labels), whole(np.column_stack([covariance.warp.columns, covariance.warp.at]), 2),
         np.ascontiguousarray(np.hstack(covariance.warp.parts(features)).T), np.array(covariance.signal_at, np.int64),
         -1 if covariance.noise_at is None else covariance.noise_at,
+        whole(mixed.at, mixed.at.shape[1]) if mixed else whole([], 2), np.array(source_of, np.int64),
     )  # fmt: skip
 
 
@@ -95,6 +102,40 @@ def _warped(theta: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
+def _mix(theta: np.ndarray, plan: Plan, noise: float, work: np.ndarray, unmixed: np.ndarray) -> None:
+    """As `Sources.forward`."""
+    scale, relative, near = _mixing(theta, plan.sources)
+    for i in range(plan.n):
+        s = plan.source_of[i]
+        for j in range(i, plan.n):
+            unmixed[i, j] = work[i, j]
+            work[i, j] *= scale[s] * scale[plan.source_of[j]] * near[s, plan.source_of[j]]
+        work[i, i] += noise * relative[s]
+
+
+@compiled
+def _unmix(theta: np.ndarray, plan: Plan, unmixed: np.ndarray, w: np.ndarray, gradient: np.ndarray) -> None:
+    """As its `backward`, with W changed in place."""
+    scale, relative, near = _mixing(theta, plan.sources)
+    by_mix = np.zeros(near.shape)
+    for i in range(plan.n):
+        s = plan.source_of[i]
+        if plan.noise_at >= 0:
+            by_noise = 0.5 * w[i, i] * math.exp(theta[plan.noise_at]) * relative[s]
+            gradient[plan.noise_at] += by_noise
+            if plan.sources[s, 1] >= 0:
+                gradient[plan.sources[s, 1]] += by_noise
+        for j in range(i, plan.n):
+            t = plan.source_of[j]
+            by_mix[s, t] += (0.25 if i == j else 0.5) * w[i, j] * unmixed[i, j]
+            w[i, j] *= scale[s] * scale[t] * near[s, t]
+    for s in range(len(scale)):
+        for t in range(s + 1):
+            by_mix[s, t] = by_mix[t, s] = by_mix[s, t] + by_mix[t, s]
+    _pull_mixing(theta, plan.sources, scale, near, by_mix, gradient)
+
+
+@compiled
 def forward(theta: np.ndarray, share: float, plan: Plan, work: np.ndarray) -> tuple:
     """Add K with its noise to the first columns of `work`, and return what `backward` needs."""
     n, terms, entries, labels, size = plan.n, plan.terms, plan.entries, plan.labels, plan.columns.shape[1]
@@ -105,7 +146,7 @@ def forward(theta: np.ndarray, share: float, plan: Plan, work: np.ndarray) -> tu
     depth = (widest + 5) // 4 * 4
     # For each term, its points with two more axes, and a matrix for ∂K/∂D and one for K or its exponent.
     points = np.zeros((len(terms) * depth, size))
-    kept = np.empty(((2 * len(terms) + len(plan.curves)) * size, size))
+    kept = np.empty(((2 * len(terms) + len(plan.curves) + (len(plan.sources) > 0)) * size, size))
     scratch, weights = np.zeros((depth, size)), np.zeros(len(entries))
 
     for t in range(len(terms)):
@@ -189,6 +230,9 @@ def forward(theta: np.ndarray, share: float, plan: Plan, work: np.ndarray) -> tu
             for j in range(unsigned(i // 8 * 8), unsigned(size)):
                 total[j] += s[j] * (times if label[j] == mine else 0.0)
     added = math.exp(theta[plan.noise_at]) if plan.noise_at >= 0 else 0.0
+    if len(plan.sources):
+        _mix(theta, plan, added, work, kept[-size:])
+        added = 0.0
     for at in plan.signal_at:
         added += share * math.exp(theta[at])
     return added, (columns, by_power, points, kept, weights)
@@ -238,13 +282,15 @@ def _moments(slopes: np.ndarray, e: np.ndarray, n: int) -> tuple[float, float, f
 
 @compiled
 def backward(theta: np.ndarray, share: float, plan: Plan, state: tuple, w: np.ndarray, work: np.ndarray) -> np.ndarray:
-    """½ tr(W ∂K/∂θ). `work` is overwritten."""
+    """½ tr(W ∂K/∂θ). `w` and `work` are overwritten."""
     n, terms, entries, labels, size = plan.n, plan.terms, plan.entries, plan.labels, plan.columns.shape[1]
     columns, by_power, points, kept, weights = state
     gradient, depth, half_trace = np.zeros(len(theta)), len(points) // max(len(terms), 1), 0.0
     for i in range(n):
         half_trace += 0.5 * w[i, i]
-    if plan.noise_at >= 0:
+    if len(plan.sources):
+        _unmix(theta, plan, kept[-size:], w, gradient)
+    elif plan.noise_at >= 0:
         gradient[plan.noise_at] += half_trace * math.exp(theta[plan.noise_at])
     for at in plan.signal_at:
         gradient[at] += half_trace * share * math.exp(theta[at])

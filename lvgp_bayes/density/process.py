@@ -10,6 +10,7 @@ import numpy as np
 
 from lvgp_bayes.covariance import Block, Covariance, Shape, Structure
 from lvgp_bayes.density import priors as prior_tools
+from lvgp_bayes.density.by_source import BySource, Shifted, Units
 from lvgp_bayes.density.laplace import Laplace
 from lvgp_bayes.density.likelihood import Evaluation, Likelihood
 from lvgp_bayes.density.naming import Naming
@@ -25,7 +26,10 @@ _MOST_UNCOMPILED, _MOST_FUSED = 64, 400
 
 
 class Process:
-    """`rows` and `y` are standardised, `raw` is y in the user's units, and all are in the table's canonical order."""
+    """`rows` and `y` are standardised, `raw` is y in the user's units, and all are in the table's canonical order.
+
+    With sources, the standardised `y` and sds are standardised again within each source, by `units_at`.
+    """
 
     def __init__(
         self, table: Table, structure: Structure, response: Response, priors: Mapping[str, Any] | None = None
@@ -44,10 +48,17 @@ class Process:
         # Whether the rows' noise is not normal, so that the likelihood is approximate and `y` only a rough guide.
         self.latent = isinstance(response, Family)
         self.metric: np.ndarray | None = None
+        self.by_source = None if self.schema.source is None or self.latent else BySource(table, self.schema.source)
+        # What the parameters' units are: with sources, those of the one with the fewest rows.
+        self.centre, self.scale = response.centre, response.scale
+        if self.by_source:
+            units, codes, first = self.units_at(None), self.by_source.codes, self.schema.source_level
+            self.y, self.rows = snap(units.scaled(response.forward(self.raw), codes)), replace(self.rows, sd=snap(table.rows.sd / response.scale / units.spread[codes]))
+            self.centre, self.scale = self.centre + self.scale * units.centre[first], self.scale * units.spread[first]
 
     @cached_property
     def naming(self) -> Naming:
-        return Naming(self.schema, self.covariance, self.response)
+        return Naming(self.schema, self.covariance, replace(self.response, scale=self.scale))
 
     def standardise(self, rows: Rows, measured: bool = False) -> Rows:
         """A new measurement is made in some block, so if `measured`, rows that name none are put in a new one."""
@@ -61,7 +72,24 @@ class Process:
         return within_limits(self.response.at(theta[..., self._further], self.raw), self.schema)
 
     def y_at(self, theta: np.ndarray) -> np.ndarray:
-        return self.response_at(theta).forward(self.raw) if self._further else self.y
+        if not self._further:
+            return self.y
+        y = self.response_at(theta).forward(self.raw)
+        return self.units_at(theta).scaled(y, self.sources_of(self.rows)) if self.by_source else y
+
+    def units_at(self, theta: np.ndarray | None) -> Units:
+        """Each source's units under the transform at θ, or under the one that nothing has been learned of."""
+        assert self.by_source
+        response = self.response if theta is None else self.response_at(theta)
+        return self.by_source.units(response.forward(self.by_source.raw))
+
+    def sources_of(self, rows: Rows) -> np.ndarray:
+        return rows.codes[:, self.schema.source]
+
+    def measured(self, theta: np.ndarray, f: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Responses in the user's units, given the process with any normal noise at the training rows."""
+        f = self.units_at(theta).pooled(f, self.sources_of(self.rows)) if self.by_source else f
+        return self.response_at(theta).draw(f, self.rows.size, rng)
 
     @property
     def log_jacobian(self) -> float:
@@ -92,6 +120,12 @@ class Process:
 
                 kind = FusedLaplace
             return kind(self.covariance, self.rows, raw, self.mu_prior if priors else None, self.response)
+        if self.by_source:
+            units, codes = self.units_at(None), self.sources_of(self.rows)
+            normal = self.normal_likelihood(snap(units.scaled(self.response.forward(raw), codes)), priors=priors)
+            if isinstance(self.response, Power):
+                return Transformed(normal, self.response, self._further[0], self.by_source.raw, raw, (self.by_source, codes))
+            return Shifted(normal, units.log_jacobian(codes))
         normal = self.normal_likelihood(snap(self.response.forward(raw)), priors=priors)
         if isinstance(self.response, Power):
             return Transformed(normal, self.response, self._further[0], self.raw, raw)
@@ -134,8 +168,9 @@ class Process:
 
     @property
     def n_parameters(self) -> int:
-        """The number that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map."""
-        return 1 + self.covariance.size - sum(b.shape[1] * (b.shape[1] + 1) // 2 for b in self.maps)
+        """The number that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map, and a level needs rows."""
+        idle = sum(b.shape[1] * int((self.table.counts(b.factor or 0) == 0).sum()) for b in self.maps)
+        return 1 + self.covariance.size - idle - sum(b.shape[1] * (b.shape[1] + 1) // 2 for b in self.maps)
 
     @property
     def working_bytes(self) -> int:

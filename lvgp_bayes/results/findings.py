@@ -28,7 +28,7 @@ def _shares(member: Member) -> dict[str, float]:
     chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
     rows = covariance.features(process.rows[chosen])
     parts = {
-        "single inputs": ("effect_variance", "slope_variance", "curve_variance", "trend_variance"),
+        "single inputs": ("effect_variance", "slope_variance", "curve_variance", "trend_variance", "descriptor_variance", "rank_variance", "step_variance", "level_curve_variance"),
         "pairs": ("interaction_variance",),
         "all inputs together": ("sigma2", "shared_sigma2", "setting_variance"),
         "blocks": ("block_variance",),

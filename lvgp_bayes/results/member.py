@@ -10,6 +10,7 @@ from lvgp_bayes.density import Process
 from lvgp_bayes.families import Family
 from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.local import LocalConditional
+from lvgp_bayes.results.pooled import PooledConditional
 from lvgp_bayes.results.sites import SiteConditional
 
 
@@ -48,12 +49,15 @@ class Member:
         """`covariance` is the process's own, or one with room for unseen levels."""
         process = self.process
         mu_prior = process.mu_prior if self.has_priors else (0.0, 0.0)
-        if process.structure.approximate:
-            return LocalConditional(process, covariance, theta, mu_prior)
         if isinstance(process.response, Family):
             family = process.response.at(theta[[block.start for block in covariance.further]], process.raw)
             return SiteConditional(process, family, covariance, theta, mu_prior)
-        return Conditional(covariance, theta, process.rows, process.y_at(theta), mu_prior)
+        found = (
+            LocalConditional(process, covariance, theta, mu_prior)
+            if process.structure.approximate
+            else Conditional(covariance, theta, process.rows, process.y_at(theta), mu_prior)
+        )
+        return PooledConditional(process, found) if process.by_source else found
 
     def values(self, block: Block) -> np.ndarray:
         """A block's draws (chains, draws, ...) in the user's units. Maps are anchored."""
@@ -66,7 +70,7 @@ class Member:
     def noise_variance(self) -> np.ndarray:
         """What is added to the whole diagonal, by draw, in the user's units. Known sds come on top."""
         added = [self.process.covariance.noise(theta) for theta in self.draws]
-        return np.reshape(added, self.theta.shape[:2]) * self.process.response.scale**2
+        return np.reshape(added, self.theta.shape[:2]) * self.process.scale**2
 
     def map_block(self, factor: int) -> Block | None:
         return next((block for block in self.process.maps if block.factor == factor), None)
@@ -98,7 +102,7 @@ class Member:
                 pointwise[i] = -0.5 * ((conditional.y - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
         jacobians = process.response_at(self.draws).log_jacobian(process.raw)
         return {
-            "mu": process.response.centre + process.response.scale * mu,
+            "mu": process.centre + process.scale * mu,
             "log_likelihood": value + jacobians.sum(axis=-1),
             "pointwise": process.table.restore(pointwise + jacobians),
         }

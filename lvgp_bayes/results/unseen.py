@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lvgp_bayes.common import DataError
+from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.covariance import Covariance
 from lvgp_bayes.density import draw
 from lvgp_bayes.results.member import Member
@@ -19,6 +19,11 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
         return process.covariance, draws
     if not process.covariance.form.open:
         raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
+    for j, labels in enumerate(unseen):
+        name = process.schema.factors[j].name
+        if labels and name in (*(process.schema.roles.ordered or ()), process.schema.roles.source):
+            way_out = "Fit it with some rows." if j == process.schema.source else "List it in `ordered`, and fit again."
+            raise DataError(f"The prior cannot place {listing(labels)} among the levels of {name!r}. {way_out}")
     wider = process.covariance.wider([len(new) for new in unseen])
     theta = np.empty((len(draws), wider.size))
     for old, new in zip(process.covariance.blocks, wider.blocks, strict=True):

@@ -11,6 +11,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.tables.columns import Factor, Numeric, is_factor
 from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.known import inform, informed, named
 from lvgp_bayes.tables.outcomes import checked_limits, learn_outcomes, response_numbers, size_role
 from lvgp_bayes.tables.roles import Roles
 from lvgp_bayes.tables.schema import Schema, noise_sds
@@ -39,6 +40,13 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         reserved += [name] if isinstance(name, str) else []
     grouping = [] if roles.blocks is None else find_columns(frame, roles.blocks)
     names, declared = _choose(frame, reserved, grouping, inputs, categorical)
+    roles = named(frame, roles)
+    if stray := [name for name in informed(roles) if name not in names]:
+        raise DataError(
+            f"Column {stray[0]!r} has descriptors or an order, or is the source, so it must be one of the inputs, "
+            "and no block."
+        )
+    declared += informed(roles)
     if inputs is None and len(frame) and (empty := [name for name in names if is_blank(frame[name]).all()]):
         warn(f"Left out {listing(empty)}: empty in every row.")
         names = [name for name in names if name not in empty]
@@ -62,14 +70,14 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         else np.full(len(y), 0.0 if noise == "estimate" else noise)
     )
     numeric = [Numeric.learn(frame[name], roles.dates) for name in names if name not in labelled]
-    factors = [Factor.learn(frame[name]) for name in labelled]
+    factors, roles = inform(frame, [Factor.learn(frame[name]) for name in labelled], roles)
     constant = [c for c, _ in numeric if _is_constant(c)] + [f for f, _ in factors if len(f.levels) == 1]
     numeric = [pair for pair in numeric if pair[0] not in constant]
     factors = [pair for pair in factors if pair[0] not in constant]
     if not numeric and not factors:
         kind = "input" if use_factors else "numeric input"
         raise DataError(f"The table has no {kind} that varies, so there is nothing to explain {target!r} with.")
-    factors = _combine(frame, factors, roles.combine, [column.name for column in constant])
+    factors = _combine(frame, factors, roles, [column.name for column in constant])
     for factor, _ in factors:
         advice = "If it names the rows, leave it out of `inputs`."
         checks.check_size(f"Levels of {factor.name!r}", len(factor.levels), MAX_LEVELS, advice)
@@ -78,6 +86,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     blocks = [_block(frame[name]) for name in grouping]
     schema = replace(schema, blocks=tuple(block for block, _ in blocks), outcomes=outcomes).settled(roles)
     x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
+    if schema.source is not None:
+        schema = replace(schema, source_level=int(np.bincount(codes[:, schema.source]).argmin()))
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
     table = Table(
@@ -192,13 +202,17 @@ def _is_constant(column: Numeric) -> bool:
 
 
 def _combine(
-    frame: pd.DataFrame, factors: list[tuple[Factor, np.ndarray]], combine: Any, constant: list[str]
+    frame: pd.DataFrame, factors: list[tuple[Factor, np.ndarray]], roles: Roles, constant: list[str]
 ) -> list[tuple[Factor, np.ndarray]]:
-    combine = bool(combine) if isinstance(combine, np.bool_) else combine
+    combine = bool(roles.combine) if isinstance(roles.combine, np.bool_) else roles.combine
     if combine is None or combine is False:
         return factors
     names = [factor.name for factor, _ in factors]
-    chosen = names if combine is True else [name for name in find_columns(frame, combine) if name not in constant]
+    chosen = [name for name in names if name not in informed(roles)]
+    if combine is not True:
+        chosen = [name for name in find_columns(frame, combine) if name not in constant]
+    if apart := [name for name in chosen if name in informed(roles)]:
+        raise DataError(f"Column {apart[0]!r} has descriptors or an order, or is the source, so it cannot be combined.")
     if stray := [name for name in chosen if name not in names]:
         raise DataError(f"`combine` takes factors, and {listing(stray)} is none. Name it in `categorical` too.")
     if len(chosen) < 2:

@@ -16,6 +16,9 @@ class Roles:
     inputs: Any = None
     categorical: Any = None
     blocks: Any = None
+    descriptors: Any = None
+    ordered: Any = None
+    source: Any = None
     noise: Any = "estimate"
     family: str | None = None
     trials: Any = None

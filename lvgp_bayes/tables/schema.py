@@ -21,7 +21,8 @@ _FAR = 0.5
 class Schema:
     """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
 
-    `outcomes` has the labels of a pass/fail response, of which the second counts as 1.
+    `outcomes` has the labels of a pass/fail response, of which the second counts as 1. `source_level` is the code of
+    the source with the fewest rows, which is usually the dear one.
     """
 
     response: str
@@ -32,6 +33,7 @@ class Schema:
     blocks: tuple[Factor, ...] = ()
     roles: Roles = field(default_factory=Roles, repr=False)
     outcomes: Factor | None = None
+    source_level: int = 0
 
     def settled(self, roles: Roles) -> "Schema":
         """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
@@ -47,6 +49,11 @@ class Schema:
             blank_as_level=any(BLANK in factor.levels for factor in factors),
         )
         return replace(self, roles=roles)
+
+    @property
+    def source(self) -> int | None:
+        """The position of the factor whose levels are sources of data, if there are several."""
+        return next((j for j, factor in enumerate(self.factors) if factor.name == self.roles.source), None)
 
     @property
     def noise_column(self) -> str | None:
@@ -209,6 +216,7 @@ class Schema:
         keys = ("numeric", "factors", "constant", "blocks")
         numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
         schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
+        schema = replace(schema, source_level=plain.get("source_level", 0))
         schema = replace(schema, outcomes=_column(plain["outcomes"]) if plain.get("outcomes") else None)
         return schema.settled(Roles(**plain.get("roles", {})))
 

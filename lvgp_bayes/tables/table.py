@@ -46,6 +46,10 @@ class Table:
         """The rows in canonical order."""
         return Rows(self.schema.scale(self.x), self.codes, self.sd, self.groups, self.size)[self.order]
 
+    def counts(self, factor: int) -> np.ndarray:
+        """The rows of each level. A level that has descriptors or a place in an order may have none."""
+        return np.bincount(self.codes[:, factor], minlength=self.schema.level_counts[factor])
+
     @property
     def responses(self) -> pd.Series:
         return pd.Series(self.y, self.index, name=self.schema.response)

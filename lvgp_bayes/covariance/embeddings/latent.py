@@ -14,4 +14,4 @@ def _axes(layout: Layout, features: Features, j: int, latent_dim: int) -> list[A
     return [Axes(features.levels(j)[:, None], np.arange(block.shape[1]), block.indices, root=False)]
 
 
-FORM = Form("a {axes}-D map", _axes)
+FORM = Form("a {axes}-D map", _axes, maps=True)

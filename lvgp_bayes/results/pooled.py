@@ -1,0 +1,46 @@
+"""A conditional whose sources have their own units, seen in the standardised units that they share."""
+
+import numpy as np
+
+from lvgp_bayes.density import Process
+from lvgp_bayes.results.conditional import Conditional
+from lvgp_bayes.tables import Rows
+
+
+class PooledConditional(Conditional):
+    """μ stays in the sources' own units."""
+
+    def __init__(self, process: Process, inner: Conditional) -> None:
+        self.covariance, self.theta, self.noise = inner.covariance, inner.theta, inner.noise
+        self._inner, self._units, self._of = inner, process.units_at(inner.theta), process.sources_of
+        self._codes = self._of(process.rows)
+        self.y = self._units.pooled(inner.y, self._codes)
+
+    @property
+    def precision(self) -> float:
+        return self._inner.precision
+
+    @property
+    def mu(self) -> float:
+        return self._inner.mu
+
+    def noise_of(self, rows: Rows) -> np.ndarray:
+        return (self.covariance.noises(self.theta) * self._units.spread**2)[self._of(rows)] + rows.sd**2
+
+    def moments(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        (mean, variance), codes = self._inner.moments(rows), self._of(rows)
+        return self._units.pooled(mean, codes), variance * self._units.spread[codes] ** 2
+
+    def joint(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        (mean, covariance), spread = self._inner.joint(rows), self._units.spread[self._of(rows)]
+        return self._units.pooled(mean, self._of(rows)), covariance * np.outer(spread, spread)
+
+    def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self._units.pooled(self._inner.sample(rows, count, rng), self._of(rows))
+
+    def log_likelihood(self, mu: float) -> float:
+        return self._inner.log_likelihood(mu) + self._units.log_jacobian(self._codes)
+
+    def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd = self._inner.leave_one_out()
+        return self._units.pooled(mean, self._codes), sd * self._units.spread[self._codes]
