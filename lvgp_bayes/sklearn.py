@@ -37,6 +37,9 @@ class _Estimator(BaseEstimator):
     method: str = "mle"
     categorical: Any = None
     blocks: Any = None
+    descriptors: Any = None
+    ordered: Any = None
+    source: Any = None
     dates: str | None = None
     latent_dim: int = 2
     kernel: str = "gaussian"
@@ -84,7 +87,10 @@ class _Estimator(BaseEstimator):
             "progressbar": False,
         }
         options = self.get_params() | {"categorical": categorical} | own
-        options["blocks"] = self._names(self.blocks, frame)
+        for role in ("blocks", "descriptors", "ordered", "source"):
+            given = options[role]
+            names = self._names(list(given) if isinstance(given, Mapping) else given, frame)
+            options[role] = dict(zip(names, given.values(), strict=True)) if isinstance(given, Mapping) else names
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self
@@ -137,9 +143,11 @@ class LVGPRegressor(RegressorMixin, _Estimator):
     Parameters
     ----------
     method : {"mle", "map", "nuts", "auto"}
-        With "auto", `lv.auto` chooses the model, and of its options only `categorical`, `blocks` and `noise` apply.
+        With "auto", `lv.auto` chooses the model, and only the options that describe the columns apply.
     categorical, blocks : list of str or int, optional
         Number-coded factors, and blocks, by name or by position.
+    descriptors, ordered, source
+        As in `lv.LVGP`, with the columns by name or by position.
     dates : {"day-first", "month-first"}, optional
         How to read a date such as 03/04/2024, where its column does not show that.
     latent_dim, kernel, shared, main_effects, trend, curves, interactions, distinct, warp, lack_of_fit, combine, priors

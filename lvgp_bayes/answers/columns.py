@@ -15,7 +15,8 @@ from lvgp_bayes.tables import Factor, Label, Numeric, as_frame, refuse_missing
 class Columns:
     """A setting holds the numbers scaled to [0, 1], then level codes, with NaN for an input that it leaves out.
 
-    The parts of a combined factor have a place each. `training` has the fit's rows in their canonical order.
+    The parts of a combined factor have a place each. `training` has the fit's rows in their canonical order, and
+    `usual` those that averages run over: sources may have different units, so all have the one with the fewest rows.
     """
 
     def __init__(self, fit: Result, unseen: str = "error") -> None:
@@ -26,6 +27,10 @@ class Columns:
         rows = fit.table.rows
         codes = [self.codes_of(factor)[rows.codes[:, j]] for j, factor in enumerate(fit.schema.factors)]
         self.training = np.hstack([rows.x, *codes]).astype(float)
+        self.usual, self.source = self.training.copy(), None
+        if fit.schema.source is not None:
+            (self.source,) = self.places(fit.schema.factors[fit.schema.source])
+            self.usual[:, self.source] = fit.schema.source_level
         if unseen != "error":
             fit.encode(fit.table.frame()[:1], False, unseen)  # It refuses what the fit cannot do.
         self.open = unseen == "prior"
@@ -67,7 +72,7 @@ class Columns:
     def background(self, over: Any, cells: np.ndarray, advice: str = "") -> np.ndarray:
         """The rows that supply what the `cells` leave out: those of `over`, or the fit's own."""
         if over is None:
-            return self.training
+            return self.usual
         if not len(frame := as_frame(over)):
             raise DataError("`over` has no rows to average over.")
         left = [name for name, gaps in zip(self.names, np.isnan(cells).T, strict=True) if gaps.any()]

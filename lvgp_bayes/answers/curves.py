@@ -20,7 +20,7 @@ def bands(columns: Columns, cells: np.ndarray, prob: float, noise: float | None)
 
     With the known sd of the `noise`, which may be 0, the interval is that of one measurement at any of the rows.
     """
-    settings, kept, shares, notes = spread(columns, cells, columns.training)
+    settings, kept, shares, notes = spread(columns, cells, columns.usual)
     single = not np.isnan(cells).any()
     if single:
         table = _predicted(columns, settings, prob, noise, MOST_DRAWS)

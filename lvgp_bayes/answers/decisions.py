@@ -143,10 +143,9 @@ def contrast(
     pair = [settings(fitted, first, "first"), settings(fitted, second, "second")]
     columns, advice = Columns(fitted, unseen), _advice(fitted)
     cells = np.vstack([columns.code(pd.DataFrame([one], dtype=object), one, advice) for one in pair])
-    base = columns.background(over, cells, advice)
-    if over is None and len(base) > _AVERAGED:
-        base = base[np.random.default_rng(seed).permutation(len(base))[:_AVERAGED]]
-    sides = _completed(columns, cells, base)
+    if len(columns.usual) > _AVERAGED:
+        columns.usual = columns.usual[np.random.default_rng(seed).permutation(len(columns.usual))[:_AVERAGED]]
+    sides = _completed(columns, cells, columns.background(over, cells, advice))
     points, labels = columns.joined(sides)
     values, group = _sample(fitted, as_rows(points, columns.n_numeric), labels, draws, False, seed)
     difference = values @ np.bincount(group, np.repeat([1.0, -1.0], sides.shape[1])) / sides.shape[1]

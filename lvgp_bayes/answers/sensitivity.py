@@ -1,5 +1,6 @@
 """Sobol indices of functions drawn from a fit."""
 
+import itertools
 import math
 from typing import Any
 
@@ -11,7 +12,7 @@ from lvgp_bayes.answers import joint
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import Component, Fit, Predictor, inside
-from lvgp_bayes.tables import Rows, Schema
+from lvgp_bayes.tables import Rows
 
 COLUMNS = ["main", "main_lower", "main_upper", "total", "total_lower", "total_upper"]
 # A space of factors with no more combinations than this is summed over in full.
@@ -19,18 +20,23 @@ _LISTED = 600
 # Points of the integrals: few for a drawn function, whose cost is cubic, and many for the mean function.
 _FEW, _MANY, _MOST = 128, 1024, 16_384
 _DESIGNS = 8
+# The codes that each factor takes.
+Levels = list[np.ndarray]
 
 
-def sobol(fit: Fit, *, prob: float = 0.95, draws: int = 400, random_seed: Any = 0) -> pd.DataFrame:
+def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400, random_seed: Any = 0) -> pd.DataFrame:
     """The share of the response's variance that each input accounts for, alone and with its interactions.
 
-    Inputs are taken as independent: numbers uniform on their training ranges, and levels equally likely. The response
+    Inputs are taken as independent: numbers uniform on their training ranges, and the levels that have rows equally
+    likely. The response
     is without noise and in the user's units. Each draw is a whole function from the fit, so the intervals hold the
     doubt about the function and, for a posterior, about its parameters.
 
     Parameters
     ----------
     fit : Fit
+    source : level, optional
+        For a fit with sources, the one to describe. By default it is the one with the fewest rows.
     prob : float
         The probability of the equal-tailed intervals.
     draws : int
@@ -51,32 +57,37 @@ def sobol(fit: Fit, *, prob: float = 0.95, draws: int = 400, random_seed: Any = 
     fitted = inside(fit)
     tail, draws = (1 - checks.probability("prob", prob)) / 2, checks.whole_number("draws", draws, 2)
     schema, rng = fitted.schema, np.random.default_rng(checks.seed_of(random_seed))
-    names = schema.names
+    names, levels = schema.names, [np.flatnonzero(fitted.table.counts(j)) for j in range(len(schema.factors))]
+    main = schema.source_code(source)
+    if schema.source is not None:
+        levels[schema.source] = np.array([main])
     # Large tables and many inputs get more functions from each of fewer parameter draws.
     affordable = int(np.clip(1e8 / (len(names) * (len(fitted.table.rows) + 300) ** 2), 20, 100))
     predictor = Predictor(fitted.members, (), min(affordable, draws))
     weights = predictor.weights
     counts = np.diff(np.floor(np.r_[0, np.cumsum(weights / weights.sum())] * draws + 0.5)).astype(int)
-    listed = not schema.numeric and math.prod(schema.level_counts) <= _LISTED
+    listed = not schema.numeric and math.prod(map(len, levels)) <= _LISTED
     shares = []
     with one_thread():
         for component, count in zip(predictor, counts, strict=True):
             if count and listed:
-                shares.append(_summed(schema, component, count, rng))
+                shares.append(_summed(levels, component, count, rng))
             elif count:
-                shares.append(_integrated(schema, component, count, len(weights), rng))
+                shares.append(_integrated(len(names), levels, component, count, len(weights), rng))
     found = np.quantile(np.concatenate(shares, axis=-1).clip(0, 1), [0.5, tail, 1 - tail], axis=-1)
     # A main index cannot exceed its total, though an estimate of it can, and the total's is the more precise.
     found[:, 0] = found.min(axis=1)
     table = pd.DataFrame(found.T.reshape(len(names), 6), pd.Index(names, name="input"), COLUMNS)
     table.attrs = {"prob": float(prob), "response": schema.response}
+    if schema.source is not None:
+        table.attrs["source"] = schema.factors[schema.source].levels[main]
+        return table.drop(schema.factors[schema.source].name)
     return table
 
 
-def _summed(schema: Schema, component: Component, count: int, rng: np.random.Generator) -> np.ndarray:
+def _summed(levels: Levels, component: Component, count: int, rng: np.random.Generator) -> np.ndarray:
     """The indices (main and total, inputs, count) from the analysis of variance of every combination of levels."""
-    sizes = schema.level_counts
-    codes = np.indices(sizes).reshape(len(sizes), -1).T
+    sizes, codes = [len(one) for one in levels], np.array(list(itertools.product(*levels)))
     y = component.response.inverse(
         component.conditional.sample(Rows.noiseless(np.empty((len(codes), 0)), codes), count, rng)
     )
@@ -87,14 +98,13 @@ def _summed(schema: Schema, component: Component, count: int, rng: np.random.Gen
 
 
 def _integrated(
-    schema: Schema, component: Component, count: int, n_components: int, rng: np.random.Generator
+    d: int, levels: Levels, component: Component, count: int, n_components: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The indices (main and total, inputs, count) by quasi-Monte Carlo, with the mean function as control variate."""
     _, response, conditional = component
-    d = len(schema.numeric) + len(schema.factors)
 
     def mean_function(unit: np.ndarray) -> np.ndarray:
-        rows = _rows(schema, unit)
+        rows = _rows(levels, unit)
         return response.inverse(joint.beside(conditional, rows, rows[:0])[0])
 
     a, b = _design(d, max(_MANY, _MOST >> math.ceil(math.log2(n_components))), rng)
@@ -108,7 +118,7 @@ def _integrated(
         for i in range(d):
             # An input's indices need the function at these three sets only, so each input has draws of its own.
             swapped = _swap(a, b, i)
-            drawn = response.inverse(conditional.sample(_rows(schema, np.vstack([a, b, swapped])), len(part), rng))
+            drawn = response.inverse(conditional.sample(_rows(levels, np.vstack([a, b, swapped])), len(part), rng))
             rough = _variances(*np.split(drawn, 3, axis=1))
             corrected = rough + (precise[i] - _variances(at_a, at_b, mean_function(swapped)))[:, None]
             found[:, i] = np.where(corrected[2] > 0, corrected, rough)
@@ -131,6 +141,7 @@ def _swap(a: np.ndarray, b: np.ndarray, i: int) -> np.ndarray:
     return np.where(np.arange(a.shape[1]) == i, b, a)
 
 
-def _rows(schema: Schema, unit: np.ndarray) -> Rows:
-    p = len(schema.numeric)
-    return Rows.noiseless(unit[:, :p], (unit[:, p:] * np.array(schema.level_counts)).astype(int))
+def _rows(levels: Levels, unit: np.ndarray) -> Rows:
+    p = unit.shape[1] - len(levels)
+    codes = [own[(unit[:, p + j] * len(own)).astype(int)] for j, own in enumerate(levels)]
+    return Rows.noiseless(unit[:, :p], np.array(codes, int).reshape(len(levels), len(unit)).T)

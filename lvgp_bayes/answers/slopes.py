@@ -1,5 +1,6 @@
 """Derivatives of the response in the numeric inputs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.pairs import Tie
 from lvgp_bayes.answers.ties import Ties
 from lvgp_bayes.common import DataError, checks, warn
-from lvgp_bayes.results import Fit, Predictor, inside
+from lvgp_bayes.results import Fit, Predictor, Result, inside
 from lvgp_bayes.tables import as_frame
 
 # Shares of an input's range: the steps to each side of a central difference, and a change that rows must allow.
@@ -49,7 +50,7 @@ def slopes(
     >>> (lv.slopes(fit)["mean"] > 0).to_dict()
     {'length': True, 'height': False}
     """
-    columns, prob = Columns(inside(fit)), checks.probability("prob", prob)
+    columns, prob = Columns(_smooth(inside(fit))), checks.probability("prob", prob)
     draws, rng = checks.whole_number("draws", draws, 2), np.random.default_rng(checks.seed_of(random_seed))
     names = columns.names[: columns.n_numeric]
     if not names:
@@ -64,7 +65,8 @@ def slopes(
             raise DataError("The table has no rows to take slopes at.")
         rows = columns.code(frame, columns.names)
         index = pd.MultiIndex.from_product([frame.index.to_flat_index(), names], names=["row", "input"])
-    ties, tables, notes = Ties(columns), [], []
+    ties, tables = Ties(columns), []
+    notes = support.source_note(columns) if new is None and over is None else []
     for place, span in enumerate(columns.schema.spans):
         free, said = _free(ties, place, rows, leave_out=new is None)
         step = _step(columns.fit.table.x[:, place])
@@ -84,6 +86,11 @@ def slopes(
         warn(note)
     table.attrs = {"prob": prob, "response": columns.schema.response, "notes": notes}
     return table
+
+
+def _smooth(fit: Result) -> Result:
+    """The fit, taking a setting's lack of fit for noise. It is a jump at each setting, and so has no slope."""
+    return Result([replace(one, smooth=True) for one in fit.members], fit.record)
 
 
 def _step(values: np.ndarray) -> float:

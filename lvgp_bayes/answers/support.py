@@ -29,6 +29,7 @@ class Spread(NamedTuple):
 
 def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_all: bool = False) -> Spread:
     """Complete each cell (cells, inputs) with each background row. Cells that cannot exist go, unless `keep_all`."""
+    held = source_note(columns) if background is columns.usual and np.isnan(cells[:, columns.source]).any() else []
     background = sampled(background if np.isnan(cells).any() else background[:1], _MOST_NUMBERS // cells.size)
     ties, fixed = Ties(columns), ~np.isnan(cells)
     near = ties.of(np.flatnonzero(fixed.any(axis=0)))
@@ -44,7 +45,14 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
     notes += _mend(ties, firm, settings, fixed)
     marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
     shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
-    return Spread(settings, kept, shares, notes + outside(marked, settings))
+    return Spread(settings, kept, shares, held + notes + outside(marked, settings))
+
+
+def source_note(columns: Columns) -> list[str]:
+    if columns.source is None:
+        return []
+    level = columns.text(columns.source, columns.schema.source_level)
+    return [f"The averages are for the source {level}, which has the fewest rows. `over` can give another."]
 
 
 def sampled(rows: np.ndarray, most: int) -> np.ndarray:

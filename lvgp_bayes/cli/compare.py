@@ -45,6 +45,7 @@ def _list_option(*flags: str, choices: Sequence[str], text: str) -> shared.Decor
     type=click.Choice(["auto", "settings", "readings"]),
     help="Keep the repeats of a setting in one fold, or split them. [default: settings, except on a small grid]",
 )
+@option("--scored", metavar="LEVEL", help="With --source: the source to score. [default: that with fewest rows]")
 @option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
 @shared.table_output
 @option("--plot", metavar="FILE", help="Also draw the comparison, as .png, .svg or .pdf.")
@@ -77,10 +78,10 @@ def compare(
     if test is not None:
         refuse({name: options[name] for name in _FOLDS}, "cannot be used with --test")
 
-    from lvgp_bayes.cli import figures, tables
+    from lvgp_bayes.cli import figures, known, tables
     from lvgp_bayes.tables import Roles, make_table
 
-    tables.check_output(output, [table, test])
+    tables.check_output(output, [table, test, *known.files(options["descriptors"])])
     if plot is not None:
         figures.check(plot, [table, test], output)
     layout = tables.take_layout(options)
@@ -98,7 +99,7 @@ def compare(
         also = [response, *schema.measuring]
         settings["test"] = tables.read_new(test, schema, layout, also=also)[0]
     with cluster(options["scheduler"], options["cores"]):
-        settings |= take(options, *_FOLDS, "prob", "cores", "random_seed")
+        settings |= take(options, *_FOLDS, "prob", "cores", "random_seed") | {"source": options["scored"]}
         scores = lv.compare(built, methods=methods, progressbar=not options["quiet"], **settings)
     if plot is not None:
         figures.save(lv.plot_comparison(scores), plot)

@@ -10,7 +10,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from lvgp_bayes.cli import names
+from lvgp_bayes.cli import known, names
 from lvgp_bayes.cli.options import LAYOUT, Options, refuse, take
 from lvgp_bayes.common import fold, warn
 from lvgp_bayes.files.output import check_writable
@@ -33,6 +33,8 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     if more:
         raise click.UsageError("Only lvgp fit takes --response more than once. Run this command for each response.")
     lists = take(options, "inputs", "exclude", "categorical", "text", "blocks")
+    described, ordered = options.pop("descriptors"), options.pop("ordered")
+    informed = [*known.factors([*described, *ordered]), *filter(None, [options["source"]])]
     if "inputs" in lists:
         refuse({"exclude": lists.get("exclude")}, "cannot be used with --inputs")
     noise_column = noise not in (None, "estimate") and _number(noise) is None
@@ -46,7 +48,7 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
         numeric=reserved[1:],
         expected=names.readings(lists.get("inputs")),
         ignored=names.readings(lists.get("exclude")),
-        categorical=names.readings([*lists.get("categorical", ()), *lists.get("blocks", ())]),
+        categorical=names.readings([*lists.get("categorical", ()), *lists.get("blocks", ()), *ordered]) + informed,
         text=[name for name in names.readings(lists.get("text")) if name not in reserved],
         strict=True,
     )
@@ -55,6 +57,8 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     arguments = take(options, *(role.name for role in fields(Roles)))
     arguments |= sized | ({"limits": _limits(arguments["limits"])} if "limits" in arguments else {})
     arguments |= {role: chosen[role] for role in ("inputs", "blocks") if role in chosen}
+    arguments |= {"descriptors": known.descriptors(described, table, path)} if described else {}
+    arguments |= {"ordered": known.ordered(ordered, table)} if ordered else {}
     if "categorical" in chosen or "text" in chosen:
         arguments["categorical"] = chosen.get("categorical", []) + chosen.get("text", [])
     if noise not in (None, "estimate"):

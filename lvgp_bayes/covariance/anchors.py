@@ -21,18 +21,21 @@ def centre(points: np.ndarray) -> np.ndarray:
 
 
 def align(points: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Orthogonal Procrustes: shift, rotate and reflect maps onto `reference`. Distances are unchanged."""
+    """Orthogonal Procrustes: shift, rotate and reflect maps onto `reference`. Distances are unchanged.
+
+    Maps with more axes than the reference are projected onto the plane that matches it best.
+    """
     points = centre(points)
-    left, _, right = np.linalg.svd(np.swapaxes(points, -1, -2) @ centre(reference))
+    left, _, right = np.linalg.svd(np.swapaxes(points, -1, -2) @ centre(reference), full_matrices=False)
     return points @ (left @ right) + reference.mean(axis=0)
 
 
-def consensus(draws: np.ndarray) -> np.ndarray:
-    """The generalised Procrustes mean of maps (draws, levels, axes), centred and on its principal axes."""
+def consensus(draws: np.ndarray, axes: int | None = None) -> np.ndarray:
+    """The generalised Procrustes mean of maps (draws, levels, axes), centred and on its first principal `axes`."""
     draws = centre(draws)
     # The mean Gram matrix is blind to each draw's frame, so the start is too.
     values, vectors = np.linalg.eigh(np.einsum("sik,sjk->ij", draws, draws, optimize=True) / len(draws))
-    mean = (vectors * np.sqrt(values.clip(0)))[:, ::-1][:, : draws.shape[-1]]
+    mean = (vectors * np.sqrt(values.clip(0)))[:, ::-1][:, : axes or draws.shape[-1]]
     for _ in range(50):
         mean, before = align(draws, mean).mean(axis=0), mean
         if np.abs(mean - before).max() <= 1e-5 * np.abs(mean).max():

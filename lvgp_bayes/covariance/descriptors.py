@@ -9,7 +9,7 @@ from lvgp_bayes.tables import Table
 
 # In robust sds: values are kept as they are up to the first, and never pass the second.
 _STRAIGHT, _FARTHEST = 2.5, 4.0
-_MOST_KEPT, _ALIKE, _MOST_BLANK_AXES = 48, 0.98, 8
+_MOST_KEPT, _ALIKE, _MOST_OWN_AXES = 48, 0.98, 8
 
 
 class Descriptor(NamedTuple):
@@ -28,14 +28,19 @@ class Descriptor(NamedTuple):
     def columns(self, unseen: int = 0) -> np.ndarray:
         """With `unseen` further levels. A level with no value lies off the middle, as far as the others do."""
         values = np.pad(self.values, ((0, unseen), (0, 0)), constant_values=np.nan)
-        blank = np.flatnonzero(np.isnan(values[:, 0]))
-        off = np.eye(len(blank), _MOST_BLANK_AXES)
-        # Past a few blanks, random directions are nearly at right angles too.
-        more = np.random.default_rng(0).choice([-1, 1], (max(len(blank) - _MOST_BLANK_AXES, 0), _MOST_BLANK_AXES))
-        off[_MOST_BLANK_AXES:] = more / _MOST_BLANK_AXES**0.5
-        own = np.zeros((len(values), min(len(blank), _MOST_BLANK_AXES)))
-        own[blank] = off[:, : own.shape[1]]
-        return np.hstack([np.nan_to_num(values), own])
+        return np.hstack([np.nan_to_num(values), own_axes(np.isnan(values[:, 0]))])
+
+
+def own_axes(lengths: np.ndarray) -> np.ndarray:
+    """Columns that move each level by its length, in a direction of its own."""
+    moved = np.flatnonzero(lengths)
+    off = np.eye(len(moved), _MOST_OWN_AXES)
+    # Past a few levels, random directions are nearly at right angles too.
+    more = np.random.default_rng(0).choice([-1, 1], (max(len(moved) - _MOST_OWN_AXES, 0), _MOST_OWN_AXES))
+    off[_MOST_OWN_AXES:] = more / _MOST_OWN_AXES**0.5
+    columns = np.zeros((len(lengths), min(len(moved), _MOST_OWN_AXES)))
+    columns[moved] = off[:, : columns.shape[1]] * lengths[moved, None]
+    return columns
 
 
 def descriptors_of(table: Table, j: int) -> list[Descriptor]:
@@ -44,7 +49,9 @@ def descriptors_of(table: Table, j: int) -> list[Descriptor]:
     given = table.schema.roles.descriptors[factor.name]
     rows, blank = dict(zip(given["index"], given["data"], strict=True)), [None] * len(given["columns"])
     numbers, groups = [], []
-    for name, cells in zip(given["columns"], zip(*(rows.get(level, blank) for level in factor.levels), strict=True), strict=True):
+    for name, cells in zip(
+        given["columns"], zip(*(rows.get(level, blank) for level in factor.levels), strict=True), strict=True
+    ):
         filled = [cell for cell in cells if cell is not None]
         if len({cell for cell, used in zip(cells, has_rows, strict=True) if used and cell is not None}) < 2:
             continue

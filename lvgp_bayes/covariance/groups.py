@@ -77,7 +77,7 @@ class Groups:
     """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or a centred input. `at` places each v."""
 
     def __init__(self, features: Features, groupings: Sequence[Grouping], at: Sequence[int]) -> None:
-        self.features, self.groupings, self.at = features, groupings, at
+        self.features, self.groupings, self.at = features, list(groupings), list(at)
 
     def labelled(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each grouping, the rows' labels and their s. It is 0 for a row that stands for a population of blocks."""

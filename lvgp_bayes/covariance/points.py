@@ -57,7 +57,10 @@ class Features:
 
 
 class Axes(NamedTuple):
-    """Some axes of the points: entries of E by feature, axis and position in θ. With `root`, each is exp(θ / 2)."""
+    """Some axes of the points: entries of E by feature, axis and position in θ. With `root`, each is exp(θ / 2).
+
+    A position of −1 stands for a fixed 1, which only predictions use.
+    """
 
     feature: np.ndarray
     axis: np.ndarray
@@ -92,14 +95,14 @@ class Embedding:
         # Each entry is (feature, axis, position in θ).
         plain: list[np.ndarray] = []
         roots: list[np.ndarray] = []
+        fixed = [np.array([[-1], [-1], [-1]])]
         for feature, axis, source, root, _ in groups:
-            (roots if root else plain).append(
-                np.array(np.broadcast_arrays(feature, count + axis, source)).reshape(3, -1)
-            )
+            entries = np.array(np.broadcast_arrays(feature, count + axis, source)).reshape(3, -1)
+            (fixed if (source < 0).any() else roots if root else plain).append(entries)
             count += int(axis.max(initial=-1)) + 1
         self.shape = (features.width, count + 1)
         self._template = np.zeros(self.shape)
-        self._template[-1, -1] = 1
+        self._template[tuple(np.hstack(fixed)[:2])] = 1
         self._plain_at, self._plain_from = self._flatten(plain)
         self._root_at, self._root_from = self._flatten(roots)
 

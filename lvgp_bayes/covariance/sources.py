@@ -17,10 +17,18 @@ from lvgp_bayes.covariance.points import Features
 REACH = 8.0
 # Close to Normal(0.7, 1), as each source has been scaled by its own rows. Starts near 0 let the rows choose the sign.
 SCALE = Parameter(
-    "source_scale", ("Beta", 34, 28.5), (-REACH, REACH), by="scaled", bounds=(-4, 4), starts=(-0.05, 0.25), loose=(-1, 1)
+    "source_scale",
+    ("Beta", 34, 28.5),
+    (-REACH, REACH),
+    by="scaled",
+    bounds=(-4, 4),
+    starts=(-0.05, 0.25),
+    loose=(-1, 1),
 )
 # A few rows say little about their noise, so it leans on that of the source with the most.
-NOISE = Parameter("source_noise", ("BetaPrime", 0.7, 0.7, 1), by="noisier", bounds=(-25, 25), starts=(-1, 1), loose=(-3, 3))
+NOISE = Parameter(
+    "source_noise", ("BetaPrime", 0.7, 0.7, 1), by="noisier", bounds=(-25, 25), starts=(-1, 1), loose=(-3, 3)
+)
 
 
 class Source(NamedTuple):
@@ -66,9 +74,13 @@ class Sources:
         j, count = source.factor, len(source.labels)
         self.factor, self.columns = j, features.levels(j)
         self.at = np.hstack([np.full((count, 2), -1), latent.FORM.axes(layout, features, j, latent_dim)[0].source])
-        for k, (parameter, fixed) in enumerate([(SCALE, source.counts.argmin()), (NOISE, source.counts.argmax())][: 1 + noisy]):
+        for k, (parameter, fixed) in enumerate(
+            [(SCALE, source.counts.argmin()), (NOISE, source.counts.argmax())][: 1 + noisy]
+        ):
             others = np.delete(np.arange(count), fixed)
-            self.at[others, k] = layout.add(parameter, count - 1, factor=j, labels=tuple(source.labels[s] for s in others)).indices
+            self.at[others, k] = layout.add(
+                parameter, count - 1, factor=j, labels=tuple(source.labels[s] for s in others)
+            ).indices
 
     def between(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         scale, _, near = mixing(theta, self.at)

@@ -1,10 +1,10 @@
 """A model's covariance: its structure as plain data, and the sum of terms built from that."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +30,6 @@ EFFECT, TREND = variance("effect_variance", "LogNormal", -3, 2), variance("trend
 SLOPE, CURVE = (
     variance(f"{name}_variance", "LogNormal", mu, 2, by="input") for name, mu in (("slope", -1), ("curve", -3))
 )
-LEVEL_CURVE = variance("level_curve_variance", "LogNormal", -1, 2)
 CURVE_PHI = Parameter("curve_phi", ("LogNormal", 1.5, 1), by="input", starts=(0, 2))
 SETTING = variance("setting_variance", "LogNormal", -5, 2.5)
 INTERACTION = variance("interaction_variance", "LogNormal", -5, 2.5, by="interaction")
@@ -80,6 +79,8 @@ class Shape:
     interactions: Sequence[Grouping] = ()
     informed: Mapping[int, Described | Ordered] = field(default_factory=dict)
     source: Source | None = None
+    # Whether predictions leave out the random effects that jump with a number's value.
+    smooth: bool = False
 
     @classmethod
     def of(cls, table: Table, structure: Structure) -> "Shape":
@@ -95,8 +96,6 @@ class Shape:
                 informed[j] = Ordered(factor.levels, table.counts(j) > 0)
             elif j == schema.source:
                 source = Source(j, [str(level) for level in factor.levels], table.counts(j))
-                if "noint" in os.environ.get("X", ""):
-                    pairs = [p for p in pairs if len(schema.numeric) + j not in p.columns]
         return cls(
             len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats, pairs, informed,
             source,
@@ -130,9 +129,6 @@ class Covariance:
         grouped = [(Grouping("", (len(numeric) + j,)), b.start) for j, b in enumerate(effects) if structure.curves]
         for j, known in shape.informed.items():
             linear += known.effects(layout, self.features, j) if structure.main_effects else []
-            if "gp" in os.environ.get("X", ""):
-                own = self.axes[j][:1] if "gpshared" in os.environ["X"] else known.axes(layout, self.features, j)
-                self.terms.append(self.kernel(layout, Embedding(self.features, own), layout.add(LEVEL_CURVE, factor=j).start))
         if source is not None and not structure.main_effects:
             linear.append((layout.add(EFFECT, factor=source), self.features.levels(source)))
         if structure.trend and len(numeric):
@@ -149,7 +145,9 @@ class Covariance:
         for parameter, wanted in ((INTERACTION, shape.interactions), (BLOCK, shape.block_terms)):
             block = layout.add(parameter, len(wanted), labels=tuple(one.name for one in wanted))
             grouped += zip(wanted, block.indices.tolist(), strict=True)
-        self.groups = Groups(self.features, [one for one, _ in grouped], [at for _, at in grouped]) if grouped else None
+        self.groups = Groups(self.features, *zip(*grouped, strict=True)) if grouped else None
+        kept = [(one, at) for one, at in grouped if not shape.smooth or min(one.columns) >= len(numeric)]
+        self._predicted = Groups(self.features, *zip(*kept, strict=True)) if kept else None
         self.sources = shape.source and Sources(
             layout, self.features, shape.source, structure.latent_dim, structure.estimate_noise
         )
@@ -159,8 +157,11 @@ class Covariance:
         self.signal_at = [int(i) for block in self.blocks if block.parameter.signal for i in block.indices.flat]
         self.variance_at = [int(i) for block in self.blocks if block.parameter.variance for i in block.indices.flat]
 
+    def reshaped(self, **changes: Any) -> "Covariance":
+        return Covariance(self.structure, replace(self.shape, **changes), [one.parameter for one in self.further])
+
     def wider(self, unseen: Sequence[int]) -> "Covariance":
-        return Covariance(self.structure, replace(self.shape, unseen=unseen), [one.parameter for one in self.further])
+        return self.reshaped(unseen=unseen)
 
     def _term(
         self, layout: Layout, size: Parameter, phi: Parameter, factors: list[int], owner: int | None
@@ -173,8 +174,6 @@ class Covariance:
             self.axes[j] = known.axes(layout, self.features, j) if known else []
             if isinstance(known, Ordered) or (self.shape.source and j == self.shape.source.factor):
                 own = self.form.beside
-                if "nodist" in os.environ.get("X", ""):
-                    own = None
             elif known and not self.form.maps:
                 own = FORMS["exchangeable"]  # A parameter for each level would leave nothing to the descriptors.
             self.axes[j] += own.axes(layout, self.features, j, self.structure.latent_dim) if own else []
@@ -231,14 +230,14 @@ class Covariance:
 
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The signal's covariance between two sets of rows."""
-        k = self.groups.cross(theta, a, b) if self.groups else np.zeros((len(a), len(b)))
+        k = self._predicted.cross(theta, a, b) if self._predicted else np.zeros((len(a), len(b)))
         a, b = self.warp(theta, a)[0], self.warp(theta, b)[0]
         for term in self.terms:
             k += term.cross(theta, a, b)
         return k * self.sources.between(theta, a, b) if self.sources else k
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        warped, grouped = self.warp(theta, rows)[0], self.groups.diagonal(theta, rows) if self.groups else 0.0
+        warped, grouped = self.warp(theta, rows)[0], self._predicted.diagonal(theta, rows) if self._predicted else 0.0
         total = np.sum([term.diagonal(theta, warped) for term in self.terms], axis=0) + grouped
         return total * self.sources.diagonal(theta, rows) if self.sources else total
 
@@ -261,15 +260,23 @@ class Covariance:
             parts.append(rows[:, self.sources.columns] @ theta[self.sources.at[:, 2:]])
         return np.hstack(parts)
 
+    def level_rows(self, factor: int) -> np.ndarray:
+        """The features of a row for each level, which differ in nothing else."""
+        m = self.known[factor]
+        codes = np.zeros((m, len(self.known)), int)
+        codes[:, factor] = np.arange(m)
+        return self.features(Rows(np.full((m, self.features.n_numeric), 0.5), codes, np.zeros(m)))
+
+    def places(self, draws: np.ndarray, factor: int, axes: Sequence[Axes]) -> np.ndarray:
+        """A factor's levels on some of its `axes`, as (draws, levels, coordinates)."""
+        rows, embedding = self.level_rows(factor), Embedding(self.features, axes)
+        return np.array([rows @ embedding(theta)[:, :-1] for theta in draws])
+
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
         """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""
         if not self.structure.joint:
             raise DataError("A linear model has no correlations between levels, and no map. See lv.effects.")
-        m = self.known[factor]
-        codes = np.zeros((m, len(self.known)), int)
-        codes[:, factor] = np.arange(m)
-        rows = self.features(Rows(np.full((m, self.features.n_numeric), 0.5), codes, np.zeros(m)))
-        term = self.terms[factor if self._by_factor else 0]
+        rows, term = self.level_rows(factor), self.terms[factor if self._by_factor else 0]
         tables = np.array([term.cross(theta, rows, rows) for theta in draws])
         sd = np.sqrt(np.diagonal(tables, axis1=1, axis2=2))
         return tables / sd[:, :, None] / sd[:, None, :]

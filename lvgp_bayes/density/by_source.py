@@ -38,15 +38,23 @@ class BySource:
         distinct = np.array([len(np.unique(self.raw[self.codes == s])) for s in range(len(self.counts))])
         self._own = np.where(distinct > 1, np.arange(len(distinct)), distinct.argmax())
         if distinct.max() < 2:
-            raise DataError(f"The response is constant within each source of {named.name!r}, so there is nothing to fit.")
+            raise DataError(
+                f"The response is constant within each source of {named.name!r}, so there is nothing to fit."
+            )
         if (share := self.units(self.raw).spread / self.raw.std()).min() < _LEAST_SHARE:
-            raise DataError(f"The source {named.levels[share.argmin()]!r} varies too little beside the others' values. Change its units.")
+            raise DataError(
+                f"The source {named.levels[share.argmin()]!r} varies too little beside the others' values. Change its units."
+            )
 
     def units(self, training: np.ndarray) -> Units:
         centre = np.bincount(self.codes, training) / self.counts
-        return Units(centre, np.sqrt(np.bincount(self.codes, (training - centre[self.codes]) ** 2) / self.counts)[self._own])
+        return Units(
+            centre, np.sqrt(np.bincount(self.codes, (training - centre[self.codes]) ** 2) / self.counts)[self._own]
+        )
 
-    def through(self, inner: Any, training: np.ndarray, y: np.ndarray, codes: np.ndarray, *arguments: Any) -> tuple[Evaluation, np.ndarray]:
+    def through(
+        self, inner: Any, training: np.ndarray, y: np.ndarray, codes: np.ndarray, *arguments: Any
+    ) -> tuple[Evaluation, np.ndarray]:
         """The `inner` likelihood of y in the units that `training` gives, and its derivative in `training`."""
         units, count = self.units(training), len(self.counts)
         scaled = units.scaled(y, codes)

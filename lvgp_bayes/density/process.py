@@ -54,7 +54,8 @@ class Process:
         self.centre, self.scale = response.centre, response.scale
         if self.by_source:
             units, codes, first = self.units_at(None), self.by_source.codes, self.schema.source_level
-            self.y, self.rows = snap(units.scaled(response.forward(self.raw), codes)), replace(self.rows, sd=snap(table.rows.sd / response.scale / units.spread[codes]))
+            self.y = snap(units.scaled(response.forward(self.raw), codes))
+            self.rows = replace(self.rows, sd=snap(table.rows.sd / response.scale / units.spread[codes]))
             self.centre, self.scale = self.centre + self.scale * units.centre[first], self.scale * units.spread[first]
 
     @cached_property
@@ -125,7 +126,9 @@ class Process:
             units, codes = self.units_at(None), self.sources_of(self.rows)
             normal = self.normal_likelihood(snap(units.scaled(self.response.forward(raw), codes)), priors=priors)
             if isinstance(self.response, Power):
-                return Transformed(normal, self.response, self._further[0], self.by_source.raw, raw, (self.by_source, codes))
+                return Transformed(
+                    normal, self.response, self._further[0], self.by_source.raw, raw, (self.by_source, codes)
+                )
             return Shifted(normal, units.log_jacobian(codes))
         normal = self.normal_likelihood(snap(self.response.forward(raw)), priors=priors)
         if isinstance(self.response, Power):

@@ -18,9 +18,20 @@ class Transformed:
     the training rows' sources, and the codes of those of `y`.
     """
 
-    def __init__(self, inner: Any, response: Power, at: int, training: np.ndarray, y: np.ndarray, sources: tuple[BySource, np.ndarray] | None = None) -> None:
+    def __init__(
+        self,
+        inner: Any,
+        response: Power,
+        at: int,
+        training: np.ndarray,
+        y: np.ndarray,
+        sources: tuple[BySource, np.ndarray] | None = None,
+    ) -> None:
         self.inner, self.response, self.at, self.count, self.rows = inner, response, at, len(training), len(y)
-        self._parts, self._sources = response.parts(training if np.array_equal(training, y) else np.r_[training, y]), sources
+        self._parts, self._sources = (
+            response.parts(training if np.array_equal(training, y) else np.r_[training, y]),
+            sources,
+        )
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None

@@ -49,7 +49,9 @@ def learn(table: Table, transform: type[Response], approximate: bool) -> Respons
     if schema.outcomes and not kind.binary:
         raise DataError(f"The response {schema.response!r} has two labels, so it is pass/fail, and cannot have {name}.")
     given = {"a transform": transform is not Identity, "a known noise": schema.noise != "estimate"}
-    for option, used in (given | {"limits": bool(roles.limits)}).items():
+    # Its noise has the response's units, which differ between sources.
+    given |= {"limits": bool(roles.limits), "`source`": kind is StudentT and schema.source is not None}
+    for option, used in given.items():
         if used:
             raise DataError(f"{name} cannot be used with {option}. Leave one out, or pass family='normal'.")
     advice = "Fit a random sample of them, or pass family='normal'."

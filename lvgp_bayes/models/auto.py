@@ -45,7 +45,7 @@ def auto(
     ----------
     data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
         As in `lv.LVGP`.
-    family, trials, exposure, limits
+    family, trials, exposure, limits, descriptors, ordered, source
         As in `lv.LVGP`.
     draws : int, optional
         Draws for each of four chains. The default of 35 is enough to predict and to compare levels. Give

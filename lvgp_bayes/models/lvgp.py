@@ -23,6 +23,14 @@ class LVGP(Model):
     blocks : list of str, optional
         Factors whose levels stand for a population, such as fields, batches or days. They are random effects, with
         their interactions. New rows need not name one, and effects are about the population.
+    descriptors : dict of str to DataFrame, optional
+        For a factor, a table with a row for each level and a column for each thing that is known of it. A text column
+        groups the levels. A level that is in the table can be predicted though it has no rows.
+    ordered : list of str, or dict of str to list, optional
+        Factors whose levels keep their order: that of an ordered category dtype, of numbers, or of the list.
+    source : str, optional
+        A factor whose levels are sources of data, such as a cheap model and a dear test, or several responses. Each
+        has its own mean, scale and noise.
     latent_dim : int
         The axes of each map. A factor with m levels uses at most m − 1.
     kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian", "adaptive"}

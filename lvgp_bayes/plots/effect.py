@@ -127,6 +127,8 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     columns = Columns(inside(fit))
     schema, training = columns.schema, columns.training
     along, group = _roles(schema, input, by, at)
+    if schema.source is not None and (source := schema.factors[schema.source]) not in (along, group):
+        at = {source.name: source.levels[schema.source_level], **at}
     if group is None and levels is not None:
         raise DataError("levels chooses among the levels of `by`, and no factor is left to draw by.")
     every = [str(level) for level in group.levels] if group else [""]

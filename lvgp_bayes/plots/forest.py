@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes import _compat_plots
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import mapping, style
-from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results import Fit, inside, maps
 
 # All pairs of 12 levels.
 _MOST_PAIRS = 66
@@ -92,9 +92,9 @@ def plot_correlations(
 
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
-    block = inside(fit).lead.map_block(inside(fit).schema.factor_index(factor))
-    if block is not None:
-        return np.array([cdist(z, z) for z in block.natural(mapping.affordable_draws(fit, factor))])
+    member, j = inside(fit).lead, inside(fit).schema.factor_index(factor)
+    if maps.has_map(member, j):
+        return np.array([cdist(z, z) for z in maps.places(member, j, mapping.affordable_draws(fit, factor))])
     tau = mapping.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 

@@ -37,7 +37,7 @@ class LevelEffects:
     def of(cls, fit: Fit, factor: str, prob: float) -> "LevelEffects":
         columns = Columns(inside(fit))
         axis = axis_of(columns, columns.find(factor))
-        settings, _, _, notes = spread(columns, axis.settings, columns.training, keep_all=True)
+        settings, _, _, notes = spread(columns, axis.settings, columns.usual, keep_all=True)
         found = average(columns, settings, _DRAWS, np.random.default_rng(0))
         order = np.argsort(-found.mean, kind="stable")
         draws = found.draws[:, order]

@@ -8,7 +8,8 @@ import numpy as np
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.covariance import anchors
-from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results import Fit, Member, inside
+from lvgp_bayes.results.maps import correlations, drawn, has_map
 from lvgp_bayes.tables import label_of
 
 
@@ -84,8 +85,7 @@ def affordable_draws(fit: Fit, factor: str) -> np.ndarray:
 
 def correlation_draws(fit: Fit, factor: str) -> np.ndarray:
     """τ (draws, levels, levels)."""
-    covariance = inside(fit).process.covariance
-    return covariance.level_correlations(affordable_draws(fit, factor), inside(fit).schema.factor_index(factor))
+    return correlations(inside(fit).lead, inside(fit).schema.factor_index(factor), affordable_draws(fit, factor))
 
 
 def classical_scaling(squared: np.ndarray, axes: int) -> tuple[np.ndarray, float]:
@@ -102,9 +102,10 @@ def gather(fits: Mapping[str, Fit], factor: str, frame: str) -> tuple[list[Map],
     maps = []
     for name, fit in having.items():
         member, j = inside(fit).lead, inside(fit).schema.factor_index(factor)
-        if block := member.map_block(j):
-            points = member.aligned[j] if len(member.draws) > 1 else member.values(block)[0]
+        if has_map(member, j):
+            points, kept = drawn(member, j)
             maps.append(Map(name, level_names(fit, factor), points))
+            notes += _remarks(name if len(fits) > 1 else "", member, j, kept)
     maps.sort(key=lambda one: not one.uncertain)
     latent, axes = {one.name for one in maps}, max((one.points.shape[-1] for one in maps), default=2)
     for name, fit in having.items():
@@ -131,6 +132,21 @@ def gather(fits: Mapping[str, Fit], factor: str, frame: str) -> tuple[list[Map],
         centred = anchors.centre(first.points)
         first = replace(first, points=centred @ np.linalg.svd(centred[0])[2].T)
     return [first, *(_aligned(one, first, factor) for one in maps[1:])], notes
+
+
+def _remarks(name: str, member: Member, j: int, kept: float) -> list[str]:
+    schema, found = member.process.schema, []
+    if j == schema.source:
+        main, r = schema.factors[j].levels[schema.source_level], member.sources.correlation[:, schema.source_level]
+        found.append("Sources 0 apart can stand in for each other, and those 1 apart are unrelated.")
+        if against := [one for one, own in zip(schema.factors[j].levels, r.T, strict=True) if np.median(own) < -0.3]:
+            found.append(f"Running against {main!r}: {listing(against)}.")
+    if untried := [
+        one for one, rows in zip(schema.factors[j].levels, member.process.table.counts(j), strict=True) if not rows
+    ]:
+        found.append(f"Placed without rows: {listing(untried)}.")
+    found += [f"The map keeps {kept:.0%} of the levels' spread."] * (kept < 0.95)
+    return [f"{name}: {text}" if name else text for text in found]
 
 
 def _aligned(one: Map, reference: Map, factor: str) -> Map:

@@ -49,7 +49,7 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
         distinct = {kinds[name]: line for name, line in lines.items()}
         plan = make_plan(recipes, folds, run.random_seed)
         held = holdout.run_folds([*recipes, *distinct.values()], plan, PROB, run)
-        if held.lost.all():
+        if not len(held.units):
             raise DataError("Every row has a level that is missing from the other folds.")
     except DataError as error:
         warn(f"The report has no cross-validation of {response!r}. {error}")

@@ -33,6 +33,8 @@ def influence(fit: Fit) -> Influence:
     result, rng = inside(fit), np.random.default_rng(0)
     names, numeric = result.schema.names, len(result.schema.numeric)
     settings = np.hstack([result.table.rows.x, result.table.rows.codes])
+    source = [] if result.schema.source is None else [numeric + result.schema.source]
+    settings[:, source] = result.schema.source_level
     count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _ROWS))
     own, other = (settings[rng.permutation(np.resize(rng.permutation(len(settings)), count))] for _ in range(2))
     predictor = Predictor(result.members, (), _DRAWS)
@@ -45,7 +47,7 @@ def influence(fit: Fit) -> Influence:
 
     base, *single = predict([(), *((j,) for j in range(len(names)))])
     sway = np.sqrt(np.mean((np.array(single) - base) ** 2, axis=1))
-    order = np.argsort(-sway, kind="stable").tolist()
+    order = [j for j in np.argsort(-sway, kind="stable").tolist() if j not in source] or source
     ranked = {names[j]: float(sway[j]) for j in order}
     pairs = _free(Columns(result), list(combinations(order[:_PAIRED_INPUTS], 2)))
     if not pairs:

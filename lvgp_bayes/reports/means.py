@@ -61,6 +61,6 @@ class Means:
     def at(self, axes: Sequence[Axis]) -> Cells:
         """At each combination of the axes' values that can occur."""
         cells, index = crossed(axes)
-        over, share = spread(self.columns, cells, self.columns.training), min(1, 2 / len(self.columns.schema.names))
+        over, share = spread(self.columns, cells, self.columns.usual), min(1, 2 / len(self.columns.schema.names))
         found = average(self.columns, over.settings, _DRAWS, np.random.default_rng(self._seed), share=share)
         return Cells(found, index[over.kept], over.shares, over.notes)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.reports.accuracy import PROB
-from lvgp_bayes.results import Fit, describe, diagnostics, inside
+from lvgp_bayes.results import Fit, describe, diagnostics, informed, inside
 from lvgp_bayes.tables import Factor, Numeric
 
 _SHOWN_ROWS = 200
@@ -72,7 +72,9 @@ def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
     first = tables[0]
     numeric = {column.name: _range(column) for table in tables for column in table.schema.numeric}
     factors = {
-        factor.name: list(zip(map(str, factor.levels), np.bincount(codes).tolist(), strict=True))
+        factor.name: list(
+            zip(map(str, factor.levels), np.bincount(codes, minlength=len(factor.levels)).tolist(), strict=True)
+        )
         for table in tables
         for factor, codes in zip(table.schema.factors, table.codes.T, strict=True)
     }
@@ -123,7 +125,36 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
             "Parameters": f"{process.n_parameters:,}",
         },
         "summary": str(fit.summary()),
+        "known": _known(fit),
     }
+
+
+def _known(fit: Fit) -> list[str]:
+    """What the fit made of any descriptors and sources."""
+    schema, found = inside(fit).schema, []
+
+    def doubt(row: pd.Series, prefix: str, form: str) -> str:
+        return f" ({row[prefix + 'lower']:{form}} to {row[prefix + 'upper']:{form}})" if prefix + "lower" in row else ""
+
+    for j in informed.described(inside(fit).lead):
+        table = fit.descriptors(name := schema.factors[j].name, prob=PROB)
+        for part, words in (("map", "places on the map"), ("effect", "main effects")):
+            if part in table and len(table) > 1:
+                strongest = table[:-1].sort_values(part, ascending=False, kind="stable")[:3]
+                each = [f"{k} {row[part]:.0%}{doubt(row, part + '_', '.0%')}" for k, row in strongest.iterrows()]
+                share = 1 - table[part].iloc[-1]
+                found.append(f"The descriptors of {name} explain {share:.0%} of its {words}, led by {series(each)}.")
+    if schema.source is not None:
+        table = fit.sources(prob=PROB)
+        each = [
+            f"{k} {row['correlation']:.2f}{doubt(row, '', '.2f')}"
+            for k, row in table.drop(main := table.attrs["source"]).iterrows()
+        ]
+        found.append(
+            f"The answers are for the source {main}. The other sources' correlations with it are: {series(each)}. "
+            "One near 1 or −1 can stand in for it, and one near 0 is of no use."
+        )
+    return found
 
 
 def _noise(fit: Fit) -> str:
@@ -131,6 +162,10 @@ def _noise(fit: Fit) -> str:
     scale = inside(fit).process.response.on_scale
     if words := inside(fit).process.response.noise_words:
         return words[0].upper() + words[1:]
+    if schema.noise == "estimate" and schema.source is not None:
+        return "Estimated for each source (sd): " + ", ".join(
+            f"{k} {number(v)}" for k, v in fit.sources()["noise"].items()
+        )
     if schema.noise == "estimate":
         return f"Estimated: repeated runs scatter by about {number(fit.params['noise_variance'] ** 0.5)}{scale} (sd)"
     if schema.noise_column:

@@ -21,7 +21,7 @@ def sober_noise(process: Process) -> float:
     """
     chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
     rows, y = process.rows[chosen], process.y[chosen]
-    features, codes = process.covariance.features(rows)[:, : -1 - len(process.schema.blocks)], rows.codes
+    features, codes = process.covariance.features(rows)[:, : process.covariance.features.offsets[-1]], rows.codes
     linear, numbers = features @ features.T, cdist(rows.x, rows.x, "sqeuclidean") / max(rows.x.shape[1], 1)
     levels, ratios, found = (codes[:, None] != codes).sum(axis=-1), np.geomspace(1e-4, 100, 25)[:, None], []
     for phi, apart, slopes in itertools.product((0.3, 2, 10), (0.02, 0.3), (0, 0.03, 1)):
@@ -36,7 +36,8 @@ def sober_noise(process: Process) -> float:
 def collapsed(member: Member) -> tuple[float, float] | None:
     """The estimated noise sd and the sober one, in the user's units, if the first is nothing beside the second."""
     process, noise = member.process, member.process.covariance.noise(member.draws[0])
-    if process.schema.noise != "estimate" or member.has_priors or process.latent or noise > _COLLAPSED:
+    plain = not (member.has_priors or process.latent or process.by_source)
+    if process.schema.noise != "estimate" or not plain or noise > _COLLAPSED:
         return None
     sober, scale = sober_noise(process), process.response.scale
     return (noise**0.5 * scale, sober**0.5 * scale) if sober > max(_NOISY, noise / _COLLAPSED) else None

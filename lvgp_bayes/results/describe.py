@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import listing
+from lvgp_bayes.covariance import Described
 from lvgp_bayes.density import BLOCK, NEIGHBOURS, Process
-from lvgp_bayes.results import diagnostics, tables
+from lvgp_bayes.results import diagnostics, informed, maps, tables
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.tables import Schema
+
+_MOST_DESCRIPTORS = 5
 
 
 class Summary(str):
@@ -44,15 +47,36 @@ def response_roles(schema: Schema) -> str:
     return "".join(f", {text}" for text in words)
 
 
+def _form(process: Process, j: int) -> str:
+    known = process.covariance.shape.informed.get(j)
+    if j == process.schema.source:
+        return "each with its own mean, scale and noise" if process.by_source else "each with its own mean and scale"
+    if isinstance(known, Described):
+        given = len(process.schema.roles.descriptors[process.schema.factors[j].name]["columns"])
+        used = sum(len(one.names) for one in known.descriptors)
+        merged = f", merged into {len(known.labels)}" * (len(known.labels) < used)
+        count = (
+            f"{used} of {given} descriptors (the others tell no levels apart)"
+            if used < given
+            else f"{used} descriptor{'s' * (used > 1)}"
+        )
+        return f"{count}{merged}, and a part of their own"
+    if known:
+        return "in order, with learned gaps"
+    axes = next((block.shape[1] for block in process.maps if block.factor == j), None)
+    return process.covariance.form.words.format(axes=axes) if process.structure.joint else "an effect each"
+
+
 def model(process: Process, *, priors: bool) -> list[str]:
     """Each column's role, the levels, the kernel, the noise and, if asked for, the priors."""
     schema, table = process.schema, process.table
     lines = [("response", schema.response + process.response.note + response_roles(schema))]
     lines += [("numeric", f"{column.name}, {' to '.join(column.ends)}") for column in schema.numeric]
-    axes = {block.factor: block.shape[1] for block in process.maps}
     for j, factor in enumerate(schema.factors):
-        form = process.covariance.form.words.format(axes=axes.get(j)) if process.structure.joint else "an effect each"
-        lines.append(("factor", f"{factor.name}, {len(factor.levels)} levels, {form}: {listing(factor.levels, 24)}"))
+        text = f"{factor.name}, {len(factor.levels)} levels, {_form(process, j)}: {listing(factor.levels, 24)}"
+        lines.append(("source" if j == schema.source else "factor", text))
+        if untried := [level for level, rows in zip(factor.levels, table.counts(j), strict=True) if not rows]:
+            lines.append(("no rows", listing(untried, 24)))
     lines += [("block", f"{one.name}, {len(one.levels)} levels that stand for a population") for one in schema.blocks]
     if schema.constant:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
@@ -100,12 +124,24 @@ def _verdict(result: Result) -> list[str]:
 def _noise(member: Member) -> list[str]:
     """An estimated noise beside the response's spread, which shows how much the inputs explain."""
     process = member.process
-    if process.latent or process.schema.noise != "estimate":
+    if process.latent or process.by_source or process.schema.noise != "estimate":
         return []
     low, middle, high = np.sqrt(np.quantile(member.noise_variance(), [0.025, 0.5, 0.975]))
     interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(member.draws) > 1)
     scale, where = process.response.scale, process.response.on_scale
     return [f"The noise{where} has an sd of {middle:.3g}{interval}, and the response one of {scale:.3g}."]
+
+
+def _informed(member: Member) -> list[list[str]]:
+    schema, found = member.process.schema, []
+    for j in informed.described(member):
+        table = informed.descriptors(member, name := schema.factors[j].name, 0.95)
+        shown = table.iloc[[*range(min(len(table) - 1, _MOST_DESCRIPTORS)), -1]].round(2)
+        found.append([f"The shares of {name}'s differences that its strongest descriptors explain:", render(shown)])
+    if schema.source is not None:
+        table = informed.sources(member, 0.95)
+        found.append([f"The sources, and the correlation of each with {table.attrs['source']!r}:", render(table)])
+    return found
 
 
 def _computation(result: Result) -> list[str]:
@@ -125,16 +161,17 @@ def summary(result: Result) -> Summary:
     member, table = result.lead, estimates(result.lead)
     if result.is_posterior:
         table = table.join(result.convergence.table.round({"ess": 0}))
-    maps = [tables.latent(member, factor) for factor in member.aligned]
+    drawn = [tables.latent(member, j) for j in range(len(result.schema.factors)) if maps.has_map(member, j)]
     paragraphs = [
         [str(result)],
         *([f"Warning: {text}"] for text in result.warnings),
         _verdict(result) + _noise(member),
         result.record.get("notes", []),
+        *_informed(member),
         ["The model:", *model(member.process, priors=False)],
-        *([f"The map of {one.index.name}, on which close levels act alike:", render(one)] for one in maps),
+        *([f"The map of {one.index.name}, on which close levels act alike:", render(one)] for one in drawn),
         _computation(result),
-        [render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_"))])],
+        [render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_", "descriptor_"))])],
         _priors(member.process) if member.has_priors else [],
     ]
     text = Summary("\n\n".join("\n".join(lines).strip("\n") for lines in paragraphs if lines))

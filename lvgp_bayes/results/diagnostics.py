@@ -106,7 +106,7 @@ def disagreement(member: Member) -> float:
     for chain, k in np.ndindex(chains, len(each)):
         conditional = member.conditional(chain * draws + each[k])
         mean, variance = conditional.moments(rows)
-        sd = np.sqrt(variance + conditional.noise)
+        sd = np.sqrt(variance + conditional.noise_of(rows))
         law = process.response_at(conditional.theta).law(mean, sd, process.rows.size[: len(rows)])
         means[chain, k], variances[chain, k] = law.moments()
     within = (variances.mean(axis=1) + means.var(axis=1)).mean(axis=0)
@@ -136,7 +136,7 @@ def estimate_problems(member: Member) -> list[str]:
             "Unless the response is exact, the parameters have fitted the noise, and neither predictions nor "
             "intervals can be trusted. Use lv.auto (--method auto)."
         )
-    if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.response.scale) ** 2:
+    if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.scale) ** 2:
         problems.append(
             "The noise is given as 0, but the fit uses the nugget as noise and does not pass through the data. "
             "Use noise='estimate', or a rougher kernel such as 'matern52'."

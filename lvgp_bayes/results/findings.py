@@ -28,7 +28,15 @@ def _shares(member: Member) -> dict[str, float]:
     chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
     rows = covariance.features(process.rows[chosen])
     parts = {
-        "single inputs": ("effect_variance", "slope_variance", "curve_variance", "trend_variance", "descriptor_variance", "rank_variance", "step_variance", "level_curve_variance"),
+        "single inputs": (
+            "effect_variance",
+            "slope_variance",
+            "curve_variance",
+            "trend_variance",
+            "descriptor_variance",
+            "rank_variance",
+            "step_variance",
+        ),
         "pairs": ("interaction_variance",),
         "all inputs together": ("sigma2", "shared_sigma2", "setting_variance"),
         "blocks": ("block_variance",),
@@ -38,7 +46,8 @@ def _shares(member: Member) -> dict[str, float]:
     }
     total = dict.fromkeys([name for name in parts if at[name]] + ["noise"], 0.0)
     for theta in member.draws[member.thinned(_DRAWS)]:
-        matrices, noise = {}, covariance.noise(theta) + process.rows.sd[chosen] ** 2
+        own = covariance.noises(theta)[process.sources_of(process.rows[chosen])] if covariance.sources else None
+        matrices, noise = {}, (covariance.noise(theta) if own is None else own) + process.rows.sd[chosen] ** 2
         if process.latent:
             sites = member.condition(covariance, theta)
             assert isinstance(sites, SiteConditional)

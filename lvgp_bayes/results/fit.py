@@ -9,7 +9,7 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.results import describe, tables
+from lvgp_bayes.results import describe, informed, tables
 from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
@@ -97,6 +97,9 @@ class Fit:
 
         An estimate is anchored. A posterior gives the mean of its Procrustes-aligned draws, their sd on each axis,
         and the correlation of the first two axes. `factor` may be left out if the model has only one.
+
+        With descriptors, it is the plane that shows most of the levels' places, and an ordered factor has one axis.
+        Two sources whose readings have the correlation r lie √(1 − r²) apart.
         """
         return tables.latent(self._result.lead, self._result.schema.factor_index(factor))
 
@@ -104,10 +107,30 @@ class Fit:
         """The correlation of each pair of levels, all other inputs being equal.
 
         A posterior gives the median, and an equal-tailed interval of probability `prob` in `lower` and `upper`.
+        For sources, it is the correlation of their readings over the table's settings, and may be negative.
         """
         return tables.correlations(
             self._result.lead, self._result.schema.factor_index(factor), checks.probability("prob", prob)
         )
+
+    def descriptors(self, factor: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Which of a factor's descriptors explain how its levels differ, the strongest first.
+
+        `map` is each one's share of the spread of the levels' places, and `effect` its share of their main effects, if
+        the model has those. The last row is what the levels have of their own. A posterior gives means, and
+        equal-tailed intervals of probability `prob`. Descriptors that vary alike share a row, and `attrs["columns"]`
+        lists them.
+        """
+        return informed.descriptors(self._result.lead, factor, checks.probability("prob", prob))
+
+    def sources(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """How the sources of data compare over the table's settings, in the user's units.
+
+        Each has its `rows`, the `mean` and `sd` of its true response, the sd of its `noise`, and the `correlation` of
+        its readings with those of the source that has the fewest rows. A posterior gives medians, and the
+        correlation's equal-tailed interval of probability `prob`. `correlations` has all pairs.
+        """
+        return informed.sources(self._result.lead, checks.probability("prob", prob))
 
     def summary(self) -> describe.Summary:
         """The model, its estimates and how far to trust them, as text. Its `table` attribute has the numbers."""

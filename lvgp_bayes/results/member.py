@@ -12,6 +12,10 @@ from lvgp_bayes.results.conditional import Conditional
 from lvgp_bayes.results.local import LocalConditional
 from lvgp_bayes.results.pooled import PooledConditional
 from lvgp_bayes.results.sites import SiteConditional
+from lvgp_bayes.results.sources import BySources, by_sources
+from lvgp_bayes.results.untried import placed
+
+_SOURCE_DRAWS = 140
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,17 @@ class Member:
     stats: dict[str, np.ndarray] = field(default_factory=dict)
     starts: dict[str, np.ndarray] = field(default_factory=dict)
     on_bound: tuple[int, ...] = ()
+    # Whether new rows leave out the random effects that jump with a number's value.
+    smooth: bool = False
+    # The process's own, or a point estimate's with its doubt about levels that have no rows.
+    covariance: Covariance = field(init=False)
+
+    def __post_init__(self) -> None:
+        covariance = self.process.covariance
+        if covariance.shape.informed and len(self.draws) == 1:
+            covariance, theta = placed(covariance, self.draws[0])
+            object.__setattr__(self, "theta", theta.reshape(self.theta.shape))
+        object.__setattr__(self, "covariance", covariance.reshaped(smooth=True) if self.smooth else covariance)
 
     @property
     def has_priors(self) -> bool:
@@ -43,7 +58,7 @@ class Member:
         return np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).round().astype(int)
 
     def conditional(self, draw: int) -> Conditional:
-        return self.condition(self.process.covariance, self.draws[draw])
+        return self.condition(self.covariance, self.draws[draw])
 
     def condition(self, covariance: Covariance, theta: np.ndarray) -> Conditional:
         """`covariance` is the process's own, or one with room for unseen levels."""
@@ -68,8 +83,14 @@ class Member:
         return block.natural(self.theta) * self.process.naming.unit(block)
 
     def noise_variance(self) -> np.ndarray:
-        """What is added to the whole diagonal, by draw, in the user's units. Known sds come on top."""
-        added = [self.process.covariance.noise(theta) for theta in self.draws]
+        """What is added to the whole diagonal, by draw, in the user's units. Known sds come on top.
+
+        With sources, it is that of the one with the fewest rows.
+        """
+        covariance, main = self.process.covariance, self.process.schema.source_level
+        added = [
+            covariance.noises(theta)[main] if covariance.sources else covariance.noise(theta) for theta in self.draws
+        ]
         return np.reshape(added, self.theta.shape[:2]) * self.process.scale**2
 
     def map_block(self, factor: int) -> Block | None:
@@ -77,9 +98,14 @@ class Member:
 
     @cached_property
     def aligned(self) -> dict[int, np.ndarray]:
-        """By factor, the draws (draws, levels, axes) aligned to their Procrustes mean."""
+        """By factor, the draws (draws, levels, axes) of its latent points, aligned to their Procrustes mean."""
         maps = {block.factor: block.natural(self.draws) for block in self.process.maps if block.factor is not None}
         return {j: anchors.align(points, anchors.consensus(points)) for j, points in maps.items()}
+
+    @cached_property
+    def sources(self) -> BySources:
+        most = _SOURCE_DRAWS if len(self.process.y) <= 500 else 12
+        return by_sources(self.process, (self.conditional(i) for i in self.thinned(most)))
 
     @cached_property
     def by_draw(self) -> dict[str, np.ndarray]:

@@ -35,6 +35,11 @@ class PooledConditional(Conditional):
         (mean, covariance), spread = self._inner.joint(rows), self._units.spread[self._of(rows)]
         return self._units.pooled(mean, self._of(rows)), covariance * np.outer(spread, spread)
 
+    def beside(self, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        (mean, variance, cross), codes = self._inner.beside(rows, few), self._of(few.stack(rows))
+        spread = self._units.spread[codes]
+        return self._units.pooled(mean, codes), variance * spread**2, cross * np.outer(spread, spread[: len(few)])
+
     def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
         return self._units.pooled(self._inner.sample(rows, count, rng), self._of(rows))
 

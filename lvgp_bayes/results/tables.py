@@ -7,6 +7,7 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Block, anchors
+from lvgp_bayes.results import maps
 from lvgp_bayes.results.member import Member
 
 
@@ -43,7 +44,7 @@ def params(member: Member) -> dict[str, Any]:
             if not isinstance(found.get(block.role), dict):
                 found[block.role] = {}
             found[block.role][process.schema.factors[block.factor].name] = _estimate(member, block)
-    noise = float(np.median(member.noise_variance())) + process.table.sd**2
+    noise = np.median(member.noise_variance()) + process.table.sd**2
     by_row = process.schema.noise_column is not None
     found["noise_variance"] = (
         pd.Series(noise, process.table.index, name="noise_variance") if by_row else float(noise[0])
@@ -52,12 +53,11 @@ def params(member: Member) -> dict[str, Any]:
 
 
 def latent(member: Member, factor: int) -> pd.DataFrame:
-    block = member.map_block(factor)
-    if block is None:
+    if not maps.has_map(member, factor):
         raise DataError("Only an LVGP has a latent map. For this model, see correlations() and lv.plot_latent.")
-    if len(member.draws) == 1:
-        return _estimate(member, block)
-    draws = member.aligned[factor]
+    draws = maps.drawn(member, factor).points
+    if len(draws) == 1:
+        return _map_frame(member, factor, draws[0])
     table = _map_frame(member, factor, draws.mean(axis=0))
     spread = _map_frame(member, factor, draws.std(axis=0, ddof=1)).add_prefix("sd_")
     if draws.shape[-1] > 1:
@@ -69,7 +69,7 @@ def correlations(member: Member, factor: int, prob: float) -> pd.DataFrame:
     levels = level_index(member, factor)
     first, second = np.triu_indices(len(levels), 1)
     chosen = member.thinned(max(50, 50_000_000 // len(levels) ** 2))
-    draws = member.process.covariance.level_correlations(member.draws[chosen], factor)[:, first, second]
+    draws = maps.correlations(member, factor, member.draws[chosen])[:, first, second]
     table = pd.DataFrame({"correlation": np.median(draws, axis=0)})
     if len(draws) > 1:
         table["lower"], table["upper"] = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)

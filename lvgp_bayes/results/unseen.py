@@ -16,7 +16,7 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
     """A covariance with room for each factor's `unseen` labels, and the member's draws of θ laid out for it."""
     process, draws = member.process, member.draws
     if not any(unseen):
-        return process.covariance, draws
+        return member.covariance, draws
     if not process.covariance.form.open:
         raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
     for j, labels in enumerate(unseen):

@@ -11,7 +11,7 @@ from lvgp_bayes.common import DataError, checks, fold, is_missing_word, listing,
 from lvgp_bayes.tables.columns import Factor, as_numbers, kind_of, label_of
 from lvgp_bayes.tables.frames import as_frame, is_blank
 
-MAX_DESCRIPTORS = 5_000
+MAX_DESCRIPTORS = 2_000
 _PLAIN = {"index", "columns", "data"}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, listing, warn
-from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers
+from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers, label_of
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.outcomes import response_numbers, sizes
 from lvgp_bayes.tables.roles import Roles
@@ -55,6 +55,17 @@ class Schema:
     def source(self) -> int | None:
         """The position of the factor whose levels are sources of data, if there are several."""
         return next((j for j, factor in enumerate(self.factors) if factor.name == self.roles.source), None)
+
+    def source_code(self, label: Any = None) -> int:
+        """The code of a source that the user names, or by default of the one with the fewest rows."""
+        if label is None:
+            return self.source_level
+        if self.source is None:
+            raise DataError(f"The model has no sources, so it has no {label!r}. Fit it with source= (--source).")
+        factor = self.factors[self.source]
+        if (level := label_of(label, factor.kind)) not in factor.levels:
+            raise DataError(f"{factor.name!r} has no source {label!r}. Its sources are {listing(factor.levels, 30)}.")
+        return factor.levels.index(level)
 
     @property
     def noise_column(self) -> str | None:

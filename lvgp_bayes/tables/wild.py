@@ -33,8 +33,21 @@ def _apart(wild: np.ndarray, rest: np.ndarray) -> bool:
 
 
 def wild_rows(table: Table) -> np.ndarray:
-    """Which rows have a wild response. Those that a level or a block accounts for are not wild."""
-    order, y = np.argsort(table.y, kind="stable"), np.sort(table.y)
+    """Which rows have a wild response, among those of their source."""
+    wild, columns = np.zeros(len(table), bool), np.hstack([table.codes, table.groups])
+    for rows in _by_source(table):
+        wild[rows] = _wild(table.y[rows], columns[rows])
+    return wild
+
+
+def _by_source(table: Table) -> list[np.ndarray]:
+    codes = np.zeros(len(table), int) if table.schema.source is None else table.codes[:, table.schema.source]
+    return [codes == source for source in np.unique(codes)]
+
+
+def _wild(given: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Those that a level or a block accounts for are not wild."""
+    order, y = np.argsort(given, kind="stable"), np.sort(given)
     most, wild = min(max(int(_MOST * len(y)), 1), 100) * (len(y) >= 8), np.zeros(len(y), bool)
     for side, values, at in ((1, y, order), (-1, y[::-1], order[::-1])):
         # The other end may be wild too, so the ordinary values there are taken to start past any great gap.
@@ -42,14 +55,14 @@ def wild_rows(table: Table) -> np.ndarray:
         first = int(np.flatnonzero(steps).max(initial=-1)) + 1
         count = next((k for k in range(most, 0, -1) if _apart(values[-k:], values[first:-k])), 0)
         chosen = at[len(y) - count :]
-        columns = np.hstack([table.codes, table.groups]).T
-        whole = count > 1 and any(np.isin(codes, codes[chosen]).sum() == count for codes in columns)
-        wild[chosen] = not whole or all(map(is_stand_in, table.y[chosen]))
+        whole = count > 1 and any(np.isin(codes, codes[chosen]).sum() == count for codes in columns.T)
+        wild[chosen] = not whole or all(map(is_stand_in, given[chosen]))
     return wild
 
 
 def wild_words(table: Table, wild: np.ndarray) -> str:
-    values, rest = listing(f"{value:g}" for value in np.unique(table.y[wild])).replace("'", ""), table.y[~wild]
+    values, rest = listing(f"{value:g}" for value in np.unique(table.y[wild])).replace("'", ""), ~wild
+    rest = table.y[rest & np.any([rows for rows in _by_source(table) if wild[rows].any()], axis=0)]
     return (
         f"The response {table.schema.response!r} is {values} in {name_rows(table.index, wild)}, far outside the "
         f"{rest.min():.4g} to {rest.max():.4g} of all the others, as a stand-in for a failed run or a slip would be."

@@ -55,7 +55,7 @@ def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressb
     listed = list(recipes.values())
     plan = _enough(make_plan(listed, min(_FOLDS, len(result.table)), run.random_seed))
     held = holdout.run_folds(listed, plan, PROB, run)
-    if held.lost.all():
+    if not len(held.units):
         raise DataError("Every held-out row has a level that the other rows lack.")
     table = ranking.tabulate(listed, held, pd.Index(list(recipes), name="model"), PROB, plan.question, plan.reason)
     table["rmse"] = [np.sqrt(np.mean((rows["mean"] - rows["observed"]) ** 2)) for rows in held.rows]

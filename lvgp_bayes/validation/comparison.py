@@ -14,11 +14,11 @@ from lvgp_bayes.models import Model, Recipe, recipe_of
 from lvgp_bayes.models.auto import process_of
 from lvgp_bayes.models.lvgp import LVGP
 from lvgp_bayes.results import Fit
-from lvgp_bayes.tables import as_frame, name_rows
+from lvgp_bayes.tables import as_frame, find_column, name_rows
 from lvgp_bayes.validation import holdout
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
-from lvgp_bayes.validation.plans import Plan, make_plan
+from lvgp_bayes.validation.plans import Plan, make_plan, with_sources
 from lvgp_bayes.validation.ranking import tabulate
 from lvgp_bayes.validation.scores import obstacles
 
@@ -34,6 +34,7 @@ def compare(
     groups: Any = None,
     repeats: int = 1,
     hold_out: str = "auto",
+    source: Any = None,
     methods: str | Sequence[str] = "mle",
     prob: float = 0.95,
     starts: int | None = None,
@@ -63,6 +64,9 @@ def compare(
     hold_out : {"auto", "settings", "readings"}
         "settings" keeps the repeats of a setting in one fold, and "readings" splits them. "auto" is "settings",
         except on a small grid with many repeats, and where too few settings can be held out.
+    source : level, optional
+        For models with sources, the one whose rows are scored. By default it is the one with the fewest rows, or the
+        only one in `test`.
     methods : str or list of str
         Any of "mle", "map", "nuts" and "auto". The last stands for `lv.auto` on an LVGP's columns, and for the MLE
         of a baseline.
@@ -105,16 +109,18 @@ def compare(
     _refuse_other_rows(recipes, in_order=test is None)
     listed = list(recipes.values())
     if test is None:
-        plan = make_plan(listed, folds, run.random_seed, groups=groups, repeats=repeats, hold_out=hold_out)
+        plan = make_plan(
+            listed, folds, run.random_seed, groups=groups, repeats=repeats, hold_out=hold_out, source=source
+        )
         held, question, note = _by_folds(listed, plan, prob, run), plan.question, plan.reason
     elif groups is not None or repeats != 1 or hold_out != "auto":
         raise DataError("`groups`, `repeats` and `hold_out` belong to cross-validation, so leave them out with `test`.")
     else:
-        usable = _usable(listed, as_frame(test))
+        usable, which = _of_one_source(listed, _usable(listed, as_frame(test)), source)
         outcomes = holdout.run_test(listed, usable, prob, run)
         every = np.arange(len(usable))
         held = Held([one.rows for one in outcomes], [[one] for one in outcomes], every, np.zeros(len(usable), bool))
-        question, note = "test table", "The scores are for the rows of the test table."
+        question, note = "test table", f"The scores are for the rows of the test table{which}."
     if not np.ptp(held.rows[0]["observed"]):
         warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")
     _warn_of_chains(recipes, held)
@@ -177,13 +183,13 @@ def _refuse_other_rows(recipes: Recipes, in_order: bool) -> None:
 
 
 def _by_folds(recipes: list[Recipe], plan: Plan, prob: float, run: Run) -> Held:
-    held, lone = holdout.run_folds(recipes, plan, prob, run), plan.assigned[0] == NEVER
+    held, lone = holdout.run_folds(recipes, plan, prob, run), (plan.assigned[0] == NEVER) & ~plan.aside
     only = "setting" if len(np.unique(plan.units[lone])) < lone.sum() else "row"
     reasons = {
         f"the only {only} of a level, and so always trained on": lone,
         "a level lies wholly in one fold" + ", which more folds would avoid" * (not plan.grouped): held.lost & ~lone,
     }
-    _report(recipes[0].table.index, reasons)
+    _report(recipes[0].table.index[~plan.aside], {why: rows[~plan.aside] for why, rows in reasons.items()})
     return held
 
 
@@ -200,6 +206,19 @@ def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
         response.check_rows(y, schema.encode(usable, with_noise=True)[0].size)
         check_limits(schema, y)
     return usable
+
+
+def _of_one_source(recipes: list[Recipe], test: pd.DataFrame, source: Any) -> tuple[pd.DataFrame, str]:
+    if (table := with_sources([recipe.table for recipe in recipes], source)) is None:
+        return test, ""
+    factor = table.schema.factors[table.schema.source or 0]
+    codes = factor.encode([test[find_column(test, factor.name)]])[0]
+    code = codes[0] if source is None and not np.ptp(codes) else table.schema.source_code(source)
+    if code not in codes:
+        raise DataError(f"The test table has no row of the source {factor.levels[code]!r}. Name another as `source`.")
+    if source is None and np.ptp(codes):
+        warn(f"Sources may have different units, so only the test rows of {factor.levels[code]!r} are scored.")
+    return test[codes == code], f" from the source {factor.levels[code]!r}"
 
 
 def _report(index: pd.Index, reasons: Mapping[str, np.ndarray]) -> None:

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 class Held(NamedTuple):
     """By recipe, the predictions of the rows that all could predict, one repeat after another, and the outcomes.
 
-    `units` has the unit of each prediction, and `lost` marks the table's rows that have none.
+    `units` has the unit of each prediction, and `lost` marks the table's rows that should have one and do not.
     """
 
     rows: list[pd.DataFrame]
@@ -70,13 +70,13 @@ def run_folds(recipes: Sequence[Recipe], plan: Plan, prob: float, run: Run) -> H
     for own, fits in zip(values, outcomes, strict=True):
         for (repeat, _, held), outcome in zip(parts, fits, strict=True):
             own[repeat, held] = outcome.rows
-    lost = np.isnan(values[..., COLUMNS.index("mean")]).any(axis=(0, 1))
+    lost = np.isnan(values[..., COLUMNS.index("mean")]).any(axis=(0, 1)) | plan.aside
     at = np.tile(np.flatnonzero(~lost), len(plan.assigned))
     rows = [
         pd.DataFrame(own[:, ~lost].reshape(-1, len(COLUMNS)), recipe.table.index[at], COLUMNS)
         for recipe, own in zip(recipes, values, strict=True)
     ]
-    return Held(rows, outcomes, plan.units[at], lost)
+    return Held(rows, outcomes, plan.units[at], lost & ~plan.aside)
 
 
 def run_test(recipes: Sequence[Recipe], test: pd.DataFrame, prob: float, run: Run) -> list[Outcome]:

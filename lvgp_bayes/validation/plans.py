@@ -24,14 +24,15 @@ _FEWEST_SETTINGS = 5
 class Plan:
     """`assigned` is (repeats, rows). Rows with one number in `units` stay together, and count as one in an error.
 
-    `question` is what a held-out row stands for, and `reason` says so in a sentence.
+    `question` is what a held-out row stands for, and `reason` says so in a sentence. Rows that are `aside` get no score.
     """
 
     assigned: np.ndarray
     units: np.ndarray
     question: str
     reason: str
-    grouped: bool = False
+    grouped: bool
+    aside: np.ndarray
 
     @property
     def folds(self) -> int:
@@ -39,7 +40,14 @@ class Plan:
 
 
 def make_plan(
-    recipes: Sequence[Recipe], folds: int, seed: int, *, groups: Any = None, repeats: int = 1, hold_out: str = "auto"
+    recipes: Sequence[Recipe],
+    folds: int,
+    seed: int,
+    *,
+    groups: Any = None,
+    repeats: int = 1,
+    hold_out: str = "auto",
+    source: Any = None,
 ) -> Plan:
     """The folds for models of the same rows."""
     tables, repeats = [recipe.table for recipe in recipes], checks.whole_number("repeats", repeats)
@@ -58,7 +66,21 @@ def make_plan(
         repeats = 1  # Each unit has a fold of its own, however they are dealt.
     seeds = [seed, *([seed, repeat] for repeat in range(1, repeats))]
     assigned = np.array([assign_folds(tables, folds, one, units, keep) for one in seeds])
-    return Plan(assigned, units, question, reason, groups is not None)
+    aside = np.zeros(len(units), bool)
+    if table := with_sources(tables, source):
+        j, code = table.schema.source or 0, table.schema.source_code(source)
+        aside = table.codes[:, j] != code
+        reason += f" Only the source {table.schema.factors[j].levels[code]!r} is scored"
+        reason += "." if groups is not None else ", and the other sources' rows are always trained on."
+        assigned[:, aside & (groups is None)] = NEVER
+    return Plan(assigned, units, question, reason, groups is not None, aside)
+
+
+def with_sources(tables: Sequence[Table], source: Any) -> Table | None:
+    """A table that has sources. Their units may differ, so their rows are never scored together."""
+    found = next((table for table in tables if table.schema.source is not None), None)
+    (found or tables[0]).schema.source_code(source)  # It refuses a source that is not there.
+    return found
 
 
 def _by_setting(tables: Sequence[Table], hold_out: str) -> tuple[np.ndarray, np.ndarray, str, str]:
@@ -149,13 +171,19 @@ def _labels(groups: Any, index: pd.Index) -> pd.Series:
 def nested(table: Table, units: np.ndarray) -> list[int]:
     """The factors of which every level lies in one unit, so that each held-out row has a new level."""
     pairs = [len(np.unique(np.column_stack([codes, units]), axis=0)) for codes in table.codes.T]
-    return [j for j, count in enumerate(table.schema.level_counts) if pairs[j] == count]
+    return [j for j, count in enumerate(pairs) if count == np.count_nonzero(table.counts(j))]
 
 
 def _refuse_new_levels(recipe: Recipe, units: np.ndarray) -> None:
     for j in nested(recipe.table, units):
         factor = recipe.table.schema.factors[j]
-        if len(factor.levels) < 3:
+        if j == recipe.table.schema.source:
+            raise DataError(
+                f"`groups` holds out whole sources of {factor.name!r}, and a source cannot be predicted without rows."
+            )
+        if j in recipe.process.covariance.shape.informed and np.count_nonzero(recipe.table.counts(j)) > 2:
+            continue
+        if np.count_nonzero(recipe.table.counts(j)) < 3:
             cause = "the one level that is left says nothing of how levels differ"
         elif recipe.method in ("mle", "map"):
             cause = "only a posterior, from 'nuts' or 'auto', can predict a level that it has not seen"

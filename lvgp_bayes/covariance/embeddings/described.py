@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import softmax
 
-from lvgp_bayes.covariance.descriptors import Descriptor
+from lvgp_bayes.covariance.descriptors import Descriptor, own_axes
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
 from lvgp_bayes.covariance.points import Axes, Features
 
@@ -16,28 +16,33 @@ _RATIOS = np.array([1.0, 10.0, 100.0, 1000.0])
 
 
 class Described:
-    """`has_rows` marks the levels that the table holds."""
+    """`has_rows` marks the levels that the table holds. `doubt` is how far off its point each level may lie."""
 
-    def __init__(self, descriptors: Sequence[Descriptor], has_rows: np.ndarray) -> None:
+    def __init__(
+        self, descriptors: Sequence[Descriptor], has_rows: np.ndarray, doubt: np.ndarray | None = None
+    ) -> None:
         self.descriptors, self.has_rows = descriptors, has_rows
+        self._doubt = np.zeros(len(has_rows)) if doubt is None else doubt
         self.labels = tuple(one.label for one in descriptors)
 
     def columns(self, unseen: int) -> tuple[np.ndarray, np.ndarray]:
-        """The features (levels, columns), and the descriptor that each column belongs to."""
+        """The features (levels, columns), and the descriptor that each column belongs to, or −1 for the doubt."""
         parts = [one.columns(unseen) / len(self.descriptors) ** 0.5 for one in self.descriptors]
-        owner = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-        return np.hstack([np.empty((len(self.has_rows) + unseen, 0)), *parts]), owner
+        parts.append(own_axes(np.pad(self._doubt, (0, unseen))))
+        return np.hstack(parts), np.repeat([*range(len(parts) - 1), -1], [part.shape[1] for part in parts])
 
     def axes(self, layout: Layout, features: Features, j: int) -> list[Axes]:
         columns, owner = features.known_of(j)
         block = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
-        return [Axes(columns, np.arange(len(columns)), block.indices[owner])]
+        doubt, columns, owner = columns[owner < 0], columns[owner >= 0], owner[owner >= 0]
+        found = [Axes(columns, np.arange(len(columns)), block.indices[owner])]
+        return found + [Axes(doubt, np.arange(len(doubt)), np.array(-1))] * bool(len(doubt))
 
     def effects(self, layout: Layout, features: Features, j: int) -> list[tuple[Block, np.ndarray]]:
         """A slope in each descriptor, and an offset for each group."""
         columns, owner = features.known_of(j)
         block = layout.add(SLOPE, len(self.labels), factor=j, labels=self.labels)
-        return [(Block(SLOPE, int(at), ()), columns[owner == k]) for k, at in enumerate(block.indices)]
+        return [(Block(SLOPE, int(at), (), j), columns[owner == k]) for k, at in enumerate(block.indices)]
 
     def regress(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The own points of all levels, from the `points` of those with rows: means, squared doubts, and the share of

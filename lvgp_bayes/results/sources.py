@@ -1,0 +1,55 @@
+"""What each source of data would give at the same settings, and so which can stand in for which."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from lvgp_bayes.density import Process
+from lvgp_bayes.results.conditional import Conditional
+from lvgp_bayes.tables import Rows
+
+_SETTINGS, _MOST_ROWS = 60, 400
+
+
+class BySources(NamedTuple):
+    """Over the table's settings, by draw and source. `mean`, `sd` and `noise` (an sd) are in the user's units.
+
+    `correlation` (draws, sources, sources) is that of two readings at one setting, on the process's scale.
+    """
+
+    mean: np.ndarray
+    sd: np.ndarray
+    noise: np.ndarray
+    correlation: np.ndarray
+
+    @property
+    def places(self) -> np.ndarray:
+        """Points (draws, sources, sources) whose squared distance is 1 − r², the share that one leaves of another."""
+        values, vectors = np.linalg.eigh(self.correlation**2 / 2)
+        return vectors * np.sqrt(values.clip(0))[:, None]
+
+
+def by_sources(process: Process, conditionals: Iterable[Conditional]) -> BySources:
+    assert process.schema.source is not None
+    table, count = process.table.rows, process.schema.level_counts[process.schema.source]
+    chosen = np.random.default_rng(0).permutation(len(table))[: min(_SETTINGS, _MOST_ROWS // count)]
+    codes = np.tile(table.codes[chosen], (count, 1))
+    codes[:, process.schema.source] = np.repeat(np.arange(count), len(chosen))
+    known = np.bincount(process.sources_of(table), table.sd**2) / np.bincount(process.sources_of(table))
+    rows = Rows(np.tile(table.x[chosen], (count, 1)), codes, np.sqrt(known)[codes[:, process.schema.source]])
+    rows = process.standardise(rows)
+    return BySources(*map(np.array, zip(*(_at(process, one, rows, count) for one in conditionals), strict=True)))
+
+
+def _at(process: Process, conditional: Conditional, rows: Rows, count: int) -> tuple[np.ndarray, ...]:
+    (mean, doubt), noise = conditional.joint(rows), conditional.noise_of(rows).reshape(count, -1)
+    mean, doubt = mean.reshape(count, -1), doubt.reshape(count, -1, count, len(rows) // count)
+    # The expected covariance over the settings: that of the means, and of what is still unknown about them.
+    between = np.cov(mean, bias=True) + np.einsum("aibi->ab", doubt) / mean.shape[1] - doubt.mean(axis=(1, 3))
+    between += np.diag(noise.mean(axis=1))
+    spread, response = np.sqrt(between.diagonal()), process.response_at(conditional.theta)
+    middle, unknown = response.moments(mean, np.sqrt(np.einsum("aiai->ai", doubt).clip(0)))
+    scatter = response.moments(mean, np.sqrt(noise))[1]
+    sd = np.sqrt(middle.var(axis=1) + unknown.mean(axis=1))
+    return middle.mean(axis=1), sd, np.sqrt(scatter.mean(axis=1)), (between / np.outer(spread, spread)).clip(-1, 1)
