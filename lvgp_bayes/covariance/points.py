@@ -1,7 +1,7 @@
 """Rows to points: √φ·x for numeric inputs, and one point for each level of a factor.
 
-A row's features are its centred inputs, an indicator for each level, its blocks' codes, what is known of its levels, and
-a constant. Its point is features @ E(θ), so any number of inputs and factors costs one matrix product.
+A row's features are its centred inputs, an indicator for each level, its blocks' codes, what is known of its levels,
+and a constant. Its point is features @ E(θ), so any number of inputs and factors costs one matrix product.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -43,7 +43,7 @@ class BySource:
             )
         if (share := self.units(self.raw).spread / self.raw.std()).min() < _LEAST_SHARE:
             raise DataError(
-                f"The source {named.levels[share.argmin()]!r} varies too little beside the others' values. Change its units."
+                f"The source {named.levels[share.argmin()]!r} varies too little beside the others. Change its units."
             )
 
     def units(self, training: np.ndarray) -> Units:

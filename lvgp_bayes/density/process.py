@@ -181,7 +181,7 @@ class Process:
 
     @property
     def n_parameters(self) -> int:
-        """The number that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map, and a level needs rows."""
+        """Those that an MLE estimates, with μ. Anchoring takes d(d + 1)/2 from each map, and a level needs rows."""
         idle = sum(b.shape[1] * int((self.table.counts(b.factor or 0) == 0).sum()) for b in self.maps)
         return 1 + self.covariance.size - idle - sum(b.shape[1] * (b.shape[1] + 1) // 2 for b in self.maps)
 

@@ -14,7 +14,8 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes import _compat_plots
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import mapping, style
-from lvgp_bayes.results import Fit, inside, maps
+from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results.maps import has_map, places
 
 # All pairs of 12 levels.
 _MOST_PAIRS = 66
@@ -93,8 +94,8 @@ def plot_correlations(
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
     member, j = inside(fit).lead, inside(fit).schema.factor_index(factor)
-    if maps.has_map(member, j):
-        return np.array([cdist(z, z) for z in maps.places(member, j, mapping.affordable_draws(fit, factor))])
+    if has_map(member, j):
+        return np.array([cdist(z, z) for z in places(member, j, mapping.affordable_draws(fit, factor))])
     tau = mapping.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 

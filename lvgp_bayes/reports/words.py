@@ -146,10 +146,8 @@ def _known(fit: Fit) -> list[str]:
                 found.append(f"The descriptors of {name} explain {share:.0%} of its {words}, led by {series(each)}.")
     if schema.source is not None:
         table = fit.sources(prob=PROB)
-        each = [
-            f"{k} {row['correlation']:.2f}{doubt(row, '', '.2f')}"
-            for k, row in table.drop(main := table.attrs["source"]).iterrows()
-        ]
+        main = table.attrs["source"]
+        each = [f"{k} {row['correlation']:.2f}{doubt(row, '', '.2f')}" for k, row in table.drop(main).iterrows()]
         found.append(
             f"The answers are for the source {main}. The other sources' correlations with it are: {series(each)}. "
             "One near 1 or −1 can stand in for it, and one near 0 is of no use."

@@ -90,8 +90,8 @@ def _check_described(factor: Factor, labels: list[Label]) -> None:
     spare = [label for label in labels if label not in factor.levels]
     if len(spare) == len(labels):
         raise DataError(
-            f"The descriptors of {factor.name!r} match none of its levels. They are for {listing(labels) or 'nothing'}, "
-            f"and its levels are {listing(factor.levels)}. Put the labels in the index, or in the first column."
+            f"The descriptors of {factor.name!r} match none of its levels, {listing(factor.levels)}. They are for "
+            f"{listing(labels) or 'nothing'}. Put the labels in the index, or in the first column."
         )
     if bare:
         advice = f" Those of {listing(spare)} match no row: check the spelling." if spare else ""
@@ -106,7 +106,7 @@ def _order(factor: Factor, column: pd.Series, given: Any) -> tuple[Label, ...]:
     if given is None or isinstance(given, str | set | frozenset | Mapping) or not np.iterable(given):
         raise DataError(
             f"The order of {factor.name!r} is not known. List its levels from first to last, as in "
-            f"ordered={{{factor.name!r}: [...]}} (--ordered '{factor.name}=A,B,C'), or give it an ordered category dtype."
+            f"ordered={{{factor.name!r}: [...]}} (--ordered '{factor.name}=A,B,C'), or use an ordered category."
         )
     order = _matched(factor, given, "order")
     if lacking := [level for level in factor.levels if level not in order]:

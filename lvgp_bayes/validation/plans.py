@@ -24,7 +24,7 @@ _FEWEST_SETTINGS = 5
 class Plan:
     """`assigned` is (repeats, rows). Rows with one number in `units` stay together, and count as one in an error.
 
-    `question` is what a held-out row stands for, and `reason` says so in a sentence. Rows that are `aside` get no score.
+    `question` is what a held-out row stands for, and `reason` says so in words. Rows `aside` get no score.
     """
 
     assigned: np.ndarray
