@@ -31,6 +31,7 @@ def stackable(process: Process) -> bool:
         {block.role for block in covariance.blocks} <= _ROLES
         and [type(term) for term in covariance.terms] in ([Gaussian], [Matern32], [Matern52])
         and not (process.table.sd.any() or process.structure.approximate or process.latent)
+        and not (covariance.shape.informed or covariance.shape.source)
         and len(process.y) <= _MOST_ROWS
         and covariance.size <= _MOST_PARAMETERS
         and covariance.features.width <= _MOST_PARAMETERS

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common.checks import check_memory
@@ -20,9 +21,13 @@ _FLAGS = threading.RLock()
 
 
 @contextmanager
-def interpreted() -> Iterator[None]:
-    """Run graphs in Python. The Op does the work, so compiling the little around it would cost more than it saves."""
-    with _FLAGS, pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", floatX="float64"):
+def interpreted(*, rewritten: bool = True) -> Iterator[None]:
+    """Run graphs in Python. The Op does the work, so compiling the little around it would cost more than it saves.
+
+    A graph without priors, run a few times, is not even worth being `rewritten`.
+    """
+    mode = "FAST_COMPILE" if rewritten else Mode("py", None)
+    with _FLAGS, pytensor.config.change_flags(mode=mode, cxx="", floatX="float64", traceback__limit=0):
         yield
 
 
@@ -133,7 +138,7 @@ def _derive(process: Process, parts: list[Any], priors: bool) -> None:
                 value += covariance.structure.nugget * pt.exp(flat[covariance.signal_at]).sum()
         pm.Deterministic(naming.name(block), value * naming.unit(block), dims=naming.dims(block) or None)
     if not priors:
-        pm.Deterministic("mu", process.response.centre + process.response.scale * parts[-1])
+        pm.Deterministic("mu", process.centre + process.scale * parts[-1])
 
 
 def anchored(points: Any, shape: tuple[int, ...]) -> Any:
@@ -166,5 +171,5 @@ class _Simulator:
             mu = rng.normal(mean, precision**-0.5) if self.priors else one[-1]
             k = process.covariance.forward(one, features, process.rows.sd**2)[0]
             f = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k))
-            draws[at] = process.response_at(one).draw(f, process.rows.size, rng)
+            draws[at] = process.measured(one, f, rng)
         return process.table.restore(draws)

@@ -133,7 +133,7 @@ def _finish_mle(
 def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
     from lvgp_bayes.inference import graph
 
-    with graph.interpreted():
+    with graph.interpreted(rewritten=priors):
         model: Any = graph.build(process, priors=priors, derived=False)
         found = _compat.find_map(model, graph.as_point(model, start), box.tolist(), {"maxiter": 50, "maxls": 10})
     return found

@@ -32,13 +32,17 @@ KINDS = (
 _FLOORS = (1e-2, 1e-4, 1e-6)
 # The starts in each wave. The waves of one stage may run side by side, and the search may stop after any stage.
 _STAGES, _WIDEST = ((8,), (16,), (16, 16)), 16
+# Past this many rows a start is dear, and the last stage is left to those who ask for more starts.
+_MANY_ROWS = 128
 # The best optimum is confirmed once this many starts have ended this close to it.
 _ENOUGH, _SAME = 5, 0.25
 
 
 def run_waves(space: Space, count: int | None, run: Run, warm: Sequence[np.ndarray] = ()) -> list[Start]:
     """Every start as it stood when it finished or was dropped: `count` of them, or as many as it takes, then `warm`."""
-    stages = _STAGES if count is None else ([min(_WIDEST, count - first) for first in range(0, count, _WIDEST)],)
+    stages: Sequence[Sequence[int]] = _STAGES[:-1] if len(space.process.y) > _MANY_ROWS else _STAGES
+    if count is not None:
+        stages = [[min(_WIDEST, count - first) for first in range(0, count, _WIDEST)]]
     rng, starts = np.random.default_rng(run.random_seed), list[Start]()
     with parallel.progress(sum(map(sum, stages)), "Searching", run.progressbar) as bar:
         for sizes in stages:
