@@ -16,7 +16,7 @@ from lvgp_bayes.inference.space import Space
 
 
 class Kind(NamedTuple):
-    """A kind of start: its first `floor`, a multiplier of its distances, and the share of log φ's range that it uses."""
+    """A kind of start: its first `floor`, a multiplier of its distances, and its share of log φ's range."""
 
     floor: float
     reach: float = 1.0
