@@ -13,9 +13,9 @@ from lvgp_bayes.cli.options import option, refuse, take
 
 _AIM = "(?:max|min)(?:imi[sz]e)?"
 _GOALS = (
-    rf"(?P<name>.+?)(?:\s*[:=]\s*|\s+)(?P<goal>{_AIM})",
-    r"(?P<name>.+?)\s*:?\s*(?P<goal>(?:[<>=]=?|[≤≥])[^<>=]+(?:(?:and|,)\s*[<>]=?[^<>=]+)?)",
-    rf"(?P<goal>{_AIM})\s+(?P<name>.+)",
+    rf"NAME(?:\s*[:=]\s*|\s+)(?P<goal>{_AIM})",
+    r"NAME\s*:?\s*(?P<goal>(?:[<>=]=?|[≤≥])[^<>=]+(?:(?:and|,)\s*[<>]=?[^<>=]+)?)",
+    rf"(?P<goal>{_AIM})\s+NAME",
 )
 
 
@@ -105,13 +105,11 @@ def pairs(given: Sequence[str], names: Collection[str], flag: str, form: str) ->
 
 
 def _goals(given: Sequence[str], responses: Sequence[str]) -> dict[str, list[str]]:
+    # A response's own name may hold any sign, so the known names are tried first.
+    known = "|".join(map(re.escape, sorted(responses, key=len, reverse=True)))
+    forms = [form.replace("NAME", f"(?P<name>{name})") for name in (known, ".+?") for form in _GOALS]
     goals: dict[str, list[str]] = {}
     for text in map(str.strip, given):
-        # A response's own name may hold any sign, so the known names are tried first.
-        names = [*map(re.escape, sorted(responses, key=len, reverse=True)), None]
-        forms = [
-            re.sub(r"\.\+\??", lambda _: name, form, count=1) if name else form for name in names for form in _GOALS
-        ]
         if not (found := next(filter(None, (re.fullmatch(form, text, re.IGNORECASE) for form in forms)), None)):
             raise click.UsageError(
                 f"--goal takes such as '{responses[0]} max' or '{responses[0]} <= 2.2', not {text!r}."

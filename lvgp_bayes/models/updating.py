@@ -37,7 +37,8 @@ def update(
     ----------
     fit : Fit
     rows : DataFrame, or anything that converts to one
-        The new rows with their response, or the whole table. New levels follow the old ones in order. Other columns are ignored.
+        The new rows with their response, or the whole table. New levels follow the old ones in order.
+        Other columns are ignored.
     starts : int
         Random starts of an MLE or MAP search, besides the old estimate. More of them guard against a local optimum.
     missing : {"error", "drop"}
