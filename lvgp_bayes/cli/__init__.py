@@ -17,16 +17,48 @@ from lvgp_bayes.cli.suggest import suggest
 __all__ = ["main"]
 
 
+# In the order in which a user needs them, each with a line that is short enough not to be cut.
+_COMMANDS = {
+    "Learn from a table": {
+        fit: "Fit a model to a table, and save it.",
+        effects: "Which level is best, and by how much?",
+        predict: "Predict new rows, with intervals.",
+        report: "Write one HTML page about a fit.",
+        compare: "Score several models on held-out rows.",
+    },
+    "Plan runs": {
+        design: "Plan the first runs, as a sheet to fill in.",
+        suggest: "Choose the next runs, for one goal or several.",
+    },
+    "See it at work": {
+        demo: "Fit the paper's beam, and draw its map.",
+        reproduce: "Run the paper's studies again.",
+    },
+}
+
+
+class _Main(Program):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, commands in _COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{command.name:<9}", line) for command, line in commands.items()])
+        click.Command.format_options(self, ctx, formatter)
+
+
 @click.group(
     "lvgp",
-    cls=Program,
-    commands=[design, fit, effects, predict, suggest, report, compare, demo, reproduce],
+    cls=_Main,
+    commands=[command for commands in _COMMANDS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="`lvgp COMMAND --help` lists a command's options. Results go to standard output, and progress and "
+    "warnings to standard error.",
 )
 @click.version_option(__version__, prog_name="lvgp")
 def main() -> None:
-    """Latent-variable Gaussian processes for tables of numbers and categories.
+    """Latent-variable Gaussian processes for tables of numbers and categories. To begin:
 
-    Begin with `lvgp fit` if you have a table, and with `lvgp design` if you have yet to do the runs.
-    Results go to standard output, and progress and warnings to standard error.
+    \b
+        lvgp fit runs.xlsx --response yield --method auto -o fit.nc
+        lvgp effects fit.nc
+        lvgp suggest fit.nc --maximize --count 4
     """

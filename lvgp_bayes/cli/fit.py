@@ -12,13 +12,24 @@ from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
-from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
+from lvgp_bayes.cli.model_options import STRUCTURE, as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import option, refuse, take
+from lvgp_bayes.cli.sections import Sectioned
 from lvgp_bayes.common import DataError, warn
 from lvgp_bayes.files.output import check_writable
 
 
-@click.command()
+@click.command(
+    cls=Sectioned,
+    sections={
+        "Options": ("response", "output", "method", "check", "help"),
+        "The table's columns": (),
+        "Reading the file": shared.LAYOUT,
+        "The model, unless --method is auto": ("model", *STRUCTURE),
+        "The search and the sampler": (*shared.SEARCH, *shared.SAMPLER, "wild"),
+        "Running": shared.names_of(shared.running),
+    },
+)
 @click.argument("table")
 @shared.roles
 @click.option(

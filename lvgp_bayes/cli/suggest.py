@@ -10,6 +10,7 @@ import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, refuse, take
+from lvgp_bayes.cli.sections import Sectioned
 
 _AIM = "(?:max|min)(?:imi[sz]e)?"
 _GOALS = (
@@ -19,7 +20,14 @@ _GOALS = (
 )
 
 
-@click.command()
+@click.command(
+    cls=Sectioned,
+    sections={
+        "What is wanted": ("maximize", "minimize", "target", "goal"),
+        "Options": (),
+        "Reading a table": shared.LAYOUT,
+    },
+)
 @click.argument("fits", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
 @click.option("--maximize", is_flag=True, help="A larger response is better.")
 @click.option("--minimize", is_flag=True, help="A smaller response is better.")

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 
 from lvgp_bayes.common import listing
 from lvgp_bayes.planning.axes import Axis, Levels, Span, Values, tidy, usual_step
 from lvgp_bayes.planning.rules import Among, Condition, Joined, Rule, linear
+from lvgp_bayes.planning.sums import Sum, constant_sums
 from lvgp_bayes.tables import Factor, Numeric, Table, as_numbers
 
 # A pattern is taken as a rule if chance would give one like it, anywhere in the table, less often than this.
 _CHANCE = 0.05
 # Evenly spaced values show a step once there are this many.
 _STEPS = 6
-_MOST_ROWS, _MOST_COLUMNS = 2000, 60
+# A step that cuts a range into more parts than this is no step that a person set.
+_FINEST = 10_000
+_MOST_COLUMNS = 60
 
 
 class Assumed:
@@ -27,9 +29,7 @@ class Assumed:
     def __init__(self, table: Table, fixed: Mapping[str, Any]) -> None:
         self.columns, frame = table.schema.by_name, table.frame()
         self.values = {
-            name: column.encode([frame[name]])[0]
-            if isinstance(column, Factor)
-            else as_numbers(frame[name], column.kind)
+            name: column.encode([frame[name]])[0] if isinstance(column, Factor) else column.numbers(frame[name])
             for name, column in self.columns.items()
         }
         self.settings = np.unique(np.column_stack(list(self.values.values())), axis=0)
@@ -40,15 +40,15 @@ class Assumed:
         # Where a coarse grid is mostly done, the next runs lie between its points.
         if math.prod(axis.size for axis in self.axes.values()) < 2 * len(self.settings):
             self.axes = {name: self._axis(column, steps=False) for name, column in self.columns.items()}
-        for weights, total in _sums(varying, self.digits):
-            self._add_sum(weights, total)
+        for found in constant_sums(varying, self.digits):
+            self._add_sum(found)
         for name, axis in self.axes.items():
             if isinstance(axis, Span) and axis.kind == "number" and name not in fixed:
-                unusual = axis.exact and (axis.step >= 1 or axis.step != 10 ** round(math.log10(axis.step)))
-                self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (unusual or axis.log)
+                # Mere rounding goes without saying.
+                own = axis.exact and (self.digits[name] >= 1 or axis.step != 10.0 ** round(math.log10(axis.step)))
+                self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (own or axis.log)
         for factor in table.schema.factors:
             self._add_settled(factor)
-        self.notes += [(rule.names, rule.text) for rule in self.rules]
 
     def _axis(self, column: Numeric | Factor, steps: bool) -> Axis:
         name = column.name
@@ -72,10 +72,10 @@ class Assumed:
         counts = np.round(values / digit) if digit else values
         if digit and steps and len(values) >= _STEPS:
             step = float(tidy(np.gcd.reduce(np.diff(counts).astype(np.int64))[None] * digit)[0])
-            if step > digit or step >= 1:
+            if (step > digit or step >= 1) and high - low < _FINEST * step:
                 return Span(name, low, high, step)
         if digit >= 1:
-            return Span(name, low, high, 1.0) if high - low < 1e4 else self._rounded(name, low, high, 1.0)
+            return Span(name, low, high, 1.0) if high - low < _FINEST else self._rounded(name, low, high, 1.0)
         return self._rounded(name, low, high, digit if digit * 20 <= high - low else digit / 10)
 
     def _rounded(self, name: str, low: float, high: float, least: float) -> Span:
@@ -83,8 +83,9 @@ class Assumed:
         ends = tidy(step * np.array([math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)]), 15)
         return Span(name, float(ends[0]), float(ends[1]), step) if least else Span(name, *_inward(low, high, ends))
 
-    def _add_sum(self, weights: dict[str, float], total: float) -> None:
+    def _add_sum(self, found: Sum) -> None:
         """Its inputs share one step, or have none, so that they can always make up the total."""
+        weights, total, misses = found
         axes = [self.axes[name] for name in weights]
         given = [as_numbers(pd.Series([self.fixed[name]], name=name))[0] for name in weights if name in self.fixed]
         steps = {getattr(axis, "step", 0.0) for axis in axes}
@@ -93,11 +94,13 @@ class Assumed:
         for axis in axes:
             self.axes[axis.name] = Span(axis.name, axis.low, axis.high, step if fits else None, axis.log)
         terms = " ".join(f"{'+' if weight > 0 else '-'} {_named(name)}" for name, weight in weights.items())
-        self._add(f"{terms.removeprefix('+ ')} == {total:.12g}", linear(weights, "==", total), weights)
+        remark = f" (though not in {misses} of the table's settings)" * (misses > 0)
+        self._add(f"{terms.removeprefix('+ ')} == {total:.12g}", linear(weights, "==", total), weights, remark)
 
-    def _add(self, text: str, condition: Condition, names: Any) -> None:
+    def _add(self, text: str, condition: Condition, names: Any, remark: str = "") -> None:
         if not set(names) <= set(self.fixed):
             self.rules.append(Rule(text, condition, frozenset(names)))
+            self.notes.append((frozenset(names), text + remark))
 
     def _add_settled(self, factor: Factor) -> None:
         """Rules for inputs that keep one value beside some level, and vary elsewhere."""
@@ -177,47 +180,6 @@ def _spans_decades(positive: np.ndarray) -> bool:
     even = np.linspace(0, 1, len(positive))
     plain, logged = (np.abs((one - one[0]) / np.ptp(one) - even).mean() for one in (positive, np.log(positive)))
     return bool(logged < 0.5 * plain)
-
-
-def _sums(values: Mapping[str, np.ndarray], digits: Mapping[str, float]) -> Iterator[tuple[dict[str, float], float]]:
-    """Signed sums of inputs that are constant to rounding. Regression proposes each, and the rows must confirm it."""
-    names = list(values)
-    if not 2 <= len(names) <= 4 * _MOST_COLUMNS:
-        return
-    x = np.unique(np.column_stack(list(values.values())), axis=0)
-    some = x[:: len(x) // _MOST_ROWS + 1]
-    sd = some.std(axis=0).clip(1e-150)
-    scaled, found = (some - some.mean(axis=0)) / sd, np.empty((0, len(names)))
-    # Differences are looked for only where there are rows to spare.
-    for signs, j in ((s, j) for s in ([1], [1, -1])[: 1 + (len(x) > len(names) + 3)] for j in np.argsort(-sd)):
-        if found[:, j].any() and len(signs) > 1:
-            continue
-        others = np.delete(scaled, j, axis=1)
-        try:
-            parts = nnls(np.hstack([sign * others for sign in signs]), -scaled[:, j])[0].reshape(len(signs), -1)
-        except RuntimeError:
-            continue
-        weights = np.round(np.insert(signs @ parts, j, 1) * sd[j] / sd)
-        if np.abs(weights).max() > 1 or np.linalg.matrix_rank(np.vstack([found, weights])) == len(found):
-            continue
-        total = _total(x[:, weights != 0] * weights[weights != 0], np.array(list(digits.values()))[weights != 0])
-        if total is not None:
-            found = np.vstack([found, weights])
-            yield {name: float(w) for name, w in zip(names, weights, strict=True) if w}, total
-
-
-def _total(terms: np.ndarray, digits: np.ndarray) -> float | None:
-    """The roundest number that every row's sum could be, or None if the sums truly vary."""
-    sums, size, spread = terms.sum(axis=1), np.abs(terms).sum(axis=1).max(), math.sqrt(terms.var(axis=0).sum())
-    exact = np.ptp(sums) <= 3e-7 * size and sums.std() < 1e-3 * spread
-    rows = len(np.unique(terms, axis=0))
-    if terms.shape[1] < 2 or rows < (3 if exact else 6) or sums.std() > 0.25 * spread:
-        return None
-    # Shares that were weighed miss their total by more than their last digit.
-    room = 3e-7 * size if exact else max(digits.sum() / 2, 5e-3 * size * (sums.std() < 0.03 * spread)) * 1.001
-    top = math.floor(math.log10(size)) + 1
-    totals = (float(tidy(np.round(sums.mean(keepdims=True), -place))[0]) for place in range(top, top - 12, -1))
-    return next((total for total in totals if np.abs(sums - total).max() <= room), None)
 
 
 def _settled(codes: np.ndarray, values: np.ndarray, tests: int, numeric: bool) -> Iterator[tuple[int, float]]:

@@ -13,7 +13,7 @@ from lvgp_bayes.planning.region import Region
 from lvgp_bayes.planning.scope import Scope
 from lvgp_bayes.planning.space import region_of
 from lvgp_bayes.results import Result
-from lvgp_bayes.tables import BLANK, as_frame, find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables import BLANK, Factor, Numeric, as_frame, find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.matching import identities
 
 MAX_PENDING = 10_000
@@ -36,6 +36,10 @@ class Choices:
             raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
         self.main, self.columns = whole[0], whole[0].schema.by_name
         self.fixed, given = settings(self.main, fixed, "fixed"), None if space is None else region_of(space)
+        self.fixed = {
+            n: _dated(self.columns[n], pd.Series([v], ["fixed"], name=n)).iloc[0] if isinstance(v, str) else v
+            for n, v in self.fixed.items()
+        }
         if given is not None and (stray := [name for name in given.names if name not in names]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
         self.table, self.region = None, None
@@ -66,7 +70,7 @@ class Choices:
                 found[name] = own.astype(object).where(~is_blank(own), usual) if is_blank(own).any() else own
             else:
                 found[name] = table[find_column(table, name)]
-        return pd.DataFrame(found, table.index)
+        return pd.DataFrame({name: _dated(self.columns[name], own) for name, own in found.items()}, table.index)
 
     def modelled(self, table: pd.DataFrame, fit: Result) -> pd.DataFrame:
         """Without the inputs that never varied in a fit, which it would refuse at a new level."""
@@ -124,6 +128,13 @@ class Choices:
         keys, done = identities([own, self.done], self.columns.values())
         results = [name for name in table.columns if fold(name) == fold(self.main.schema.response)]
         return own[~np.isin(keys, done) | is_blank(table[results[0]])] if len(results) == 1 else own
+
+
+def _dated(column: Numeric | Factor, cells: pd.Series) -> pd.Series:
+    """With dates read in the fit's order of day and month, which a space does not know."""
+    if not isinstance(column, Numeric) or column.order is None or is_blank(cells).any():
+        return cells
+    return pd.Series(column.values(column.numbers(cells)), cells.index, name=cells.name)
 
 
 def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.results import Predictor, Result
-from lvgp_bayes.tables import Label, Rows, as_numbers
+from lvgp_bayes.tables import Label, Rows
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Coder:
         for fit, factors in zip(self.fits, self._factors, strict=True):
             x, codes = np.empty((len(frame), len(fit.schema.numeric))), np.empty((len(frame), len(factors)), int)
             for i, column in enumerate(fit.schema.numeric if len(frame) else ()):
-                x[:, i] = as_numbers(frame[column.name], column.kind)
+                x[:, i] = column.numbers(frame[column.name])
             for j, factor in enumerate(factors if len(frame) else ()):
                 codes[:, j] = factor.encode([frame[part.name] for part in factor.columns])[0]
             found.append(Rows.noiseless(fit.schema.scale(x).clip(-1e12, 1e12), codes))

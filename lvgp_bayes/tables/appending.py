@@ -4,12 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from lvgp_bayes.common import DataError, fold, warn
 from lvgp_bayes.tables.columns import BLANK, Factor, Numeric
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.matching import identities
+from lvgp_bayes.tables.schema import Schema
 from lvgp_bayes.tables.table import Table
+
+# In shares of each range: rows that differ by no more than a rounding.
+_ROUNDED = 1e-3
 
 
 def appended(
@@ -36,6 +41,8 @@ def appended(
         new = new[~incomplete]
     if len(new) and repeats != "keep":
         new = _without_known(before, new, [*factors.values(), *kinds.values()], repeats == "drop")
+        if len(new) and not _is_coarse(schema):
+            _warn_of_copies(before, new, [*factors.values()], [*kinds.values()])
     # A run that was pending has its result now.
     waiting, measured = identities([before.tried, new], schema.by_name.values())
     tried = pd.concat(
@@ -66,6 +73,25 @@ def appended(
     return pd.DataFrame(columns, index.rename(None) if index.name == "line" else index), tried
 
 
+def _is_coarse(schema: Schema) -> bool:
+    """A pass or a small count is often the same in a true replicate, so there it takes more to tell a copy."""
+    return bool(schema.outcomes) or schema.roles.family not in (None, "normal", "student_t")
+
+
+def _warn_of_copies(before: Table, new: pd.DataFrame, factors: list[Factor], numbers: list[Numeric]) -> None:
+    """New rows that were pasted twice, or that the table has with more digits. They could be replicates."""
+    frames = [before.frame(), new]
+    columns = [*numbers, Numeric(before.schema.response, 0, 1)]
+    x = np.column_stack([np.concatenate([one.numbers(frame[one.name]) for frame in frames]) for one in columns])
+    points = np.c_[np.concatenate(identities(frames, factors)), x / np.ptp(x, axis=0).clip(1e-300)]
+    nearest = KDTree(points).query(points[len(before) :], 2, p=np.inf, distance_upper_bound=_ROUNDED)[1]
+    if (copies := nearest.min(axis=1) < len(before) + np.arange(len(new))).any():
+        warn(
+            f"The inputs and response of {name_rows(new.index, copies)} are those of earlier rows, to rounding. "
+            "They count as replicates, so leave them out if they are copies, or else pass repeats='keep'."
+        )
+
+
 def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Factor], surely: bool) -> pd.DataFrame:
     """The new rows less those that the table has. Each of its rows accounts for one of them."""
     schema, old = before.schema, before.frame()
@@ -76,10 +102,8 @@ def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Fact
     if not known.any():
         return new
     rows = name_rows(new.index, known)
-    # A pass or a small count is often the same in a true replicate, so there it takes more to tell.
-    coarse = schema.outcomes or schema.roles.family not in (None, "normal", "student_t")
     labelled = set(zip(new.index[known], keys[known], strict=True)) <= set(zip(old.index, had, strict=True))
-    if coarse and not (surely or known.sum() == len(old) or (labelled and known.sum() > 2)):
+    if _is_coarse(schema) and not (surely or known.sum() == len(old) or (labelled and known.sum() > 2)):
         warn(f"The fit has the inputs and response of {rows} already. They count as replicates, unless repeats='drop'.")
         return new
     what = (

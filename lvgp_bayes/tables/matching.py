@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.tables.columns import Factor, Numeric, as_numbers
+from lvgp_bayes.tables.columns import Factor, Numeric
 
 # Single precision keeps a number to this share of itself.
 _SINGLE = 1.2e-7
@@ -24,7 +24,7 @@ def identities(frames: Sequence[pd.DataFrame], columns: Iterable[Numeric | Facto
             names = [[seen.setdefault(label, len(seen)) for label in (*column.levels, *new)] for _, new in coded]
             keys.append(np.concatenate([np.take(own, codes) for own, (codes, _) in zip(names, coded, strict=True)]))
         else:
-            keys.append(_alike(np.concatenate([as_numbers(part, column.kind) for part in parts]), column.kind))
+            keys.append(_alike(np.concatenate([column.numbers(part) for part in parts]), column.kind))
     found = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
     return np.split(found, np.cumsum([len(frame) for frame in frames])[:-1])
 

@@ -1,0 +1,92 @@
+"""Sums of a table's inputs that are constant to rounding, as the shares of a mixture are."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from lvgp_bayes.planning.axes import tidy
+
+_MOST_ROWS, _MOST_COLUMNS = 2000, 240
+# One setting in this many may miss the total, as a slip or a control does.
+_SLIPS = 10
+
+
+class Sum(NamedTuple):
+    """Σ weight × input is `total`, in all but `misses` settings. A weight is 1 or −1."""
+
+    weights: dict[str, float]
+    total: float
+    misses: int
+
+
+def constant_sums(values: Mapping[str, np.ndarray], digits: Mapping[str, float]) -> Iterator[Sum]:
+    """`digits` has the place of each input's last digit. Regression proposes each sum, and the rows must confirm it."""
+    names = list(values)
+    if not 2 <= len(names) <= _MOST_COLUMNS:
+        return
+    x, places = np.unique(np.column_stack(list(values.values())), axis=0), np.array([digits[name] for name in names])
+    some, found = x[:: len(x) // _MOST_ROWS + 1], np.empty((0, len(names)))
+    # Differences are looked for only where there are rows to spare.
+    for signs in ([1], [1, -1])[: 1 + (len(x) > len(names) + 3)]:
+        for j in np.argsort(-some.std(axis=0)):
+            if found[:, j].any() and len(signs) > 1:
+                continue
+            weights = _proposed(some, j, signs)
+            if np.linalg.matrix_rank(np.vstack([found, weights])) == len(found):
+                continue
+            terms = (x * weights)[:, weights != 0]
+            if (confirmed := _confirmed(terms, places[weights != 0])) is not None:
+                found = np.vstack([found, weights])
+                yield Sum({name: float(w) for name, w in zip(names, weights, strict=True) if w}, *confirmed)
+
+
+def _proposed(x: np.ndarray, j: int, signs: list[int]) -> np.ndarray:
+    """The weights of the sum with input `j` that varies least."""
+    sd, weights = x.std(axis=0).clip(1e-150), np.eye(x.shape[1])[j]
+    scaled, others = (x - x.mean(axis=0)) / sd, np.delete(np.arange(x.shape[1]), j)
+    # An input in small units takes up the rounding of the others, with a weight that is far from 1.
+    while len(others):
+        try:
+            parts = nnls(np.hstack([sign * scaled[:, others] for sign in signs]), -scaled[:, j])[0]
+        except RuntimeError:
+            break
+        own = np.round(signs @ parts.reshape(len(signs), -1) * sd[j] / sd[others])
+        if (np.abs(own) <= 1).all():
+            weights[others] = own
+            break
+        others = others[np.abs(own) <= 1]
+    for k in np.flatnonzero(weights):
+        sums = x @ weights
+        if (sums - weights[k] * x[:, k]).std() < 1.05 * sums.std() and sd[k] < sums.std():
+            weights[k] = 0
+    return weights
+
+
+def _confirmed(terms: np.ndarray, digits: np.ndarray) -> tuple[float, int] | None:
+    sums = terms.sum(axis=1)
+    order = np.argsort(np.abs(sums - np.median(sums)), kind="stable")
+    most = len(np.unique(terms, axis=0)) // _SLIPS
+    if most and _total(terms[order[:-most]], digits) is None:
+        return None
+    for misses in range(most + 1):
+        if (total := _total(terms[order[: len(order) - misses]], digits)) is not None:
+            return total, misses
+    return None
+
+
+def _total(terms: np.ndarray, digits: np.ndarray) -> float | None:
+    """The roundest number that every row's sum could be, or None if the sums truly vary."""
+    sums, size, spread = terms.sum(axis=1), np.abs(terms).sum(axis=1).max(), math.sqrt(terms.var(axis=0).sum())
+    if terms.shape[1] < 2 or sums.std() >= 0.25 * spread:
+        return None
+    exact = np.ptp(sums) <= 3e-7 * size and sums.std() < 1e-3 * spread
+    if len(np.unique(terms, axis=0)) < (3 if exact else 6):
+        return None
+    # Shares that were weighed miss their total by more than their last digit.
+    room = 3e-7 * size if exact else max(digits.sum() / 2, 5e-3 * size * (sums.std() < 0.03 * spread)) * 1.001
+    top = math.floor(math.log10(size)) + 1
+    totals = (float(tidy(np.round(sums.mean(keepdims=True), -place))[0]) for place in range(top, top - 12, -1))
+    return next((total for total in totals if np.abs(sums - total).max() <= room), None)
