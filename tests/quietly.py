@@ -1,5 +1,8 @@
 """Short ways to the package's inside, such as fits without the warnings that a small table draws."""
 
+import numpy as np
+
+from lvgp_bayes import LVGP
 from lvgp_bayes.files.read import read_wanted
 from lvgp_bayes.files.wanted import Wanted
 from lvgp_bayes.inference.settings import Run
@@ -30,3 +33,9 @@ def make_table(data, response, **roles):
 def read_lines(path, *, text=(), numeric=(), expected=(), **layout):
     """A table as the command line reads it: indexed by line, and with only the `expected` columns checked."""
     return read_wanted(path, Wanted(text=text, numeric=numeric, expected=expected), **layout)[0]
+
+
+def rough(data, response="y", **options):
+    """A MAP fit in a few milliseconds: a given start spares it `pm.find_MAP`."""
+    model = LVGP(data, response, **options)
+    return fitted(model, "map", starts=1, cores=1, initial=[np.full(model._process.covariance.size, -1.0)])

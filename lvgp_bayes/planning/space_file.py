@@ -13,6 +13,7 @@ from lvgp_bayes.planning.axes import Range
 
 MAX_BYTES = 2**20
 _KEYS = {"low": "low", "high": "high", "min": "low", "max": "high", "step": "step", "log": "log"}
+_RULES = r"con\w*s?tr\w*|rules?|where|conditions?|restrictions?"
 _FORM = 'Write a range as temp = { low = 30, high = 110, step = 5 }, and a list as salt = ["K", "Li"].'
 
 
@@ -26,6 +27,8 @@ def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
         if document:
             raise DataError(f"it has {listing(document)} outside [inputs], where only `constraints` belongs.")
         # To TOML, a line below the heading belongs to it.
+        if rules and "constraints" in inputs:
+            raise DataError("it has `constraints` twice. Put all the rules in one list, at the top.")
         rules = rules or inputs.pop("constraints", [])
     if not inputs:
         raise DataError(f"it has no inputs. {_FORM}")
@@ -63,6 +66,8 @@ def _document(path: PathLike) -> dict[str, Any]:
 
 
 def _input(name: str, given: Any) -> Any:
+    if re.fullmatch(_RULES, name, re.IGNORECASE) and re.search("[<>=≤≥]", str(given)):
+        raise DataError(f"{name!r} would be an input. Rules go under `constraints`, at the top of the file.")
     if not isinstance(given, dict):
         return given
     if "constraints" in given:

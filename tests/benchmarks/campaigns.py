@@ -47,7 +47,7 @@ class Lookup:
 class Formula:
     """A known function with noise, on ranges of 0 to 1 and any factors."""
 
-    batches, candidates = 3, None
+    batches, candidates, step = 3, None, None
 
     def start(self, seed):
         rng = np.random.default_rng(seed)
@@ -94,10 +94,10 @@ class TwoGoals(Formula):
     """
 
     numbers, factors, goals, measure = ["u", "v"], {"kind": list("PQR")}, {"f": "min", "g": "min"}, "hypervolume"
-    noise, rules = np.array([0.5, 0.05]), ()
+    noise, rules, step = np.array([0.5, 0.05]), (), 0.04
 
     def spread(self, rng, count):
-        return rng.random((count, 2))
+        return rng.integers(26, size=(count, 2)) / 25
 
     def truth(self, rows):
         u, v = rows[self.numbers].to_numpy().T
@@ -126,7 +126,7 @@ def by_lvgp(problem, done, seed):
     fits = [lv.auto(done, name, inputs=inputs, **run) for name in problem.goals]
     if problem.candidates is not None:
         return lv.suggest(fits, goals=problem.goals, count=BATCH, candidates=problem.candidates, random_seed=seed)
-    columns = {name: lv.Range(0, 1) for name in problem.numbers} | problem.factors
+    columns = {name: lv.Range(0, 1, step=problem.step) for name in problem.numbers} | problem.factors
     return lv.suggest(fits, goals=problem.goals, count=BATCH, space=lv.Space(columns, problem.rules), random_seed=seed)
 
 
@@ -143,6 +143,9 @@ def by_baybe(problem, done, seed):
         space = searchspace.SearchSpace.from_dataframe(problem.candidates, columns)
     else:
         columns = [parameters.NumericalContinuousParameter(name, (0, 1)) for name in problem.numbers]
+        if problem.step:
+            grid = np.linspace(0, 1, round(1 / problem.step) + 1).round(9).tolist()
+            columns = [parameters.NumericalDiscreteParameter(name, grid) for name in problem.numbers]
         rules = []
         for rule in problem.rules:
             *names, sign, value = rule.replace("+", "").split()
@@ -151,7 +154,7 @@ def by_baybe(problem, done, seed):
         space = searchspace.SearchSpace.from_product(columns, rules)
     aims = [targets.NumericalTarget(name, minimize=goal == "min") for name, goal in problem.goals.items()]
     campaign = Campaign(space, aims[0].to_objective() if len(aims) == 1 else objectives.ParetoObjective(aims))
-    if problem.candidates is not None:  # As ours does, since a table's row has only one result.
+    if problem.candidates is not None or problem.step:  # As ours does. A table's row has only one result.
         campaign.allow_recommending_already_measured = False
     campaign.add_measurements(done.reset_index(drop=True))
     return campaign.recommend(BATCH)

@@ -106,3 +106,16 @@ def test_an_automatic_fit_chooses_again(noisy_fit):
     updated = lv.update(lv.auto(noisy_fit.data, "y", cores=1, progressbar=False), MORE, cores=1)
     assert (updated.method, len(updated.data)) == ("auto", 19)
     assert lv.suggest(updated, maximize=True, fixed={"alloy": "aa"})["alloy"][0] == "aa"
+
+
+def test_rows_that_the_fit_has_are_not_added_again(noisy_fit):
+    again = noisy_fit.data[-2:].astype({"x": "float32", "y": "float32"})
+    with pytest.warns(lv.DataWarning, match="has rows 13, 14 already"):
+        assert len(lv.update(noisy_fit, pd.concat([again, MORE[2:3]])).data) == 16
+    assert len(lv.update(noisy_fit, again, repeats="keep").data) == 17
+
+
+def test_rounded_and_twice_pasted_rows_are_named(noisy_fit):
+    rows = pd.concat([noisy_fit.data[1:2].round(3), MORE[2:3], MORE[2:3]]).set_axis(list("pqr"))
+    with pytest.warns(lv.DataWarning, match="rows '?p'?, '?r'? are those of earlier rows"):
+        assert len(lv.update(noisy_fit, rows).data) == 18
