@@ -70,13 +70,13 @@ def fit(table: str, output: Sequence[str], method: str, model: str | None, check
     if "-" in output:
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
-    from lvgp_bayes.cli import sheets
+    from lvgp_bayes.cli import known, sheets
     from lvgp_bayes.models.registry import MODELS
 
     responses, scheduler = options.pop("response"), options.pop("scheduler")
     paths = _paths(output, responses)
     for path in paths:
-        check_writable(path, [table])
+        check_writable(path, [table, *known.files(options["descriptors"])])
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     # Every response is read and checked before any is fitted.
     jobs = [sheets.training(table, response, responses, dict(options)) for response in responses]

@@ -25,10 +25,11 @@ _GOALS = (
     sections={
         "What is wanted": ("maximize", "minimize", "target", "goal"),
         "Options": (),
+        "For a fit with several sources": ("source", "cost"),
         "Reading a table": shared.LAYOUT,
     },
 )
-@click.argument("fits", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
+@click.argument("fit", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
 @click.option("--maximize", is_flag=True, help="A larger response is better.")
 @click.option("--minimize", is_flag=True, help="A smaller response is better.")
 @option("--target", type=float, metavar="V", help="The response should come close to this value.")
@@ -41,6 +42,8 @@ _GOALS = (
 @click.option("--fixed", multiple=True, metavar="COL=VALUE", help="Hold an input at a value. May be repeated.")
 @option("--pending", metavar="TABLE", help="Runs that have begun, and have no result yet.")
 @option("--append", metavar="TABLE", help="Also add the runs to this sheet, with their responses blank.")
+@option("--source", metavar="LEVEL", help="The source that counts. [default: the dearest, or that with fewest rows]")
+@click.option("--cost", multiple=True, metavar="LEVEL=COST", help="What a run of a source costs. Give one for each.")
 @option(
     "--strategy",
     type=click.Choice(["ei", "thompson", "explore"]),
@@ -51,11 +54,12 @@ _GOALS = (
 @shared.layout
 @shared.seed
 def suggest(
-    fits: Sequence[str],
+    fit: Sequence[str],
     maximize: bool,
     minimize: bool,
     goal: Sequence[str],
     fixed: Sequence[str],
+    cost: Sequence[str],
     output: str | None,
     **options: Any,
 ) -> None:
@@ -73,14 +77,15 @@ def suggest(
     from lvgp_bayes.cli import sheets, tables
     from lvgp_bayes.results import inside
 
-    tables.check_output(output, [*fits, *paths.values(), options["space"]])
-    loaded, layout = [lv.load(path) for path in fits], tables.take_layout(options)
-    schemas = [inside(fit).schema for fit in loaded]
+    tables.check_output(output, [*fit, *paths.values(), options["space"]])
+    loaded, layout = [lv.load(path) for path in fit], tables.take_layout(options)
+    schemas = [inside(one).schema for one in loaded]
     schema = max(schemas, key=lambda one: len(one.by_name))
-    how = take(options, "target", "count", "space", "strategy", "unseen", "random_seed")
+    how = take(options, "target", "count", "space", "source", "strategy", "unseen", "random_seed")
     how |= {"maximize": maximize} if maximize or minimize else {}
     how |= {"fixed": pairs(fixed, schema.by_name, "--fixed", "COL=VALUE, such as alloy=steel")}
     how |= {"goals": _goals(goal, [one.response for one in schemas])}
+    how |= {"costs": _costs(cost)} if cost else {}
     own = None
     if "candidates" in paths:
         also = [name for one in schemas for name in one.measuring]
@@ -95,7 +100,7 @@ def suggest(
         sheet.append(runs)
         note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
     if own is not None:
-        runs = own.loc[runs.index].join(runs.drop(columns=own.columns, errors="ignore"))
+        runs = own.loc[runs.index].assign(**{name: runs[name].array for name in runs if name not in own})
     tables.emit(tables.beside(runs, added), output)
 
 
@@ -110,6 +115,14 @@ def pairs(given: Sequence[str], names: Collection[str], flag: str, form: str) ->
             raise click.UsageError(f"{flag} names {name!r} twice.")
         found[name] = pair[len(name) + 1 :]
     return found
+
+
+def _costs(given: Sequence[str]) -> dict[str, float]:
+    found = pairs(given, [pair.rpartition("=")[0] for pair in given], "--cost", "LEVEL=COST, such as test=10")
+    try:
+        return {label: float(cost) for label, cost in found.items()}
+    except ValueError:
+        raise click.UsageError(f"--cost takes a number for each source, not {', '.join(given)}.") from None
 
 
 def _goals(given: Sequence[str], responses: Sequence[str]) -> dict[str, list[str]]:

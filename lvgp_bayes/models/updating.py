@@ -129,7 +129,7 @@ def carry(old: Process, theta: np.ndarray, new: Process, rng: np.random.Generato
         else:
             values = theta[source.indices]
         if source and block.parameter.variance:
-            values = values + 2 * math.log(old.response.scale / new.response.scale)
+            values = values + 2 * math.log(old.scale / new.scale)
         result[block.indices] = anchor(values) if block.role == "z" else values
     return result
 

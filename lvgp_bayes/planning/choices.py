@@ -11,6 +11,7 @@ from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.region import Region
 from lvgp_bayes.planning.scope import Scope
+from lvgp_bayes.planning.sources import read_sources
 from lvgp_bayes.planning.space import region_of
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import BLANK, Factor, Numeric, as_frame, find_column, is_blank, name_rows, refuse_missing
@@ -23,12 +24,13 @@ class Choices:
     """Either `table`, the user's candidates that are allowed, or `region` is None. Other frames have only `columns`.
 
     `done` has the measured runs, `exact` marks those without noise, and `comparable` those that could be chosen too.
-    `busy` has the runs that are pending or have no response.
+    `busy` has the runs that are pending or have no response. `sources` is None unless a fit has several.
     """
 
     def __init__(
-        self, fits: Sequence[Result], candidates: Any, space: Any, fixed: Any, unseen: str, pending: Any = None
-    ) -> None:
+        self, fits: Sequence[Result], candidates: Any, space: Any, fixed: Any, unseen: str, pending: Any = None,
+        source: Any = None, costs: Any = None,
+    ) -> None:  # fmt: skip
         self.fits, self.unseen = fits, checks.one_of("unseen", unseen, ("error", "prior"))
         names = {name for fit in fits for name in fit.schema.by_name}
         whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
@@ -36,15 +38,16 @@ class Choices:
             raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
         self.main, self.columns = whole[0], whole[0].schema.by_name
         self.fixed, given = settings(self.main, fixed, "fixed"), None if space is None else region_of(space)
-        self.fixed = {
-            n: _dated(self.columns[n], pd.Series([v], ["fixed"], name=n)).iloc[0] if isinstance(v, str) else v
-            for n, v in self.fixed.items()
-        }
+        for name in [name for name, value in self.fixed.items() if isinstance(value, str)]:
+            self.fixed[name] = _dated(self.columns[name], pd.Series([self.fixed[name]], ["fixed"], name=name)).iloc[0]
+        self.sources = sources = read_sources(fits, source, costs, self.fixed)
+        if sources and not sources.costs:
+            self.fixed[sources.name] = sources.counted
         if given is not None and (stray := [name for name in given.names if name not in names]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
         self.table, self.region = None, None
         if candidates is None:
-            scope = Scope(self.main, fits, given, self.fixed)
+            scope = Scope(self.main, fits, given, self.fixed, sources)
             self.region, self.coder = scope.region, Coder(fits, [scope.new_levels(fit, unseen) for fit in fits])
         else:
             self.table = self._shortlist(as_frame(candidates), given)
@@ -56,6 +59,8 @@ class Choices:
         first = np.sort(np.unique(keys, return_index=True)[1])
         self.done, self.exact = self.done.iloc[first], np.isin(keys[first], keys[exact])
         self.comparable = self._hold_fixed(self.done)
+        if sources:
+            self.comparable &= sources.among(self.done, [sources.counted])
         if given is not None:
             self.comparable &= given.contains(given.read(self.done), roughly=True)
         self.busy = _stacked([self._pending(pending), *(fit.table.tried for fit in whole)])
@@ -101,8 +106,16 @@ class Choices:
         table = table.copy()
         for name in (name for name in self.fixed if fold(name) not in present):
             table[name] = self.fixed[name]
+        if (sources := self.sources) and sources.costs and fold(sources.name) not in present:
+            table = pd.concat([table.assign(**{sources.name: label}) for label in sources.costs])
         own = self.inputs(table)
         refuse_missing(own.index, self._gaps(own), "Fill them in, or leave those rows out.")
+        if sources:
+            if not (usable := sources.among(own, labels := list(sources.costs or [sources.counted]))).any():
+                raise DataError(
+                    f"No candidate's {sources.name!r} is {listing(labels)}. Drop that column to have it filled in."
+                )
+            table, own = table[usable], own[usable]
         if not (kept := self._hold_fixed(own)).any():
             raise DataError(
                 f"No candidate has the fixed values {self.fixed}. Drop those columns to have them filled in."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.common import DataError
 from lvgp_bayes.results import Predictor, Result
 from lvgp_bayes.tables import Label, Rows
 
@@ -57,6 +58,25 @@ class Coder:
         """Which runs have only levels that every fit has room for."""
         limits = ([len(factor.levels) for factor in factors] for factors in self._factors)
         return np.all([(rows.codes < own).all(axis=1) for rows, own in zip(coded.each, limits, strict=True)], axis=0)
+
+    def is_at(self, coded: Coded, name: str, label: Label) -> np.ndarray:
+        """Which runs have this level of a factor."""
+        places = self._places(name, label)
+        return np.all([coded.of(k).codes[:, j] == code for k, j, code in places], axis=0)
+
+    def at_level(self, coded: Coded, name: str, label: Label) -> Coded:
+        """The same runs at this level of a factor."""
+        each = list(coded.each)
+        for k, j, code in self._places(name, label):
+            each[k] = replace(each[k], codes=np.where(np.arange(each[k].codes.shape[1]) == j, code, each[k].codes))
+        return Coded(tuple(each))
+
+    def _places(self, name: str, label: Label) -> list[tuple[int, int, int]]:
+        """Each fit that has the factor, its position there, and the level's code."""
+        found = [(k, j, f) for k, own in enumerate(self._factors) for j, f in enumerate(own) if f.name == name]
+        if lacking := [self.fits[k].schema.response for k, _, factor in found if label not in factor.levels]:
+            raise DataError(f"The fit of {lacking[0]!r} has no rows in which {name!r} is {label!r}.")
+        return [(k, j, factor.levels.index(label)) for k, j, factor in found]
 
     def predictors(self, most: int | None = None) -> list[Predictor]:
         """With no more than `most` draws each, nor more than can keep their Cholesky factors. By default, all."""

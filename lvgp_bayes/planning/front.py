@@ -14,6 +14,7 @@ from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal, read_goals
 from lvgp_bayes.planning.region import distinct
+from lvgp_bayes.planning.sources import Sources
 from lvgp_bayes.planning.volume import undominated
 from lvgp_bayes.results import Fit, Predictor
 from lvgp_bayes.tables.matching import identities
@@ -30,6 +31,7 @@ def pareto(
     space: Any = None,
     candidates: Any = None,
     fixed: Mapping[str, Any] | None = None,
+    source: Any = None,
     unseen: str = "error",
     random_seed: Any = 0,
 ) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def pareto(
         As in `lv.suggest`, with at least two aims. A setting must be more likely than not to meet the limits.
     count : int, optional
         The most settings to give, spread along the front. By default, 20 of a space, and all of the candidates.
-    space, candidates, fixed, unseen, random_seed
+    space, candidates, fixed, source, unseen, random_seed
         As in `lv.suggest`. With ``candidates=fit.data`` it is the front of the runs that were done.
 
     Returns
@@ -67,7 +69,7 @@ def pareto(
         )
     count = checks.whole_number("count", count) if count is not None else _SHOWN if candidates is None else None
     with one_thread():
-        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen)
+        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, source=source)
         pool = Pool(choices, choices.done.iloc[:0], rng)
         predictors = choices.coder.predictors(_DRAWS if pool.searched else None)
         settings, merits = _front(wanted, predictors, pool.settings, pool.coded)
@@ -85,7 +87,7 @@ def pareto(
         runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=False))
     runs.attrs |= {"space": str(choices.region)} if choices.region else {}
     runs.attrs["aims"] = {goal.name: _aim(goal) for goal in aims}
-    runs.attrs["measured"], runs.attrs["inputs"] = _measured(aims), list(choices.columns)
+    runs.attrs["measured"], runs.attrs["inputs"] = _measured(aims, choices.sources), list(choices.columns)
     return runs
 
 
@@ -125,11 +127,18 @@ def _aim(goal: Goal) -> dict[str, str]:
     return {"quantity": goal.fit.quantity, "wanted": wanted + " is better" * (goal.target is None)}
 
 
-def _measured(aims: Sequence[Goal]) -> dict[str, list[float]]:
+def _measured(aims: Sequence[Goal], sources: Sources | None) -> dict[str, list[float]]:
     """The mean responses of the settings that every fit has, for a figure."""
     tables = [goal.fit.table for goal in aims]
     shared = [c for name, c in tables[0].schema.by_name.items() if all(name in t.schema.by_name for t in tables)]
     keys = identities([table.frame() for table in tables], shared)
-    means = [pd.Series(table.per_unit).groupby(own).mean() for table, own in zip(tables, keys, strict=True)]
+    means = []
+    for table, own in zip(tables, keys, strict=True):
+        counts = (
+            sources.among(table.frame(), [sources.counted])
+            if sources and sources.name in table.schema.by_name
+            else np.ones(len(own), bool)
+        )
+        means.append(pd.Series(table.per_unit[counts]).groupby(own[counts]).mean())
     found = pd.concat(means, axis="columns", keys=[goal.name for goal in aims]).dropna()
     return found.iloc[:: len(found) // _MOST_RUNS + 1].to_dict("list")

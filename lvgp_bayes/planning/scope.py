@@ -13,6 +13,7 @@ from lvgp_bayes.planning.assuming import Assumed
 from lvgp_bayes.planning.axes import Axis, Levels
 from lvgp_bayes.planning.region import Region
 from lvgp_bayes.planning.rules import Among, Rule
+from lvgp_bayes.planning.sources import Sources
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import Factor, Label, Numeric
 
@@ -22,7 +23,14 @@ _MOST_COMBINATIONS, _MOST_NOTES = 1000, 12
 class Scope:
     """`main` is the fit whose table is consulted. It has every input."""
 
-    def __init__(self, main: Result, fits: Sequence[Result], given: Region | None, fixed: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        main: Result,
+        fits: Sequence[Result],
+        given: Region | None,
+        fixed: Mapping[str, Any],
+        sources: Sources | None,
+    ) -> None:
         columns, self.given = main.schema.by_name, {axis.name: axis for axis in given.axes} if given else {}
         for axis in self.given.values():
             _check_kind(axis, columns[axis.name])
@@ -32,6 +40,11 @@ class Scope:
             self._assume(Assumed(main.table, fixed))
             advice = "That is what the table shows. Change a fixed value, or give space= (--space)."
         self.held = {name: self._held(name, value) for name, value in fixed.items()}
+        if sources and sources.costs:
+            codes = self.axes[sources.name].read(pd.Series(list(sources.costs), name=sources.name))
+            if set(codes) != set(range(int(self.axes[sources.name].size))):
+                text = f"{sources.name} in [{listing(sources.costs, 100)}]"
+                self.rules.append(Rule(text, Among((sources.name,), codes[:, None]), frozenset([sources.name])))
         self._combinations: dict[tuple[str, ...], np.ndarray] = {}
         for fit in fits:
             for factor in (factor for factor in fit.schema.factors if factor.parts):

@@ -1,6 +1,6 @@
 """Which score a strategy and some goals call for, and which runs a new one must beat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from lvgp_bayes.planning import acquisition, volume
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal
+from lvgp_bayes.planning.worth import Score, Worth
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
-Score = Callable[[Coded], np.ndarray]
 STRATEGIES = ("ei", "thompson", "explore")
 # Draws of each fit's parameters: for a search, which scores many times, and for a first sieve of many candidates.
 _DRAWS, _ROUGH_DRAWS = 48, 8
@@ -32,9 +32,14 @@ class Strategy:
             raise DataError(
                 f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals."
             )
+        sources = choices.sources
+        self.worth = Worth(sources, choices.coder, self.used) if sources and sources.costs else None
+        if self.worth and name != "ei":
+            raise DataError(f"The strategy {name!r} takes no costs. Use 'ei'.")
         self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
-        self.diminishes, self.is_dear = name != "thompson", name != "thompson" and len(self.predictors[0].weights) > 1
-        done, busy = choices.coder(choices.done), choices.coder(choices.busy)
+        self.diminishes = name != "thompson" and not self.worth
+        self.is_dear = name != "thompson" and len(self.predictors[0].weights) > 1
+        done, busy = self._counted(choices.coder(choices.done)), choices.coder(choices.busy)
         self.busy = busy[choices.coder.knows(busy)][:_MOST_BUSY]
         known = choices.coder.knows(done)
         self.has_rival = bool((known & choices.comparable).any())
@@ -43,6 +48,11 @@ class Strategy:
         aims = any(goal.aims for goal in goals)
         self.rivals = done[self.leaders[: (1 if self.is_plain else _MOST_DONE) * self.has_rival * aims]]
         self._best: float | None = None
+
+    def _counted(self, runs: Coded) -> Coded:
+        """The same settings at the source that counts. Another's responses may have other units."""
+        sources = self.choices.sources
+        return self.choices.coder.at_level(runs, sources.name, sources.counted) if sources else runs
 
     def _ranked(self, runs: Coded) -> np.ndarray:
         """Runs within the limits first, and then front by front. It also settles the `box` of the hypervolume."""
@@ -62,7 +72,13 @@ class Strategy:
         return np.lexsort([depth, ~feasible])
 
     def score(self, picked: Coded, pool: Coded, predictors: Sequence[Predictor] | None = None) -> Score:
-        predictors, running, k = predictors or self.predictors, self.busy.stack(picked), self.used[0]
+        running, sources = self.busy.stack(picked), self.choices.sources
+        rivals = running[self.choices.coder.is_at(running, sources.name, sources.counted)] if sources else running
+        gain = self._gain(rivals, self._counted(pool), predictors or self.predictors)
+        return self.worth.per_cost(gain, running) if self.worth else gain
+
+    def _gain(self, running: Coded, pool: Coded, predictors: Sequence[Predictor]) -> Score:
+        k = self.used[0]
         if not self.has_rival and self._best is None:
             # With no run like those allowed, the bar is the best that is predicted for them.
             best = pool[:4096][self._ranked(pool[:4096])[:1]]
@@ -82,7 +98,9 @@ class Strategy:
 
     def rough(self, pool: Coded) -> Score | None:
         """A cheaper score for the first pick, if there is one."""
-        return self.score(pool[:0], pool, self.choices.coder.predictors(_ROUGH_DRAWS)) if self.is_dear else None
+        if not self.is_dear or self.worth:
+            return None
+        return self.score(pool[:0], pool, self.choices.coder.predictors(_ROUGH_DRAWS))
 
     def shown(self, score: float) -> float:
         return self.goal.sign * score if self.name == "thompson" else score

@@ -36,7 +36,8 @@ def expected_improvement(
         Whether a larger response is better.
     best : float, optional
         The value to beat. By default it is the true response of the run with the best prediction, which is itself
-        uncertain if there is noise, so that a lucky measurement does not set the bar.
+        uncertain if there is noise, so that a lucky measurement does not set the bar. With several sources, it is the
+        best run of the row's own source.
     log : bool
         Return the natural logarithm, which still ranks rows whose improvement rounds to zero.
     unseen : {"error", "prior"}
@@ -55,8 +56,12 @@ def expected_improvement(
     (predictor,), runs = Coder([fitted], [labels]).predictors(200), fitted.table.rows
     with one_thread(), np.errstate(over="ignore", divide="ignore"):
         if best is None:
-            leader = runs[(sign * typical(predictor, runs)).argmax(keepdims=True)]
-            values = acquisition.log_improvement(predictor, sign, leader, None)(rows)
+            values, j = np.empty(len(rows)), fitted.schema.source
+            ours, theirs = (np.zeros(len(one)) if j is None else one.codes[:, j] for one in (rows, runs))
+            for source in np.unique(ours):
+                own, at = runs[theirs == source], ours == source
+                leader = own[(sign * typical(predictor, own)).argmax(keepdims=True)]
+                values[at] = acquisition.log_improvement(predictor, sign, leader, None)(rows[at])
         else:
             values = acquisition.log_improvement_on(predictor, sign, finite("best", best), rows)
         return pd.Series(values if log else np.exp(values), frame.index, name="log_" * log + "expected_improvement")
@@ -73,6 +78,8 @@ def suggest(
     candidates: Any = None,
     fixed: Mapping[str, Any] | None = None,
     pending: Any = None,
+    source: Any = None,
+    costs: Mapping[Any, float] | None = None,
     strategy: str = "ei",
     unseen: str = "error",
     random_seed: Any = 0,
@@ -105,6 +112,12 @@ def suggest(
         one with these values.
     pending : DataFrame, or anything that converts to one, optional
         At most 10,000 runs that have begun and have no result yet. They count as earlier runs of the batch.
+    source : label, optional
+        For a fit with sources, the one whose response counts. By default it is the dearest in `costs`, or without them
+        the one with the fewest rows.
+    costs : dict, optional
+        The cost of one run of each source that can be run. Each run then names its source, and is chosen and scored
+        for its gain per unit of cost. Without costs, all runs are of the source that counts.
     strategy : {"ei", "thompson", "explore"}
         "ei" scores a run by the log of the expected improvement that it adds to the best run so far and the batch's
         earlier runs; for several aims, that is of the hypervolume. "thompson" takes the optimum of one random function
@@ -131,7 +144,7 @@ def suggest(
     checks.check_size("Runs in one batch", count, MAX_COUNT, "Ask for fewer, and update the fit in between.")
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
-        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, pending)
+        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, pending, source, costs)
         chooser = Strategy(strategy, wanted, choices, rng)
         pool = Pool(choices, choices.done.iloc[chooser.leaders[:4]], rng)
         settings, scores = pick(pool, chooser, count, rng)

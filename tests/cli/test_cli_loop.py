@@ -45,7 +45,7 @@ def test_the_loop_on_an_excel_file(lvgp):
         assert {"yield_mean", "cost_upper", "probability"} < set(batch)
     lvgp("suggest", *ask, "--append", "runs.xlsx")  # While the last two are still running.
 
-    sheet, book = pd.read_excel("runs.xlsx"), openpyxl.load_workbook("runs.xlsx")
+    sheet, book = pd.read_excel("runs.xlsx", engine="openpyxl"), openpyxl.load_workbook("runs.xlsx")
     assert list(sheet) == [*INPUTS, "yield", "cost"]
     assert np.flatnonzero(sheet["yield"].isna()).tolist() == [2, 12, 13, 14]
     assert sheet["oven temp"][12:14].tolist() == batch["oven temp"].tolist()

@@ -20,7 +20,7 @@ def written(table, form):
 def test_the_order_outlasts_saving_and_updating(tmp_path, form, other):
     lv.LVGP(written(RUNS, form), "y").fit(starts=1).save(tmp_path / "fit.nc")
     fit, new = lv.load(tmp_path / "fit.nc"), written(NEW, form)
-    updated = lv.update(lv.update(fit, new), new)
+    updated = lv.update(lv.update(fit, new), new, repeats="keep")
     assert updated.data["day"].dt.round("s").tolist() == [*DAYS, *NEW["day"], *NEW["day"]]
     pd.testing.assert_frame_equal(updated.predict(new), updated.predict(NEW))
     pd.testing.assert_frame_equal(*(lv.effects(fit, "day", values=list(rows["day"])) for rows in (new, NEW)))
