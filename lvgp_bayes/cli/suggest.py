@@ -10,17 +10,26 @@ import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, refuse, take
+from lvgp_bayes.cli.sections import Sectioned
 
 _AIM = "(?:max|min)(?:imi[sz]e)?"
 _GOALS = (
-    rf"(?P<name>.+?)(?:\s*[:=]\s*|\s+)(?P<goal>{_AIM})",
-    r"(?P<name>.+?)\s*:?\s*(?P<goal>(?:[<>=]=?|[≤≥])[^<>=]+(?:(?:and|,)\s*[<>]=?[^<>=]+)?)",
-    rf"(?P<goal>{_AIM})\s+(?P<name>.+)",
+    rf"NAME(?:\s*[:=]\s*|\s+)(?P<goal>{_AIM})",
+    r"NAME\s*:?\s*(?P<goal>(?:[<>=]=?|[≤≥])[^<>=]+(?:(?:and|,)\s*[<>]=?[^<>=]+)?)",
+    rf"(?P<goal>{_AIM})\s+NAME",
 )
 
 
-@click.command()
-@click.argument("fits", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
+@click.command(
+    cls=Sectioned,
+    sections={
+        "What is wanted": ("maximize", "minimize", "target", "goal"),
+        "Options": (),
+        "For a fit with several sources": ("source", "cost"),
+        "Reading a table": shared.LAYOUT,
+    },
+)
+@click.argument("fit", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
 @click.option("--maximize", is_flag=True, help="A larger response is better.")
 @click.option("--minimize", is_flag=True, help="A smaller response is better.")
 @option("--target", type=float, metavar="V", help="The response should come close to this value.")
@@ -33,6 +42,8 @@ _GOALS = (
 @click.option("--fixed", multiple=True, metavar="COL=VALUE", help="Hold an input at a value. May be repeated.")
 @option("--pending", metavar="TABLE", help="Runs that have begun, and have no result yet.")
 @option("--append", metavar="TABLE", help="Also add the runs to this sheet, with their responses blank.")
+@option("--source", metavar="LEVEL", help="The source that counts. [default: the dearest, or that with fewest rows]")
+@click.option("--cost", multiple=True, metavar="LEVEL=COST", help="What a run of a source costs. Give one for each.")
 @option(
     "--strategy",
     type=click.Choice(["ei", "thompson", "explore"]),
@@ -43,11 +54,12 @@ _GOALS = (
 @shared.layout
 @shared.seed
 def suggest(
-    fits: Sequence[str],
+    fit: Sequence[str],
     maximize: bool,
     minimize: bool,
     goal: Sequence[str],
     fixed: Sequence[str],
+    cost: Sequence[str],
     output: str | None,
     **options: Any,
 ) -> None:
@@ -65,14 +77,15 @@ def suggest(
     from lvgp_bayes.cli import sheets, tables
     from lvgp_bayes.results import inside
 
-    tables.check_output(output, [*fits, *paths.values(), options["space"]])
-    loaded, layout = [lv.load(path) for path in fits], tables.take_layout(options)
-    schemas = [inside(fit).schema for fit in loaded]
+    tables.check_output(output, [*fit, *paths.values(), options["space"]])
+    loaded, layout = [lv.load(path) for path in fit], tables.take_layout(options)
+    schemas = [inside(one).schema for one in loaded]
     schema = max(schemas, key=lambda one: len(one.by_name))
-    how = take(options, "target", "count", "space", "strategy", "unseen", "random_seed")
+    how = take(options, "target", "count", "space", "source", "strategy", "unseen", "random_seed")
     how |= {"maximize": maximize} if maximize or minimize else {}
     how |= {"fixed": pairs(fixed, schema.by_name, "--fixed", "COL=VALUE, such as alloy=steel")}
     how |= {"goals": _goals(goal, [one.response for one in schemas])}
+    how |= {"costs": _costs(cost)} if cost else {}
     own = None
     if "candidates" in paths:
         also = [name for one in schemas for name in one.measuring]
@@ -87,7 +100,7 @@ def suggest(
         sheet.append(runs)
         note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
     if own is not None:
-        runs = own.loc[runs.index].join(runs.drop(columns=own.columns, errors="ignore"))
+        runs = own.loc[runs.index].assign(**{name: runs[name].array for name in runs if name not in own})
     tables.emit(tables.beside(runs, added), output)
 
 
@@ -104,14 +117,20 @@ def pairs(given: Sequence[str], names: Collection[str], flag: str, form: str) ->
     return found
 
 
+def _costs(given: Sequence[str]) -> dict[str, float]:
+    found = pairs(given, [pair.rpartition("=")[0] for pair in given], "--cost", "LEVEL=COST, such as test=10")
+    try:
+        return {label: float(cost) for label, cost in found.items()}
+    except ValueError:
+        raise click.UsageError(f"--cost takes a number for each source, not {', '.join(given)}.") from None
+
+
 def _goals(given: Sequence[str], responses: Sequence[str]) -> dict[str, list[str]]:
+    # A response's own name may hold any sign, so the known names are tried first.
+    known = "|".join(map(re.escape, sorted(responses, key=len, reverse=True)))
+    forms = [form.replace("NAME", f"(?P<name>{name})") for name in (known, ".+?") for form in _GOALS]
     goals: dict[str, list[str]] = {}
     for text in map(str.strip, given):
-        # A response's own name may hold any sign, so the known names are tried first.
-        names = [*map(re.escape, sorted(responses, key=len, reverse=True)), None]
-        forms = [
-            re.sub(r"\.\+\??", lambda _: name, form, count=1) if name else form for name in names for form in _GOALS
-        ]
         if not (found := next(filter(None, (re.fullmatch(form, text, re.IGNORECASE) for form in forms)), None)):
             raise click.UsageError(
                 f"--goal takes such as '{responses[0]} max' or '{responses[0]} <= 2.2', not {text!r}."
