@@ -9,21 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dsymm
+from scipy.spatial.distance import cdist
 
 from lvgp_bayes.covariance.embeddings import latent
 from lvgp_bayes.covariance.layout import Layout, Parameter
 from lvgp_bayes.covariance.points import Features
+from lvgp_bayes.tables import Table
 
-REACH = 8.0
-# Close to Normal(0.7, 1), as each source has been scaled by its own rows. Starts near 0 let the rows choose the sign.
+_ROWS = 200
+# The scale is ±(1 + STRETCH·sinh θ): likely to be near its first guess, yet free to vanish, grow or change sign.
+STRETCH = 0.15
 SCALE = Parameter(
-    "source_scale",
-    ("Beta", 34, 28.5),
-    (-REACH, REACH),
-    by="scaled",
-    bounds=(-4, 4),
-    starts=(-0.05, 0.25),
-    loose=(-1, 1),
+    "source_stretch", ("LogNormal", 0, 1.8), by="scaled", bounds=(-5, 5), starts=(-1.5, 0.5), loose=(-4, 4)
 )
 # A few rows say little about their noise, so it leans on that of the source with the most.
 NOISE = Parameter(
@@ -32,11 +29,34 @@ NOISE = Parameter(
 
 
 class Source(NamedTuple):
-    """The factor's position, and each level's name and rows."""
+    """The factor's position, and each level's name, rows and first guess at the sign of its scale."""
 
     factor: int
     labels: Sequence[str]
     counts: np.ndarray
+    signs: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, factor: int) -> "Source":
+        """A source runs against the main one if a rough smooth of its rows does. Saved fits depend on this rule."""
+        rows, y, counts = table.rows, table.per_unit[table.order], table.counts(factor)
+        others, rng = np.delete(rows.codes, factor, axis=1), np.random.default_rng(0)
+        each = [rng.permutation(np.flatnonzero(rows.codes[:, factor] == s))[:_ROWS] for s in range(len(counts))]
+
+        def kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            apart = 6 * cdist(rows.x[a], rows.x[b], "sqeuclidean") + (others[a, None] != others[b]).sum(axis=2)
+            return np.exp(-apart / max(rows.x.shape[1] + others.shape[1], 1))
+
+        main, signs = each[table.schema.source_level], np.ones(len(counts), int)
+        for s, own in enumerate(each):
+            smooth = kernel(main, own) @ np.linalg.solve(kernel(own, own) + 0.03 * np.eye(len(own)), _ranks(y[own]))
+            signs[s] = -1 if (smooth @ _ranks(y[main])).round(6) < 0 else 1
+        return cls(factor, [str(level) for level in table.schema.factors[factor].levels], counts, signs)
+
+
+def _ranks(y: np.ndarray) -> np.ndarray:
+    """Centred, with ties shared."""
+    return np.sign(y[:, None] - y).mean(axis=1)
 
 
 def mixing(theta: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -44,11 +64,11 @@ def mixing(theta: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     count = len(at)
     scale, noise, mix = np.ones(count), np.ones(count), np.ones((count, count))
     for s in range(count):
-        scale[s] = 1.0 if at[s, 0] < 0 else REACH * math.tanh(0.5 * theta[at[s, 0]])
+        scale[s] = 1.0 if at[s, 0] < 0 else at[s, 2] * (1 + STRETCH * math.sinh(theta[at[s, 0]]))
         noise[s] = 1.0 if at[s, 1] < 0 else math.exp(theta[at[s, 1]])
         for t in range(s + 1):
             square = 0.0
-            for k in range(2, at.shape[1]):
+            for k in range(3, at.shape[1]):
                 square += (theta[at[s, k]] - theta[at[t, k]]) ** 2
             mix[s, t] = mix[t, s] = math.exp(-square)
     return scale, noise, mix
@@ -62,18 +82,19 @@ def pull_back(
         for t in range(len(at)):
             part = 2 * by_mix[s, t] * scale[t] * near[s, t]
             if at[s, 0] >= 0:
-                gradient[at[s, 0]] += part * 0.5 * (REACH - scale[s] ** 2 / REACH)
-            for k in range(2, at.shape[1]):
+                gradient[at[s, 0]] += part * at[s, 2] * STRETCH * math.cosh(theta[at[s, 0]])
+            for k in range(3, at.shape[1]):
                 gradient[at[s, k]] -= 2 * part * scale[s] * (theta[at[s, k]] - theta[at[t, k]])
 
 
 class Sources:
-    """`at` has, for each source, the positions in θ of its scale, its noise and its point. −1 stands for a fixed 1."""
+    """`at` has, for each source, the positions in θ of its scale and noise (−1 for a fixed 1), its sign, and its point's."""
 
     def __init__(self, layout: Layout, features: Features, source: Source, latent_dim: int, noisy: bool) -> None:
         j, count = source.factor, len(source.labels)
         self.factor, self.columns = j, features.levels(j)
-        self.at = np.hstack([np.full((count, 2), -1), latent.FORM.axes(layout, features, j, latent_dim)[0].source])
+        self.point_at = latent.FORM.axes(layout, features, j, latent_dim)[0].source
+        self.at = np.column_stack([np.full((count, 2), -1), source.signs, self.point_at])
         for k, (parameter, fixed) in enumerate(
             [(SCALE, source.counts.argmin()), (NOISE, source.counts.argmax())][: 1 + noisy]
         ):

@@ -95,7 +95,7 @@ class Shape:
             elif factor.name in (schema.roles.ordered or ()):
                 informed[j] = Ordered(factor.levels, table.counts(j) > 0)
             elif j == schema.source:
-                source = Source(j, [str(level) for level in factor.levels], table.counts(j))
+                source = Source.of(table, j)
         return cls(
             len(schema.numeric), schema.level_counts, (), warped, len(schema.blocks), blocks, repeats, pairs, informed,
             source,
@@ -257,7 +257,7 @@ class Covariance:
                     codes = self.features.settings(rows)[:, one.columns[0]].astype(int) % len(spots)
                     parts.append(spots[codes] * 0.5 * math.exp(0.5 * min(theta[at] - theta[0], 0)))
         if self.sources:
-            parts.append(rows[:, self.sources.columns] @ theta[self.sources.at[:, 2:]])
+            parts.append(rows[:, self.sources.columns] @ theta[self.sources.point_at])
         return np.hstack(parts)
 
     def level_rows(self, factor: int) -> np.ndarray:

@@ -80,7 +80,7 @@ def plan(covariance: Covariance, features: np.ndarray) -> Plan:
         padded(labels), whole(np.column_stack([covariance.warp.columns, covariance.warp.at]), 2),
         np.ascontiguousarray(np.hstack(covariance.warp.parts(features)).T), np.array(covariance.signal_at, np.int64),
         -1 if covariance.noise_at is None else covariance.noise_at,
-        whole(mixed.at, mixed.at.shape[1]) if mixed else whole([], 2), np.array(source_of, np.int64),
+        whole(mixed.at, mixed.at.shape[1]) if mixed else whole([], 3), np.array(source_of, np.int64),
     )  # fmt: skip
 
 

@@ -25,7 +25,8 @@ class Ordered:
         """How far each level has come through each gap, and last its rank."""
         gaps, rank = len(self.labels), np.arange(len(self.has_rows) + unseen)[:, None]
         through = (rank - self._ends[:-1]) / np.diff(self._ends)
-        through[:, 1:], through[:, :-1] = through[:, 1:].clip(0), through[:, :-1].clip(max=1)
+        through[:, 1:] = through[:, 1:].clip(0)
+        through[:, :-1] = through[:, :-1].clip(max=1)
         columns = np.hstack([through / gaps, rank / np.ptp(self._ends)])
         return columns - columns[self._ends].mean(axis=0), np.arange(gaps + 1)
 
