@@ -23,14 +23,16 @@ from scipy.linalg import lapack
 import lvgp_bayes as lv
 from lvgp_bayes.density.posterior import Posterior
 from lvgp_bayes.density.profile import Profile
+from lvgp_bayes.density.stacked import Stacked, stackable
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.parallel import one_thread
 
 
 def best_times(calls, number, rounds=15):
-    """Interleaved, so that a drifting machine affects all alike."""
+    """CPU seconds a call. Interleaved, so that a drifting machine affects all alike."""
+    timers = [timeit.Timer(call, timer=time.process_time) for call in calls]
     with one_thread():
-        return np.min([[timeit.timeit(call, number=number) / number for call in calls] for _ in range(rounds)], axis=0)
+        return np.min([[timer.timeit(number) for timer in timers] for _ in range(rounds)], axis=0) / number
 
 
 def gradient():
@@ -46,8 +48,11 @@ def gradient():
             partial(profile, rng.normal(-0.5, 0.5, len(profile.free))),
             partial(framed, rng.normal(-0.5, 0.5, framed.size)),
         ]
-        limit, search, nuts = best_times(calls, max(1, 300_000 // n**2))
-        rows[n] = {"lapack_us": limit * 1e6, "search": search / limit, "nuts": nuts / limit}
+        if stackable(process):  # A first wave has eight starts. Each gets its information matrix too.
+            calls.append(partial(Stacked(profile), rng.normal(-0.5, 0.5, (8, len(profile.free)))))
+        limit, race, nuts, *wave = best_times(calls, max(1, 100_000 // n**2))
+        wave = wave[0] / 8 if wave else np.nan
+        rows[n] = {"lapack_us": limit * 1e6, "wave": wave / limit, "race": race / limit, "nuts": nuts / limit}
     show(pd.DataFrame(rows).T)
 
 
@@ -97,16 +102,25 @@ def sampler():
 
 def startup():
     fit = "import lvgp_bayes as lv; lv.LVGP(lv.problems['beam'].sample(30), 'y').fit(progressbar=False)"
+    # The least that any program pays to call pm.find_MAP.
+    least = """import pymc as pm, pytensor
+with pm.Model(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+    pm.Normal("x")
+    pm.find_MAP(progressbar=False)"""
+    programs = {"import pymc": "import pymc", "find_MAP of one normal": least, "first fit": fit}
 
-    def cold(code):
+    def cold(code, bytecode):
+        """CPU seconds. Python's own bytecode is kept, as it is once a package is installed."""
         with tempfile.TemporaryDirectory() as empty:
             caches = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
-            before = time.perf_counter()
+            caches |= {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+            before = sum(os.times()[2:4])
             subprocess.run([sys.executable, "-W", "ignore", "-c", code], env=os.environ | caches, check=True)
-            return time.perf_counter() - before
+            return sum(os.times()[2:4]) - before
 
-    imported, fitted = np.min([[cold("import pymc"), cold(fit)] for _ in range(3)], axis=0)
-    print(f"import pymc {imported:.2f} s; first fit {fitted:.2f} s; ratio {fitted / imported:.2f}")
+    with tempfile.TemporaryDirectory() as kept:
+        seconds = np.min([[cold(code, kept) for code in programs.values()] for _ in range(6)], axis=0)
+    show(pd.DataFrame({"seconds": seconds, "ratio": seconds / seconds[0]}, list(programs)))
 
 
 def cores():
