@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, listing, warn
-from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers
+from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers, label_of
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.outcomes import response_numbers, sizes
 from lvgp_bayes.tables.roles import Roles
@@ -21,7 +21,8 @@ _FAR = 0.5
 class Schema:
     """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
 
-    `outcomes` has the labels of a pass/fail response, of which the second counts as 1.
+    `outcomes` has the labels of a pass/fail response, of which the second counts as 1. `source_level` is the code of
+    the source with the fewest rows, which is usually the dear one.
     """
 
     response: str
@@ -32,6 +33,7 @@ class Schema:
     blocks: tuple[Factor, ...] = ()
     roles: Roles = field(default_factory=Roles, repr=False)
     outcomes: Factor | None = None
+    source_level: int = 0
 
     def settled(self, roles: Roles) -> "Schema":
         """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
@@ -48,6 +50,22 @@ class Schema:
             blank_as_level=any(BLANK in factor.levels for factor in factors),
         )
         return replace(self, roles=roles)
+
+    @property
+    def source(self) -> int | None:
+        """The position of the factor whose levels are sources of data, if there are several."""
+        return next((j for j, factor in enumerate(self.factors) if factor.name == self.roles.source), None)
+
+    def source_code(self, label: Any = None) -> int:
+        """The code of a source that the user names, or by default of the one with the fewest rows."""
+        if label is None:
+            return self.source_level
+        if self.source is None:
+            raise DataError(f"The model has no sources, so it has no {label!r}. Fit it with source= (--source).")
+        factor = self.factors[self.source]
+        if (level := label_of(label, factor.kind)) not in factor.levels:
+            raise DataError(f"{factor.name!r} has no source {label!r}. Its sources are {listing(factor.levels, 30)}.")
+        return factor.levels.index(level)
 
     @property
     def noise_column(self) -> str | None:
@@ -210,6 +228,7 @@ class Schema:
         keys = ("numeric", "factors", "constant", "blocks")
         numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
         schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
+        schema = replace(schema, source_level=plain.get("source_level", 0))
         schema = replace(schema, outcomes=_column(plain["outcomes"]) if plain.get("outcomes") else None)
         return schema.settled(Roles(**plain.get("roles", {})))
 
