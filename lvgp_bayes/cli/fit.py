@@ -12,13 +12,24 @@ from lvgp_bayes.cli import names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import in_flags, note
-from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
+from lvgp_bayes.cli.model_options import STRUCTURE, as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import option, refuse, take
+from lvgp_bayes.cli.sections import Sectioned
 from lvgp_bayes.common import DataError, warn
 from lvgp_bayes.files.output import check_writable
 
 
-@click.command()
+@click.command(
+    cls=Sectioned,
+    sections={
+        "Options": ("response", "output", "method", "check", "help"),
+        "The table's columns": (),
+        "Reading the file": shared.LAYOUT,
+        "The model, unless --method is auto": ("model", *STRUCTURE),
+        "The search and the sampler": (*shared.SEARCH, *shared.SAMPLER, "wild"),
+        "Running": shared.names_of(shared.running),
+    },
+)
 @click.argument("table")
 @shared.roles
 @click.option(
@@ -59,13 +70,13 @@ def fit(table: str, output: Sequence[str], method: str, model: str | None, check
     if "-" in output:
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
-    from lvgp_bayes.cli import sheets
+    from lvgp_bayes.cli import known, sheets
     from lvgp_bayes.models.registry import MODELS
 
     responses, scheduler = options.pop("response"), options.pop("scheduler")
     paths = _paths(output, responses)
     for path in paths:
-        check_writable(path, [table])
+        check_writable(path, [table, *known.files(options["descriptors"])])
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     # Every response is read and checked before any is fitted.
     jobs = [sheets.training(table, response, responses, dict(options)) for response in responses]
