@@ -14,11 +14,10 @@ import tempfile
 import textwrap
 import time
 import warnings
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pandas as pd
-from click.testing import CliRunner
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import main
@@ -54,14 +53,24 @@ def run_python(code, names, filename):
     return printed.getvalue()
 
 
+class Terminal(io.StringIO):
+    """Commands align their tables for a terminal, and write CSV to anything else."""
+
+    def isatty(self):
+        return True
+
+
 def run_commands(code):
     """What a block's `lvgp` lines print. Its other lines install and test, as `.ci/run` does."""
     printed = ""
     for line in re.findall("(?m)^lvgp .*", code.replace("\\\n", " ")):
-        result = CliRunner().invoke(main, shlex.split(line, comments=True)[1:], prog_name="lvgp")
-        if result.exit_code:
-            raise RuntimeError(f"{line}\n{result.output}")
-        printed += "".join(map(wrapped, re.findall("Warning: .*", result.stderr))) + result.stdout
+        with redirect_stdout(Terminal()) as results, redirect_stderr(io.StringIO()) as notes:
+            try:
+                main(shlex.split(line, comments=True)[1:], prog_name="lvgp")
+            except SystemExit as stop:
+                if stop.code:
+                    raise RuntimeError(f"{line}\n{notes.getvalue()}") from stop
+        printed += "".join(map(wrapped, re.findall("Warning: .*", notes.getvalue()))) + results.getvalue()
     return printed
 
 
