@@ -88,7 +88,7 @@ def pull_back(
 
 
 class Sources:
-    """`at` has, for each source, the positions in θ of its scale and noise (−1 for a fixed 1), its sign, and its point's."""
+    """A row of `at` has a source's places in θ of its scale and noise (−1 for a fixed 1), its sign, and its point's."""
 
     def __init__(self, layout: Layout, features: Features, source: Source, latent_dim: int, noisy: bool) -> None:
         j, count = source.factor, len(source.labels)

@@ -78,14 +78,14 @@ def posterior_predictive(
 def _replicates(member: Member, draw: int, count: int, leave_one_out: bool, rng: np.random.Generator) -> np.ndarray:
     """(count, rows) at one draw of the parameters, in the user's units and the canonical order."""
     process, conditional = member.process, member.conditional(draw)
-    rows = process.rows
+    rows = process.standardise(process.table.rows)
     if leave_one_out:
         mean, sd = conditional.leave_one_out()
     elif process.structure.approximate:  # Too many rows to draw together, and each is known far better than its noise.
         mean, variance = conditional.moments(rows)
-        sd = np.sqrt(variance + conditional.noise + rows.sd**2)
+        sd = np.sqrt(variance + conditional.noise_of(rows))
     else:
-        mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise + rows.sd**2)
+        mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise_of(rows))
     f = mean + sd * rng.standard_normal((count, len(rows)))
     return process.response_at(member.draws[draw]).draw(f, rows.size, rng)
 

@@ -202,6 +202,15 @@ def test_slopes_are_krigings_finite_differences(fit):
             assert found["probability_positive"] == pytest.approx(stats.norm.cdf(slope / sd), abs=0.015)
 
 
+def test_the_offsets_of_repeated_settings_are_no_slope():
+    x = np.repeat(np.arange(8.0), 3)
+    table = pd.DataFrame({"x": x, "y": 2 * x + np.random.default_rng(0).normal(0, 0.5, 24)})
+    found = lv.slopes(quietly.fitted(lv.LVGP(table, "y", lack_of_fit=True), "map", starts=2)).loc["x"]
+    line = stats.linregress(table["x"], table["y"])
+    assert found["mean"] == pytest.approx(line.slope, abs=0.15)
+    assert 0.5 * line.stderr < found["sd"] < 4 * line.stderr
+
+
 def test_slopes_of_a_posterior_and_of_a_fit_without_noise(any_fit, options):
     up, down = (any_fit.predict(options.assign(x=options["x"] + h), include_noise=False) for h in (1e-3, -1e-3))
     expected = (up["mean"] - down["mean"]) / 2e-3

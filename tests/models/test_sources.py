@@ -96,3 +96,10 @@ def test_a_new_source_joins_by_update_and_cannot_be_guessed(quick):
     assert updated.sources().loc["twin", "correlation"] > 0.9
     with pytest.raises(lv.DataError, match="'lab'"):
         quick.predict(NEW.assign(source="lab"))
+
+
+def test_replicates_have_their_own_sources_noise(quick):
+    spread = lv.posterior_predictive(quick)["posterior_predictive"]["y"].std(("chain", "draw")).to_numpy()
+    found, noise = pd.Series(spread).groupby(TABLE["source"].to_numpy()).median(), quick.sources()["noise"]
+    # A replicate adds the doubt about the signal, which is at most the noise again.
+    assert (found / noise).between(0.9, 1.55).all()
