@@ -1,6 +1,7 @@
 """Point estimates: search from many starts, and let `pm.find_MAP` finish the best."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from lvgp_bayes.inference.search import Start
 from lvgp_bayes.inference.settings import Run
 from lvgp_bayes.inference.space import Space
 
-_ROUGH_STARTS = 4
+_ROUGH_STARTS, _LEAST_GAIN = 4, 1e-6
 
 
 class Estimate(NamedTuple):
@@ -60,7 +61,9 @@ def estimate(
         space, raced = _race(process, run, priors, starts or search.DEFAULT_STARTS, full, bounds, initial, rough)
         process = space.process
     density, winner = space.density, search.best_first(raced)[0]
-    finish = (lambda process, start, box, priors: start) if quick else _find_map
+    # SciPy's tolerance is a share of the log density, whose size depends on the response's units.
+    ftol = _LEAST_GAIN / max(abs(winner.value + process.log_jacobian), 1)
+    finish = (lambda process, start, box, priors: start) if quick else partial(_find_map, ftol=ftol)
     with parallel.one_thread():
         if isinstance(density, Profile):
             theta, on_bound = _finish_mle(density, space, winner.vector, finish)
@@ -130,10 +133,10 @@ def _finish_mle(
     return theta, tuple(on_bound.tolist())
 
 
-def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool) -> np.ndarray:
+def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool, ftol: float) -> np.ndarray:
     from lvgp_bayes.inference import graph
 
     with graph.interpreted(rewritten=priors):
         model: Any = graph.build(process, priors=priors, derived=False)
-        found = _compat.find_map(model, graph.as_point(model, start), box.tolist(), {"maxiter": 50, "maxls": 10})
-    return found
+        options = {"maxiter": 50, "maxls": 10, "ftol": ftol}
+        return _compat.find_map(model, graph.as_point(model, start), box.tolist(), options)

@@ -103,8 +103,9 @@ class Space:
         for block in self.process.maps:
             thetas[:, block.indices] *= anchored_mask(*block.shape)
         if self.process.maps and not whole_box:
-            for block, effects in zip(self.process.maps, _level_effects(self.process), strict=True):
-                points = 0.2 * thetas[::4, block.indices]
+            by_factor = _level_effects(self.process)
+            for block in self.process.maps:
+                points, effects = 0.2 * thetas[::4, block.indices], by_factor[block.factor or 0]
                 points[..., 0] = 0.2 * points[..., 0] + effects * rng.uniform(0.1, 0.5, (len(points), 1))
                 thetas[::4, block.indices] = anchor(points)
         return np.array([self.vector(theta) for theta in thetas])

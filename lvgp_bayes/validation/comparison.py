@@ -118,8 +118,8 @@ def compare(
     else:
         usable, which = _of_one_source(listed, _usable(listed, as_frame(test)), source)
         outcomes = holdout.run_test(listed, usable, prob, run)
-        every = np.arange(len(usable))
-        held = Held([one.rows for one in outcomes], [[one] for one in outcomes], every, np.zeros(len(usable), bool))
+        n = len(usable)
+        held = Held([one.rows for one in outcomes], [[one] for one in outcomes], np.arange(n), np.zeros(n, bool), n)
         question, note = "test table", f"The scores are for the rows of the test table{which}."
     if not np.ptp(held.rows[0]["observed"]):
         warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")

@@ -47,12 +47,14 @@ class Held(NamedTuple):
     """By recipe, the predictions of the rows that all could predict, one repeat after another, and the outcomes.
 
     `units` has the unit of each prediction, and `lost` marks the table's rows that should have one and do not.
+    `scored` counts those that have one.
     """
 
     rows: list[pd.DataFrame]
     outcomes: list[list[Outcome]]
     units: np.ndarray
     lost: np.ndarray
+    scored: int
 
 
 def run_folds(recipes: Sequence[Recipe], plan: Plan, prob: float, run: Run) -> Held:
@@ -76,7 +78,7 @@ def run_folds(recipes: Sequence[Recipe], plan: Plan, prob: float, run: Run) -> H
         pd.DataFrame(own[:, ~lost].reshape(-1, len(COLUMNS)), recipe.table.index[at], COLUMNS)
         for recipe, own in zip(recipes, values, strict=True)
     ]
-    return Held(rows, outcomes, plan.units[at], lost & ~plan.aside)
+    return Held(rows, outcomes, plan.units[at], lost & ~plan.aside, int((~lost).sum()))
 
 
 def run_test(recipes: Sequence[Recipe], test: pd.DataFrame, prob: float, run: Run) -> list[Outcome]:

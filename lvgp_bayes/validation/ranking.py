@@ -25,7 +25,7 @@ def tabulate(
         for recipe, predicted, fits in zip(recipes, held.rows, held.outcomes, strict=True)
     ]
     table = pd.DataFrame(rows, index)
-    table.attrs = {"prob": prob, "rows": int((~held.lost).sum()), "margin": margin(held.units), "note": note}
+    table.attrs = {"prob": prob, "rows": held.scored, "margin": margin(held.units), "note": note}
     for score in RANKED:
         loss = table[score].to_numpy() * (-1 if score == "lpd" else 1)
         best = held.rows[np.argmin(np.where(np.isnan(loss), np.inf, loss))]

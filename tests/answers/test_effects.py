@@ -203,7 +203,7 @@ def test_slopes_are_krigings_finite_differences(fit):
 
 
 def test_the_offsets_of_repeated_settings_are_no_slope():
-    x = np.repeat(np.arange(8.0), 3)
+    x = np.repeat(np.arange(0.5, 8), 3)
     table = pd.DataFrame({"x": x, "y": 2 * x + np.random.default_rng(0).normal(0, 0.5, 24)})
     found = lv.slopes(quietly.fitted(lv.LVGP(table, "y", lack_of_fit=True), "map", starts=2)).loc["x"]
     line = stats.linregress(table["x"], table["y"])

@@ -1,5 +1,7 @@
 """`blocks=`: factors whose levels stand for a population."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,8 @@ TABLE, TRUTH = trial(np.random.default_rng(3), split=True, effect=1.5)
 
 @pytest.fixture(scope="module")
 def fit():
-    return lv.auto(TABLE, "y", blocks="block", cores=1)
+    with warnings.catch_warnings(action="ignore", category=lv.FitWarning):  # The default 35 draws are too rough.
+        return lv.auto(TABLE, "y", blocks="block", draws=100, cores=1)
 
 
 @pytest.mark.parametrize("factor", ["variety", "dose"])

@@ -14,7 +14,7 @@ NEW = pd.DataFrame({"x": np.linspace(0.05, 0.95, 30), "source": "test"})
 
 
 def error(fit):
-    return np.sqrt(np.mean((fit.predict(NEW)["mean"] - curve(NEW["x"])) ** 2))
+    return np.sqrt(np.mean((fit.predict(NEW, include_noise=False)["mean"] - curve(NEW["x"])) ** 2))
 
 
 @pytest.fixture(scope="module")
