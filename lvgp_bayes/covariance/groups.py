@@ -1,6 +1,7 @@
 """Random effects: a normal offset, or slope, for each group of rows that agree in some columns."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from lvgp_bayes.tables import Table
 
 # Past this many columns, blocks interact with them one at a time.
 _MOST_FOR_TRIPLES = 5
+_MOST_REMEMBERED = 250_000
 
 
 class Grouping(NamedTuple):
@@ -37,8 +39,11 @@ def _hashed(bits: np.ndarray, columns: Sequence[int]) -> np.ndarray:
     return label
 
 
-def has_repeats(table: Table) -> bool:
-    return len(np.unique(np.hstack([table.rows.x, table.rows.codes]), axis=0)) < len(table)
+def repeated_settings(table: Table) -> Grouping | None:
+    """The rows of one setting, if any has several. Sources that read one setting share its quirks too."""
+    settings, source = np.hstack([table.rows.x, table.rows.codes]), table.schema.source
+    columns = [i for i in range(settings.shape[1]) if i - table.rows.x.shape[1] != source] or [0]
+    return Grouping("", tuple(columns)) if len(np.unique(settings[:, columns], axis=0)) < len(table) else None
 
 
 def interactions(table: Table) -> list[Grouping]:
@@ -73,6 +78,12 @@ def block_groupings(table: Table) -> list[Grouping]:
     return found
 
 
+@lru_cache(maxsize=6)
+def _remembered(groups: "Groups", shape: tuple[int, ...], content: bytes) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each draw of a posterior asks for the same rows' labels, which cost more than the covariance that they give."""
+    return groups.label(np.frombuffer(content).reshape(shape))
+
+
 class Groups:
     """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or a centred input. `at` places each v."""
 
@@ -81,6 +92,9 @@ class Groups:
 
     def labelled(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each grouping, the rows' labels and their s. It is 0 for a row that stands for a population of blocks."""
+        return self.label(rows) if rows.size > _MOST_REMEMBERED else _remembered(self, rows.shape, rows.tobytes())
+
+    def label(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         settings, found = self.features.settings(rows), []
         inputs, bits = (
             settings.shape[1] - self.features.n_blocks,

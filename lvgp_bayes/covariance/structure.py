@@ -15,7 +15,7 @@ from lvgp_bayes.covariance.descriptors import descriptors_of
 from lvgp_bayes.covariance.embeddings import FORMS
 from lvgp_bayes.covariance.embeddings.described import Described
 from lvgp_bayes.covariance.embeddings.ordered import Ordered
-from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, has_repeats, interactions
+from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, interactions, repeated_settings
 from lvgp_bayes.covariance.kernels.gaussian import Gaussian
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
 from lvgp_bayes.covariance.points import Axes, Embedding, Features
@@ -75,7 +75,7 @@ class Shape:
     warped: Sequence[Warped] = ()
     n_blocks: int = 0
     block_terms: Sequence[Grouping] = ()
-    repeats: bool = False
+    repeats: Grouping | None = None
     interactions: Sequence[Grouping] = ()
     informed: Mapping[int, Described | Ordered] = field(default_factory=dict)
     source: Source | None = None
@@ -85,7 +85,7 @@ class Shape:
     @classmethod
     def of(cls, table: Table, structure: Structure) -> "Shape":
         schema, warped = table.schema, warpable(table) if structure.warp else ()
-        blocks, repeats = block_groupings(table), structure.lack_of_fit and has_repeats(table)
+        blocks, repeats = block_groupings(table), repeated_settings(table) if structure.lack_of_fit else None
         pairs = interactions(table) if structure.interactions else ()
         informed: dict[int, Described | Ordered] = {}
         source = None
@@ -141,7 +141,7 @@ class Covariance:
             self.curves = [Gaussian(layout, Embedding(self.features, [axes[i]]), sizes[i]) for i in numeric]
         self.terms += self.curves + ([terms.Linear(linear, len(numeric))] if linear else [])
         if shape.repeats:
-            grouped.append((Grouping("", tuple(range(len(numeric) + len(factors)))), layout.add(SETTING).start))
+            grouped.append((shape.repeats, layout.add(SETTING).start))
         for parameter, wanted in ((INTERACTION, shape.interactions), (BLOCK, shape.block_terms)):
             block = layout.add(parameter, len(wanted), labels=tuple(one.name for one in wanted))
             grouped += zip(wanted, block.indices.tolist(), strict=True)

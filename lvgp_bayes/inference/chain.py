@@ -66,6 +66,7 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
     sampler: Any = nutpie.sample(
         model, draws=settings.stretch, tune=settings.tune, chains=1, cores=1, seed=seed, save_warmup=False,
         progress_bar=False, blocking=False, target_accept=settings.target_accept, maxdepth=settings.max_treedepth,
+        return_raw_trace=True,  # ArviZ data would cost a short chain as much as its draws.
     )  # fmt: skip
     try:
         trace = None
@@ -79,8 +80,10 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
         with suppress(Exception):
             sampler.cancel()
         raise failures[0] from None
-    stats = {name: trace["sample_stats"][own].values[0] for own, name in _STATS.items()}
-    return {"position": trace["posterior"]["position"].values[0], **stats}
+    (draws,), (stats,) = trace.get_arrow_trace()
+    found = {name: np.array(stats.column(own).to_pylist()) for own, name in _STATS.items()}
+    found["position"] = np.array(draws.column("position").to_pylist())
+    return {name: values[-settings.stretch :] for name, values in found.items()}
 
 
 def run_pymc_chain(

@@ -1,12 +1,11 @@
 """`blocks=`: factors whose levels stand for a population."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 import quietly
-from split_plots import classical_width, trial
+from scipy import stats
+from split_plots import trial
 
 import lvgp_bayes as lv
 
@@ -15,15 +14,17 @@ TABLE, TRUTH = trial(np.random.default_rng(3), split=True, effect=1.5)
 
 @pytest.fixture(scope="module")
 def fit():
-    with warnings.catch_warnings(action="ignore", category=lv.FitWarning):  # The default 35 draws are too rough.
-        return lv.auto(TABLE, "y", blocks="block", draws=100, cores=1)
+    return lv.auto(TABLE, "y", blocks="block", cores=1)
 
 
 @pytest.mark.parametrize("factor", ["variety", "dose"])
 def test_a_contrast_has_the_doubt_of_its_own_stratum(fit, factor):
     means = TABLE.groupby(factor)["y"].mean()
     found = lv.contrast(fit, {factor: means.index[-1]}, {factor: means.index[0]})
-    width = classical_width(TABLE, factor, split=True)
+    # Blocks stand for a population, so a factor's error is its interaction with them. For varieties that is the plots'.
+    cells = TABLE.pivot_table("y", "block", factor).to_numpy()
+    rest, freedom = cells - cells.mean(0) - cells.mean(1, keepdims=True) + cells.mean(), 5 * (len(means) - 1)
+    width = 2 * stats.t.ppf(0.975, freedom) * np.sqrt(2 * (rest**2).sum() / freedom / 6)
     assert found["upper"] - found["lower"] == pytest.approx(width, rel=0.3)
     assert found["mean"] == pytest.approx(means.iloc[-1] - means.iloc[0], abs=0.25 * width)
 
