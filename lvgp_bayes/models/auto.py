@@ -1,6 +1,7 @@
 """`lv.auto`: one model that holds the simpler ones as special cases. docs/auto.md gives the reasons."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -88,11 +89,13 @@ def process_of(table: Table, wild: str = "drop") -> Process:
     )
     transform = "power" if takes_a_power(table) else None
     usual = make_process(table, structure, transform)
-    priors = {role: prior for role, prior in _priors(numbers + factors).items() if role in usual.priors}
+    described = [one.name for one in table.schema.factors if one.name in (table.schema.roles.descriptors or ())]
+    priors = _priors(numbers + factors, described)
+    priors = {key: prior for key, prior in priors.items() if key.partition("[")[0] in usual.priors}
     return make_process(table, structure, transform, priors)
 
 
-def _priors(inputs: int) -> dict[str, Prior]:
+def _priors(inputs: int, described: Sequence[str]) -> dict[str, Prior]:
     """Each input gets a share of the variance and of the distance, so that more inputs do not mean more of either."""
     share = -math.log(inputs)
 
@@ -115,6 +118,11 @@ def _priors(inputs: int) -> dict[str, Prior]:
         "trend_variance": normal(share + 1.5, 2),
         "curve_variance": sparse(0.2, share),
         "interaction_variance": sparse(0.15, 2 * share - 1),
+        "descriptor_phi": sparse(0.4, share + 1.5),
+        "descriptor_variance": sparse(0.4, share - 1),
+        # A level's own part leaves some of its factor's share to the descriptors.
+        **{f"effect_variance[{name}]": sparse(0.3, share - 0.7) for name in described},
+        **{f"latent_scale[{name}]": normal(share / 2 - 1.2, 0.9) for name in described},
     }
 
 
