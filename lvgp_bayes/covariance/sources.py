@@ -98,7 +98,7 @@ class Sources:
         for k, (parameter, fixed) in enumerate(
             [(SCALE, source.counts.argmin()), (NOISE, source.counts.argmax())][: 1 + noisy]
         ):
-            others = np.delete(np.arange(count), fixed)
+            others = [s for s in range(count) if s != fixed]
             self.at[others, k] = layout.add(
                 parameter, count - 1, factor=j, labels=tuple(source.labels[s] for s in others)
             ).indices

@@ -18,7 +18,7 @@ from lvgp_bayes.covariance.embeddings.ordered import Ordered
 from lvgp_bayes.covariance.groups import Grouping, Groups, block_groupings, interactions, repeated_settings
 from lvgp_bayes.covariance.kernels.gaussian import Gaussian
 from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
-from lvgp_bayes.covariance.points import Axes, Embedding, Features
+from lvgp_bayes.covariance.points import Axes, Embedding, Features, Form
 from lvgp_bayes.covariance.sources import Source, Sources, mixing
 from lvgp_bayes.covariance.warp import Warp, Warped, warpable
 from lvgp_bayes.tables import Rows, Table
@@ -170,7 +170,8 @@ class Covariance:
         groups = [Axes(numeric, numeric, layout.add(phi, len(numeric), factor=owner).indices)]
         plain = []
         for j in factors:
-            known, own = self.shape.informed.get(j), self.form
+            known = self.shape.informed.get(j)
+            own: Form | None = self.form
             self.axes[j] = known.axes(layout, self.features, j) if known else []
             if isinstance(known, Ordered) or (self.shape.source and j == self.shape.source.factor):
                 own = self.form.beside

@@ -67,7 +67,7 @@ def plan(covariance: Covariance, features: np.ndarray) -> Plan:
             labels += [np.unique(hashed, return_inverse=True)[1], s]
 
     mixed = covariance.sources
-    source_of = settings[:, covariance.features.n_numeric + mixed.factor] if mixed else []
+    source_of = settings[:, covariance.features.n_numeric + mixed.factor] if mixed else np.empty(0)
 
     def whole(rows: object, width: int) -> np.ndarray:
         return np.array(rows, np.int64, order="C").reshape(-1, width)

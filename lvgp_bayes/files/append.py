@@ -85,7 +85,7 @@ def _text(content: bytes, rows: pd.DataFrame, last: int, layout: dict[str, Any])
                 record[j] = repr(cell).replace(".", decimal) if isinstance(cell, float) else label or ""
         # Every usual delimiter is quoted, as in `write_table`.
         risky = any(re.search(r"[;|\t]|,(?![0-9])", cell) for record in records for cell in record)
-        quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
         csv.writer(added, delimiter=delimiter, lineterminator=ending, quoting=quoting).writerows(records)
         try:
             yield content + added.getvalue().encode(encoding)

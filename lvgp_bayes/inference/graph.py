@@ -26,7 +26,7 @@ def interpreted(*, rewritten: bool = True) -> Iterator[None]:
 
     A graph without priors, run a few times, is not even worth being `rewritten`.
     """
-    mode = "FAST_COMPILE" if rewritten else Mode("py", None)
+    mode = "FAST_COMPILE" if rewritten else Mode("py", "None")
     with _FLAGS, pytensor.config.change_flags(mode=mode, cxx="", floatX="float64", traceback__limit=0):
         yield
 

@@ -89,13 +89,14 @@ def process_of(table: Table, wild: str = "drop") -> Process:
     )
     transform = "power" if takes_a_power(table) else None
     usual = make_process(table, structure, transform)
-    described = [one.name for one in table.schema.factors if one.name in (table.schema.roles.descriptors or ())]
-    priors = _priors(numbers + factors, described)
+    names, roles = [factor.name for factor in table.schema.factors], table.schema.roles
+    described, ordered = ([n for n in names if n in (known or ())] for known in (roles.descriptors, roles.ordered))
+    priors = _priors(numbers + factors, described, ordered)
     priors = {key: prior for key, prior in priors.items() if key.partition("[")[0] in usual.priors}
     return make_process(table, structure, transform, priors)
 
 
-def _priors(inputs: int, described: Sequence[str]) -> dict[str, Prior]:
+def _priors(inputs: int, described: Sequence[str], ordered: Sequence[str]) -> dict[str, Prior]:
     """Each input gets a share of the variance and of the distance, so that more inputs do not mean more of either."""
     share = -math.log(inputs)
 
@@ -123,6 +124,8 @@ def _priors(inputs: int, described: Sequence[str]) -> dict[str, Prior]:
         # A level's own part leaves some of its factor's share to the descriptors.
         **{f"effect_variance[{name}]": sparse(0.3, share - 0.7) for name in described},
         **{f"latent_scale[{name}]": normal(share / 2 - 1.2, 0.9) for name in described},
+        # An ordered level seldom stands apart from its neighbours.
+        **{f"effect_variance[{name}]": sparse(0.25, share - 4) for name in ordered},
     }
 
 

@@ -116,7 +116,7 @@ class Span(Axis):
     ) -> None:
         if step is None and kind != "number":
             days = kind == "date" and low % 1 == high % 1 == 0
-            step = 1.0 if days else float(_CLOCK[max(_CLOCK.searchsorted((high - low) / _PARTS) - 1, 0)])
+            step = 1.0 if days else float(_CLOCK[max(int(_CLOCK.searchsorted((high - low) / _PARTS)) - 1, 0)])
         self.name, self.low, self.high, self.log, self.kind = name, low, high, log, kind
         self.step, self.exact, self.size = step or 0.0, step is not None, math.inf
         if step is not None:

@@ -162,7 +162,7 @@ def _greedy(part: _Likeness, total: np.ndarray, rng: np.random.Generator) -> np.
     count = total.shape[1]
     own, rest = _own(part.at(np.arange(count))).astype(np.float32), _rest(total).astype(np.float32)
     taken, order = np.zeros((count, 3, count), np.float32), np.empty(count, int)
-    used: np.ndarray = 1e-3 * rng.random(count)
+    used = rng.uniform(0, 1e-3, (count,))
     for i in range(count):
         order[i] = (rest[:, i, :i].T.ravel() @ taken[:i].reshape(-1, count) + used).argmin()
         taken[i], used[order[i]] = own[:, order[i]], np.inf

@@ -19,7 +19,7 @@ class Ordered:
 
     def __init__(self, levels: Sequence[Label], has_rows: np.ndarray) -> None:
         self.has_rows, self._ends = has_rows, np.flatnonzero(has_rows)
-        self.labels = tuple(f"{levels[a]} – {levels[b]}" for a, b in pairwise(self._ends))
+        self.labels = tuple(f"{levels[a]} – {levels[b]}" for a, b in pairwise(self._ends.tolist()))
 
     def columns(self, unseen: int) -> tuple[np.ndarray, np.ndarray]:
         """How far each level has come through each gap, and last its rank."""
