@@ -50,20 +50,23 @@ def differentiable_op() -> type:
 
 def find_map(model: Any, start: dict[str, np.ndarray], bounds: Any, options: dict[str, Any]) -> np.ndarray:
     """The optimum of `pm.find_MAP`, flat in the order of the model's free variables."""
+    from scipy.optimize import minimize
+
     pm = pymc()
     if OLD_STACK:
-        _, result = pm.find_MAP(
-            start,
-            model=model,
-            return_raw=True,
-            progressbar=False,
-            maxeval=sys.maxsize,
-            seed=0,
-            bounds=bounds,
-            options=options,
-        )
-        if result is None:  # It swallows Ctrl-C and returns its last point.
-            raise KeyboardInterrupt
+        stopped = []
+
+        def minimise(fun: Any, x0: np.ndarray, jac: Any, **_: Any) -> Any:
+            try:
+                return minimize(fun, x0, jac=jac, method="L-BFGS-B", bounds=bounds, options=options)
+            except KeyboardInterrupt as stop:  # PyMC would swallow it, or in the first step fail for want of a point.
+                stopped.append(stop)
+                return {"x": x0}
+
+        how = {"return_raw": True, "progressbar": False, "maxeval": sys.maxsize, "seed": 0}
+        result = pm.find_MAP(start, method=minimise, model=model, **how)[1]
+        if stopped:
+            raise stopped[0]
         return np.asarray(result.x)
     with warnings.catch_warnings():
         # At an optimum that is already found, the line search often ends on rounding error.

@@ -56,7 +56,7 @@ def test_the_public_surface_is_the_pinned_one():
 def test_there_is_a_fixture_of_each_kind():
     assert {path.stem for path in FIXTURES} >= {
         f"v1-{kind}" for kind in ("mle", "nuts", "baseline", "auto", "approximate")
-    } | {"v2-auto", "v2-binomial", "v2-limits"}
+    } | {"v2-auto", "v2-binomial", "v2-informed", "v2-limits"}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)

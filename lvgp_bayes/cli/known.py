@@ -63,7 +63,9 @@ def descriptors(values: Sequence[str], table: pd.DataFrame, path: str) -> dict[s
         file, sheet = _place(rest, path, table)
         with quiet():
             columns = read_wanted(file, Wanted(), sheet=sheet, header=True)[0].columns
-        label = next((one for one in columns if fold(one) == fold(name or "")), columns[0])
+        # Where the first column names no factor, one other may.
+        named = [one for one in columns if fold(one) in map(fold, [name] if name else table)]
+        label = named[0] if len(named) == 1 else columns[0]
         if name is None and fold(label) not in map(fold, table):
             raise DataError(
                 f"The first column of the descriptors {rest!r} is {label!r}, which is no column of the table. "

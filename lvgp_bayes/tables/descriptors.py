@@ -64,6 +64,9 @@ def _cells(factor: str, column: pd.Series) -> list[Any]:
     words[words] = [not is_missing_word(str(cell).strip()) for cell in column[words]]
     if words.any() and words.sum() >= (~np.isnan(numbers)).sum():
         cells[~blank] = [" ".join(str(cell).split()) for cell in column[~blank]]
+        groups = pd.Series(sorted(set(cells[~blank])))
+        if len(alike := groups[groups.map(fold).duplicated(keep=False)]):
+            warn(f"The descriptor {column.name!r} has groups that look alike, and are kept apart: {listing(alike)}.")
         return cells.tolist()
     if words.any():
         raise DataError(

@@ -41,7 +41,10 @@ def takes(source: Callable[..., Any]) -> Callable[[F], F]:
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            signature.bind(*arguments, **keywords)
+            try:
+                signature.bind(*arguments, **keywords)
+            except TypeError as error:
+                raise TypeError(f"{function.__qualname__}() {error}") from None
             return function(*arguments, **keywords)
 
         vars(checked)["__signature__"] = signature

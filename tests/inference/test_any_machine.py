@@ -5,10 +5,12 @@ import io
 import resource
 import sys
 import threading
+import traceback
 import warnings
 from functools import partial
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 import quietly
@@ -116,3 +118,29 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path, 
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limit)
     assert found == compiled(10) == (1024, False)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_ctrl_c_in_find_map_is_ctrl_c(monkeypatch, step):
+    from lvgp_bayes.density.op import LogLikelihood
+
+    evaluate, calls = LogLikelihood.evaluate, []
+
+    def interrupted(*arguments):
+        # PyMC also evaluates the start before it optimises.
+        calls.extend([1] * any("scipy/optimize" in frame.filename for frame in traceback.extract_stack()))
+        if len(calls) == step:
+            raise KeyboardInterrupt
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(LogLikelihood, "evaluate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        quietly.fitted(lv.LVGP(lv.problems["beam"].sample(18), "y"), starts=1, cores=1)
+
+
+def test_numpys_booleans_are_booleans():
+    oats = lv.example("oats")
+    assert all(
+        str(lv.LVGP(oats, "yield", combine=np.bool_(on))) == str(lv.LVGP(oats, "yield", combine=on))
+        for on in (False, True)
+    )

@@ -92,3 +92,8 @@ def test_a_response_is_wild_only_within_its_source():
     table.loc[30, "y"] = 999
     with pytest.warns(lv.DataWarning, match="is 999 in row 30"):
         lv.LVGP(table, "y", source="source")
+
+
+def test_groups_that_differ_only_in_case_are_named():
+    with pytest.warns(lv.DataWarning, match="look alike, and are kept apart: 'ARYL', 'aryl'"):
+        read(LIGANDS.assign(kind=["ARYL"] + ["aryl"] * (len(LIGANDS) - 1)))
