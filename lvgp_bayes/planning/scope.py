@@ -37,7 +37,7 @@ class Scope:
         self.axes, self.rules = dict(self.given), list(given.rules if given else ())
         advice = "Change a fixed value, or loosen a rule."
         if len(self.given) < len(columns):
-            self._assume(Assumed(main.table, fixed))
+            self._assume(Assumed(main.table, fixed), sources.name if sources else None)
             advice = "That is what the table shows. Change a fixed value, or give space= (--space)."
         self.held = {name: self._held(name, value) for name, value in fixed.items()}
         if sources and sources.costs:
@@ -54,13 +54,13 @@ class Scope:
         if self.held or len(self.rules) > len(given.rules if given else ()):
             self.region.refuse_empty(advice)
 
-    def _assume(self, assumed: Assumed) -> None:
+    def _assume(self, assumed: Assumed, source: str | None) -> None:
         """A rule on a factor that the space lists is the space's to give, since its levels may differ."""
         left = [name for name in assumed.axes if name not in self.given]
         listed = {name for name in self.given if isinstance(assumed.axes[name], Levels)}
         self.axes = assumed.axes | self.axes
         self.rules += [rule for rule in assumed.rules if rule.names & set(left) and not rule.names & listed]
-        free = [name for name in left if name not in assumed.fixed and self.axes[name].size > 1]
+        free = [name for name in left if name not in (*assumed.fixed, source) and self.axes[name].size > 1]
         notes = [f"{name!r} is {self.axes[name]}" for name in free if self.given]
         notes += [text for names, text in assumed.notes if names & set(free) and not names & listed]
         if notes := list(dict.fromkeys(notes)):

@@ -1,5 +1,7 @@
 """Planning with several sources of data, and with levels that have only descriptors."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,9 @@ def test_a_level_with_descriptors_and_no_rows_is_suggested(method):
     table["y"] = sizes["size"][table["ligand"]].to_numpy() + table["x"] + 0.05 * rng.standard_normal(36)
     fit = quietly.fitted(lv.LVGP(table, "y", descriptors={"ligand": sizes}), method, starts=2, cores=1)
     assert lv.suggest(fit, maximize=True)["ligand"][0] == "g"
+
+
+def test_a_space_need_not_list_the_sources(fused):
+    with warnings.catch_warnings(action="error", category=lv.DataWarning):
+        run = lv.suggest(fused, maximize=True, space=lv.Space({"x": lv.Range(0, 1)}), costs={"model": 2, "test": 20})
+    assert run["by"].tolist() == ["model"]
