@@ -19,7 +19,8 @@ _OPTIONS = "inputs|categorical|combine|starts|draws|tune|target_accept|chains|co
 _OPTIONS += "|groups|repeats|hold_out|trials|exposure"
 # The library's messages name Python's arguments. Here they name the flags.
 _SPELLINGS = (
-    (r"\b(?:\w+=(?:'[^' ]*'|\w*)(?: or \w+='[^' ]*')?|sample\(\)|lv\.auto) \((--[^()]+)\)", r"\1"),
+    (r"\b\w+=('[^' ]*') or \w+=('[^' ]*') \((--[\w-]+)\)", r"\3 \1 or \3 \2"),
+    (r"\b(?:\w+=(?:'[^' ]*'|\w*)|sample\(\)|lv\.auto) \((--[^()]+)\)", r"\1"),
     (rf"`({_OPTIONS})`", lambda found: "--" + found[1].replace("_", "-")),
     (r"\b(noise|unseen|latent_dim|family)='?(\w+)'?", lambda found: f"--{found[1].replace('_', '-')} {found[2]}"),
     (r"\bcategorical=\[\]", "--categorical ''"),

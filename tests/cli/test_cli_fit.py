@@ -75,6 +75,12 @@ def test_an_overfitted_real_table_is_sent_to_auto(lvgp, shared_data):
     assert "Use --method auto" in output
 
 
+def test_a_choice_of_two_values_is_spelled_as_two_flags(lvgp):
+    pd.DataFrame({"x": range(20), "y": [0, 1, 3, 2, 5] * 4}).to_csv("counts.csv", index=False)
+    result = lvgp("fit", "counts.csv", *"--response y --starts 2 --cores 1 -q -o fit.nc".split())
+    assert "pass --family 'poisson' or --family 'negative_binomial', or --family normal to keep" in result.stderr
+
+
 def test_nuts_prints_its_summary_and_warns_in_flags(lvgp, kept, runs):
     flags = "--method nuts --draws 30 --tune 30 --chains 2 --max-treedepth 4 --cores 1 -q -o fit.nc"
     result = lvgp("fit", kept / "runs.csv", "--response", "y", *flags.split())
