@@ -77,7 +77,7 @@ def test_an_overfitted_real_table_is_sent_to_auto(lvgp, shared_data):
 
 def test_a_choice_of_two_values_is_spelled_as_two_flags(lvgp):
     pd.DataFrame({"x": range(20), "y": [0, 1, 3, 2, 5] * 4}).to_csv("counts.csv", index=False)
-    result = lvgp("fit", "counts.csv", *"--response y --starts 2 --cores 1 -q -o fit.nc".split())
+    result = lvgp("fit", "counts.csv", "--response", "y", "--starts", "2", "--cores", "1", "-q", "-o", "fit.nc")
     assert "pass --family 'poisson' or --family 'negative_binomial', or --family normal to keep" in result.stderr
 
 
