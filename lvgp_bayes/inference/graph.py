@@ -67,6 +67,18 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
     return model
 
 
+def build_joined(process: Process, free: np.ndarray) -> Any:
+    """The model without priors, with its free variables joined in one: the `free` entries of θ, then μ.
+
+    PyMC's work on a graph grows with its variables, and on a small table can take longer than the whole search.
+    """
+    at = np.flatnonzero(np.append(free, True))
+    with pm.Model(model=None) as model:
+        theta = pt.set_subtensor(pt.as_tensor(np.zeros(len(free) + 1))[at], pm.Flat("raw", shape=len(at)))
+        pm.Potential("likelihood", LogLikelihood(process, priors=False)(theta, process.table.y)[0])
+    return model
+
+
 def as_point(model: Any, vector: np.ndarray) -> dict[str, np.ndarray]:
     """A flat vector, split among the model's free variables."""
     dims = [model.named_vars_to_dims.get(rv.name, ()) for rv in model.free_RVs]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,13 +63,13 @@ def estimate(
     density, winner = space.density, search.best_first(raced)[0]
     # SciPy's tolerance is a share of the log density, whose size depends on the response's units.
     ftol = _LEAST_GAIN / max(abs(winner.value + process.log_jacobian), 1)
-    finish = (lambda process, start, box, priors: start) if quick else partial(_find_map, ftol=ftol)
+    finish = (lambda process, start, box, free=None: start) if quick else partial(_find_map, ftol=ftol)
     with parallel.one_thread():
         if isinstance(density, Profile):
             theta, on_bound = _finish_mle(density, space, winner.vector, finish)
             log_scales = None
         else:
-            best = finish(process, winner.vector, np.tile([-40.0, 40.0], (density.size, 1)), priors=True)
+            best = finish(process, winner.vector, np.tile([-40.0, 40.0], (density.size, 1)))
             theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
     record = {
         "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
@@ -124,7 +124,7 @@ def _finish_mle(
     box[process.covariance.variance_at] += evaluation.log_scale
     flat = np.append(theta[density.in_model], evaluation.mu)
     theta[density.in_model] = finish(
-        process, flat, np.vstack([box[density.in_model], [-np.inf, np.inf]]), priors=False
+        process, flat, np.vstack([box[density.in_model], [-np.inf, np.inf]]), density.in_model
     )[:-1]
     on_bound = np.flatnonzero(np.abs(box - theta[:, None]).min(axis=1) < 1e-3)
     for block in process.maps:
@@ -133,10 +133,13 @@ def _finish_mle(
     return theta, tuple(on_bound.tolist())
 
 
-def _find_map(process: Process, start: np.ndarray, box: np.ndarray, *, priors: bool, ftol: float) -> np.ndarray:
+def _find_map(
+    process: Process, start: np.ndarray, box: np.ndarray, free: np.ndarray | None = None, *, ftol: float
+) -> np.ndarray:
+    """An MLE gives `free`, the entries of θ that anchoring leaves to it."""
     from lvgp_bayes.inference import graph
 
-    with graph.interpreted(rewritten=priors):
-        model: Any = graph.build(process, priors=priors, derived=False)
+    with graph.interpreted(rewritten=free is None):
+        model = graph.build(process, priors=True, derived=False) if free is None else graph.build_joined(process, free)
         options = {"maxiter": 50, "maxls": 10, "ftol": ftol}
         return _compat.find_map(model, graph.as_point(model, start), box.tolist(), options)

@@ -68,7 +68,10 @@ def test_the_shortcuts_equal_the_models_own_density(kind, options):
     profile = Profile(process)
     vector = rng.normal(-0.5, 0.5, len(profile.free))
     theta, evaluation = profile.complete(vector)
-    value, gradient = own_density(model.to_pymc(priors=False), np.append(theta[profile.in_model], evaluation.mu))
+    flat = np.append(theta[profile.in_model], evaluation.mu)
+    value, gradient = own_density(model.to_pymc(priors=False), flat)
+    joined = own_density(graph.build_joined(process, profile.in_model), flat)
+    np.testing.assert_allclose(np.append(*joined), np.append(value, gradient), atol=1e-9)
     assert profile(vector)[0] + process.log_jacobian == pytest.approx(value, abs=1e-6)
     np.testing.assert_allclose(profile(vector)[1], gradient[int(profile.profiled) : -1], atol=1e-6)
     # What was profiled out stands at its maximum.
