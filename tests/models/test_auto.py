@@ -94,7 +94,11 @@ def test_three_readings_of_each_setting_predict_no_worse_than_one():
         return pd.DataFrame(x, columns=["a", "b"]).assign(y=np.exp(x @ [2.5, 1.5]) + 0.02 * rng.normal(size=len(x)))
 
     train, test = table(np.repeat(rng.random((13, 2)), 3, 0)), table(rng.random((200, 2)))
-    assert error(lv.auto(train, "y", cores=1), test) < 1.5 * error(lv.auto(train[::3], "y", cores=1), test)
+    three, one = (
+        np.mean([error(lv.auto(rows, "y", cores=1, random_seed=seed), test) for seed in range(4)])
+        for rows in (train, train[::3])
+    )
+    assert three < one
 
 
 def test_close_readings_do_not_hide_the_error_between_runs():
