@@ -15,9 +15,9 @@ from lvgp_bayes.tables import name_rows, snap
 
 # Where the rows show no upper knee, it lies at this multiple of the largest response.
 _REACH = 4.0
-# The prior is wide, and favours no knee: the rows cannot rule out one just under the largest response, and it would
-# straighten every prediction beyond them.
-_KNEE = Parameter("response_knee", ("LogNormal", 2.0, 3.0), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
+# The rows cannot rule out a knee just under the largest response, which straightens every prediction beyond them, so
+# the prior is wide and has its mode at no knee. More weight on no knee would give small tables wild upper tails.
+_KNEE = Parameter("response_knee", ("LogNormal", 0.5, 2.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
 
 
 @dataclass(frozen=True)
