@@ -12,16 +12,21 @@ from lvgp_bayes.sklearn import LVGPRegressor
 pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")
 TABLE, KNOWN = screen(), {"descriptors": {"ligand": LIGANDS}}
 NEW = pd.DataFrame({"ligand": ["L7", "L8", "L4"], "x": 0.5})
+METHODS = ["mle", "map", "nuts", "auto"]
 
 
-@pytest.fixture(scope="module", params=["mle", "map", "nuts", "auto"])
-def fit(request):
-    if request.param == "auto":
-        return lv.auto(TABLE, "y", **KNOWN, cores=1)
-    model = lv.LVGP(TABLE, "y", **KNOWN)
-    if request.param == "nuts":
+def fitted(table, method):
+    if method == "auto":
+        return lv.auto(table, "y", **KNOWN, cores=1)
+    model = lv.LVGP(table, "y", **KNOWN)
+    if method == "nuts":
         return quietly.sampled(model, 30, 40, 2, cores=1, max_treedepth=4)
-    return quietly.fitted(model, request.param, starts=4, cores=1)
+    return quietly.fitted(model, method, starts=4, cores=1)
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def fit(request):
+    return fitted(TABLE, request.param)
 
 
 def test_a_level_without_rows_is_predicted_less_surely_and_lies_between_its_neighbours(fit):
@@ -30,6 +35,12 @@ def test_a_level_without_rows_is_predicted_less_surely_and_lies_between_its_neig
     np.testing.assert_allclose(found["mean"], screen_truth(NEW), atol=0.4)
     assert found["sd"].iloc[:2].min() > found["sd"].iloc[2]
     assert lv.effects(fit, "ligand", draws=200)["mean"].rank().equals(LIGANDS["size"].rank().rename("mean"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_map_follows_the_descriptor_that_matters(method):
+    # The truth is a product. Unless it is shifted, `auto` takes its logarithm and has no use for a map.
+    fit = fitted(TABLE.assign(y=TABLE["y"] - 3), method)
     assert abs(fit.latent()["z1"].corr(LIGANDS["size"])) > 0.8
 
 
