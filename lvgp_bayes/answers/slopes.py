@@ -9,8 +9,8 @@ import pandas as pd
 from lvgp_bayes.answers import support
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.input_dependencies import Ties
 from lvgp_bayes.answers.pairs import Tie
-from lvgp_bayes.answers.ties import Ties
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.results import Fit, Predictor, Result, inside
 from lvgp_bayes.tables import as_frame

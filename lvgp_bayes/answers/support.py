@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.input_dependencies import Ties
 from lvgp_bayes.answers.pairs import Tie
-from lvgp_bayes.answers.ties import Ties
 from lvgp_bayes.common import listing
 
 # An average with this share of its settings outside the table gets a note.

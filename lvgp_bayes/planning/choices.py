@@ -9,10 +9,10 @@ import pandas as pd
 from lvgp_bayes.answers.options import settings
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.planning.coding import Coder
-from lvgp_bayes.planning.region import Region
 from lvgp_bayes.planning.scope import Scope
 from lvgp_bayes.planning.sources import read_sources
-from lvgp_bayes.planning.space import region_of
+from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import BLANK, Factor, Numeric, as_frame, find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.matching import identities

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing, warn
-from lvgp_bayes.planning.assuming import Assumed
-from lvgp_bayes.planning.axes import Axis, Levels
-from lvgp_bayes.planning.region import Region
-from lvgp_bayes.planning.rules import Among, Rule
 from lvgp_bayes.planning.sources import Sources
+from lvgp_bayes.planning.space.axes import Axis, Levels
+from lvgp_bayes.planning.space.infer_space import Assumed
+from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.rules import Among, Rule
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import Factor, Label, Numeric
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lvgp_bayes.answers.averages import as_rows
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.ties import Ties
+from lvgp_bayes.answers.input_dependencies import Ties
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import Fit, Predictor, inside
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.planning import acquisition, volume
+from lvgp_bayes.planning.acquisition import hypervolume, single_aim
+from lvgp_bayes.planning.acquisition.cost_aware import Score, Worth
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal
-from lvgp_bayes.planning.worth import Score, Worth
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
@@ -62,12 +62,12 @@ class Strategy:
             low, high = self.goals[k].allowed(np.full(len(runs), 0.5))
             feasible &= (low <= y[k]) & (y[k] <= high)
         merits = np.array([self.goals[k].merit(y[k]) for k in self.used if self.goals[k].aims]).reshape(-1, len(runs)).T
-        self.box = volume.box_of(merits, feasible)
+        self.box = hypervolume.box_of(merits, feasible)
         depth = -merits.sum(axis=1)
         if merits.shape[1] > 1:
             depth, left = np.full(len(runs), np.inf), np.flatnonzero(feasible if feasible.any() else ~feasible)
             while len(left) and (layer := np.isfinite(depth).sum()) < _MOST_DONE:
-                front = volume.undominated(merits[left])
+                front = hypervolume.undominated(merits[left])
                 depth[left[front]], left = layer + self.rng.random(len(front)), np.delete(left, front)
         return np.lexsort([depth, ~feasible])
 
@@ -84,16 +84,16 @@ class Strategy:
             best = pool[:4096][self._ranked(pool[:4096])[:1]]
             self._best = float(typical(self.predictors[k], best.of(k))[0])
         if not self.is_plain:
-            return volume.log_volume(self.goals, predictors, self.rivals.stack(running), self.box, self.rng)
-        own: acquisition.Score
+            return hypervolume.log_volume(self.goals, predictors, self.rivals.stack(running), self.box, self.rng)
+        own: single_aim.Score
         if self.name == "thompson":
-            own = acquisition.Thompson(predictors[k], self.goal.sign, self.rng)
+            own = single_aim.Thompson(predictors[k], self.goal.sign, self.rng)
         elif self.name == "explore":
-            own = acquisition.doubt(predictors[k], running.of(k))
+            own = single_aim.doubt(predictors[k], running.of(k))
         else:
             rivals, seed = self.rivals.stack(running).of(k), int(self.rng.integers(2**31))
             quick = len(predictors[k].weights) > 1
-            own = acquisition.log_improvement(predictors[k], self.goal.sign, rivals, self._best, seed, quick=quick)
+            own = single_aim.log_improvement(predictors[k], self.goal.sign, rivals, self._best, seed, quick=quick)
         return lambda rows: own(rows.of(k))
 
     def rough(self, pool: Coded) -> Score | None:

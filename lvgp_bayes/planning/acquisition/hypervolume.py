@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
-from lvgp_bayes.planning.acquisition import ends, log_sum, normal_shocks
+from lvgp_bayes.planning.acquisition.single_aim import ends, log_sum, normal_shocks
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.results import Predictor

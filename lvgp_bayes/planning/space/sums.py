@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from lvgp_bayes.planning.axes import tidy
+from lvgp_bayes.planning.space.axes import tidy
 
 _MOST_ROWS, _MOST_COLUMNS = 2000, 240
 # One setting in this many may miss the total, as a slip or a control does.

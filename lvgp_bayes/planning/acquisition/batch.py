@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.planning.axes import Levels
+from lvgp_bayes.planning.acquisition.strategies import Score, Strategy
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
-from lvgp_bayes.planning.region import Region, distinct
-from lvgp_bayes.planning.strategies import Score, Strategy
+from lvgp_bayes.planning.space.axes import Levels
+from lvgp_bayes.planning.space.region import Region, distinct
 from lvgp_bayes.tables.matching import identities
 
 _POOL, _SHORTLIST = 1024, 4096

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing
-from lvgp_bayes.planning.axes import Axis, Levels
-from lvgp_bayes.planning.rules import Among, Comparison, Condition, Formula, Joined, Rule
+from lvgp_bayes.planning.space.axes import Axis, Levels
+from lvgp_bayes.planning.space.rules import Among, Comparison, Condition, Formula, Joined, Rule
 from lvgp_bayes.tables import as_numbers
 
 MAX_CHARACTERS = 5000

@@ -8,9 +8,9 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.planning.axes import Axis, Levels, Span
-from lvgp_bayes.planning.region import Region
-from lvgp_bayes.planning.space import region_of
+from lvgp_bayes.planning.space.axes import Axis, Levels, Span
+from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.space import region_of
 
 MAX_COUNT = 1000
 # Balance of levels comes before any gain in spread, and no repeated run before both.

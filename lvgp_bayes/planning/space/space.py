@@ -8,10 +8,10 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.planning.axes import axis_of
-from lvgp_bayes.planning.parsing import parse
-from lvgp_bayes.planning.region import Region
-from lvgp_bayes.planning.space_file import read_space
+from lvgp_bayes.planning.space.axes import axis_of
+from lvgp_bayes.planning.space.parsing import parse
+from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.space_file import read_space
 from lvgp_bayes.tables import MAX_INPUTS, as_frame, find_column
 
 MAX_RULES = 200

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import listing
-from lvgp_bayes.planning.axes import Axis, Levels, Span, Values, tidy, usual_step
-from lvgp_bayes.planning.rules import Among, Condition, Joined, Rule, linear
-from lvgp_bayes.planning.sums import Sum, constant_sums
+from lvgp_bayes.planning.space.axes import Axis, Levels, Span, Values, tidy, usual_step
+from lvgp_bayes.planning.space.rules import Among, Condition, Joined, Rule, linear
+from lvgp_bayes.planning.space.sums import Sum, constant_sums
 from lvgp_bayes.tables import Factor, Numeric, Table, as_numbers
 
 # A pattern is taken as a rule if chance would give one like it, anywhere in the table, less often than this.

@@ -9,7 +9,7 @@ from typing import Any
 from lvgp_bayes.common import DataError, listing, warn
 from lvgp_bayes.files.decoding import to_utf8
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.planning.axes import Range
+from lvgp_bayes.planning.space.axes import Range
 
 MAX_BYTES = 2**20
 _KEYS = {"low": "low", "high": "high", "min": "low", "max": "high", "step": "step", "log": "log"}

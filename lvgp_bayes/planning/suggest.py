@@ -9,12 +9,13 @@ import pandas as pd
 from lvgp_bayes.answers.options import direction, finite
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.planning import acquisition, outcomes
-from lvgp_bayes.planning.batch import Pool, pick
+from lvgp_bayes.planning import outcomes
+from lvgp_bayes.planning.acquisition import single_aim
+from lvgp_bayes.planning.acquisition.batch import Pool, pick
+from lvgp_bayes.planning.acquisition.strategies import Strategy, typical
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.goals import read_goals
-from lvgp_bayes.planning.strategies import Strategy, typical
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import as_frame
 
@@ -61,9 +62,9 @@ def expected_improvement(
             for source in np.unique(ours):
                 own, at = runs[theirs == source], ours == source
                 leader = own[(sign * typical(predictor, own)).argmax(keepdims=True)]
-                values[at] = acquisition.log_improvement(predictor, sign, leader, None)(rows[at])
+                values[at] = single_aim.log_improvement(predictor, sign, leader, None)(rows[at])
         else:
-            values = acquisition.log_improvement_on(predictor, sign, finite("best", best), rows)
+            values = single_aim.log_improvement_on(predictor, sign, finite("best", best), rows)
         return pd.Series(values if log else np.exp(values), frame.index, name="log_" * log + "expected_improvement")
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.stats import qmc
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.planning.axes import Axis, Levels
-from lvgp_bayes.planning.mending import Mender
-from lvgp_bayes.planning.rules import ROUNDING, Among, Rule
+from lvgp_bayes.planning.space.axes import Axis, Levels
+from lvgp_bayes.planning.space.constraint_repair import Mender
+from lvgp_bayes.planning.space.rules import ROUNDING, Among, Rule
 
 # A region of no more settings than this is listed, if no more than the second number must be tried to find them.
 MOST_LISTED, _MOST_TRIED = 20_000, 300_000

@@ -6,7 +6,7 @@ import pytest
 import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.planning.assuming import Assumed
+from lvgp_bayes.planning.space.infer_space import Assumed
 
 SHARES = ["resin", "filler", "hard wax"]
 INPUTS = ["x", "alloy"]

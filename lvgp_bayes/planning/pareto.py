@@ -9,13 +9,13 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.planning import outcomes
-from lvgp_bayes.planning.batch import Pool
+from lvgp_bayes.planning.acquisition.batch import Pool
+from lvgp_bayes.planning.acquisition.hypervolume import undominated
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal, read_goals
-from lvgp_bayes.planning.region import distinct
 from lvgp_bayes.planning.sources import Sources
-from lvgp_bayes.planning.volume import undominated
+from lvgp_bayes.planning.space.region import distinct
 from lvgp_bayes.results import Fit, Predictor
 from lvgp_bayes.tables.matching import identities
 
