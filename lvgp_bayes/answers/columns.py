@@ -9,40 +9,27 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.results import Result
-from lvgp_bayes.tables import Factor, Label, Numeric, as_frame, refuse_missing
+from lvgp_bayes.tables import Factor, Inputs, Label, Numeric, as_frame, refuse_missing
 
 
-class Columns:
-    """A setting holds the numbers scaled to [0, 1], then level codes, with NaN for an input that it leaves out.
+class Columns(Inputs):
+    """A fit's inputs. A setting has NaN for an input that it leaves out.
 
-    The parts of a combined factor have a place each. `training` has the fit's rows in their canonical order, and
-    `usual` those that averages run over: sources may have different units, so all have the one with the fewest rows.
+    `usual` has the rows that averages run over. Sources may have different units, so all of them are given the
+    source with the fewest rows.
     """
 
     def __init__(self, fit: Result, unseen: str = "error") -> None:
-        self.fit, self.schema, self.n_numeric = fit, fit.schema, len(fit.schema.numeric)
-        self.parts = [part for factor in fit.schema.factors for part in factor.columns]
-        self.every: list[Numeric | Factor] = [*fit.schema.numeric, *self.parts]
-        self.names = [column.name for column in self.every]
-        rows = fit.table.rows
-        codes = [self.codes_of(factor)[rows.codes[:, j]] for j, factor in enumerate(fit.schema.factors)]
-        self.training = np.hstack([rows.x, *codes]).astype(float)
-        self.usual, self.source = self.training.copy(), None
+        super().__init__(fit.table)
+        self.fit = fit
+        self.usual = self.training.copy()
+        self.source = None
         if fit.schema.source is not None:
             (self.source,) = self.places(fit.schema.factors[fit.schema.source])
             self.usual[:, self.source] = fit.schema.source_level
         if unseen != "error":
             fit.encode(fit.table.frame()[:1], False, unseen)  # It refuses what the fit cannot do.
         self.open = unseen == "prior"
-        self._levels = {part.name: list(part.levels) for part in self.parts}
-
-    @staticmethod
-    def codes_of(factor: Factor) -> np.ndarray:
-        """The codes (levels, parts) of each level's parts."""
-        return np.array(factor.combinations) if factor.parts else np.arange(len(factor.levels))[:, None]
-
-    def places(self, column: Numeric | Factor) -> list[int]:
-        return [self.names.index(part.name) for part in (column.columns if isinstance(column, Factor) else [column])]
 
     def find(self, name: Any) -> Numeric | Factor:
         """An input, which may be a combined factor or one of its parts."""
@@ -101,11 +88,3 @@ class Columns:
             found.append(codes)
             unseen.append(new)
         return np.hstack(found).reshape(*settings.shape[:-1], -1), unseen
-
-    def text(self, place: int, value: float) -> str:
-        """A value as a message gives it."""
-        column = self.every[place]
-        if isinstance(column, Factor):
-            return listing([self._levels[column.name][int(value)]])
-        number = column.low + round(value, 10) * (column.high - column.low)
-        return replace(column, low=0.0 if abs(number) < 1e-9 * (column.high - column.low) else number).ends[0]

@@ -9,11 +9,9 @@ import pandas as pd
 from lvgp_bayes.answers import support
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.input_dependencies import Ties
-from lvgp_bayes.answers.pairs import Tie
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.results import Fit, Predictor, Result, inside
-from lvgp_bayes.tables import as_frame
+from lvgp_bayes.tables import InputDependencies, Tie, as_frame
 
 # Shares of an input's range: the steps to each side of a central difference, and a change that rows must allow.
 _LEAST_STEP, _STEP, _CHANGE = 1e-5, 5e-4, 0.1
@@ -65,10 +63,11 @@ def slopes(
             raise DataError("The table has no rows to take slopes at.")
         rows = columns.code(frame, columns.names)
         index = pd.MultiIndex.from_product([frame.index.to_flat_index(), names], names=["row", "input"])
-    ties, tables = Ties(columns), []
+    dependencies = InputDependencies(columns)
+    tables = []
     notes = support.source_note(columns) if new is None and over is None else []
     for place, span in enumerate(columns.schema.spans):
-        free, said = _free(ties, place, rows, leave_out=new is None)
+        free, said = _free(dependencies, place, rows, leave_out=new is None)
         step = _step(columns.fit.table.x[:, place])
         pairs = _sides(free, place, step)
         settings, scale = pairs[None] if new is None else pairs[:, None], 1 / (2 * step * span)
@@ -80,7 +79,9 @@ def slopes(
     table = pd.concat(tables).sort_index(kind="stable").set_axis(index)
     given = rows[None] if new is None else rows[:, None]
     if new is not None or over is not None:
-        notes += support.outside([(tie, tie.broken(given)) for tie in ties.of(range(len(columns.names)))], given)
+        notes += support.outside(
+            [(tie, tie.broken(given)) for tie in dependencies.ties(range(len(columns.names)))], given
+        )
     notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note)
@@ -104,9 +105,11 @@ def _sides(rows: np.ndarray, place: int, step: float) -> np.ndarray:
     return rows[:, None] + np.outer([-step, step], np.arange(rows.shape[1]) == place)
 
 
-def _free(ties: Ties, place: int, rows: np.ndarray, *, leave_out: bool) -> tuple[np.ndarray, list[str]]:
+def _free(
+    dependencies: InputDependencies, place: int, rows: np.ndarray, *, leave_out: bool
+) -> tuple[np.ndarray, list[str]]:
     """The rows to take an input's slope at, and notes on those where it cannot change alone."""
-    name, notes = ties.columns.names[place], []
+    name, notes = dependencies.inputs.names[place], []
 
     def holding(those: list[Tie], step: float) -> tuple[np.ndarray, str]:
         sides = _sides(rows, place, step)
@@ -114,7 +117,7 @@ def _free(ties: Ties, place: int, rows: np.ndarray, *, leave_out: bool) -> tuple
         held = np.any([np.zeros(len(rows), bool), *(own for _, own in marks)], axis=0)
         return held, support.causes((tie, sides[own.argmax(), 0]) for tie, own in marks)
 
-    near = ties.of([place])
+    near = dependencies.ties([place])
     held, why = holding([tie for tie in near if tie.firm], _STEP)
     if leave_out and held.any() and not held.all():
         notes.append(f"The slope in {name!r} leaves out {held.sum()} of {len(rows)} rows, since {why}.")

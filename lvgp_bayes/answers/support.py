@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.input_dependencies import Ties
-from lvgp_bayes.answers.pairs import Tie
 from lvgp_bayes.common import listing
+from lvgp_bayes.tables import InputDependencies, Tie
 
 # An average with this share of its settings outside the table gets a note.
 OUTSIDE = 0.1
@@ -31,8 +30,9 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
     """Complete each cell (cells, inputs) with each background row. Cells that cannot exist go, unless `keep_all`."""
     held = source_note(columns) if background is columns.usual and np.isnan(cells[:, columns.source]).any() else []
     background = sampled(background if np.isnan(cells).any() else background[:1], _MOST_NUMBERS // cells.size)
-    ties, fixed = Ties(columns), ~np.isnan(cells)
-    near = ties.of(np.flatnonzero(fixed.any(axis=0)))
+    dependencies = InputDependencies(columns)
+    fixed = ~np.isnan(cells)
+    near = dependencies.ties(np.flatnonzero(fixed.any(axis=0)))
     settings = np.where(fixed[:, None], cells[:, None], background)
     kept, notes = np.ones(len(cells), bool), []
     firm = [tie for tie in near if tie.firm]
@@ -42,7 +42,7 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
         why = causes((tie, settings[marks.argmax(), 0]) for tie, marks in within if marks.any())
         notes.append(f"Settings that cannot occur are left out, since {why}.")
         kept, settings, fixed = ~absent, settings[~absent], fixed[~absent]
-    notes += _mend(ties, firm, settings, fixed)
+    notes += _mend(dependencies, firm, settings, fixed)
     marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
     shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
     return Spread(settings, kept, shares, held + notes + outside(marked, settings))
@@ -89,7 +89,7 @@ def _broken(ties: Sequence[Tie], settings: np.ndarray) -> np.ndarray:
     return _any([tie.broken(settings) for tie in ties], settings.shape[:-1])
 
 
-def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
+def _mend(dependencies: InputDependencies, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
     """Give settings that cannot exist the tied inputs of some that can, in place. Other inputs stay balanced."""
     # A tie among the inputs that a cell sets is not for the background to mend.
     binding = [
@@ -108,14 +108,14 @@ def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarr
     for rows, own, those in zip(settings, fixed, binding, strict=True):
         if stuck.any() and 1 - stuck.mean() >= _COMMON:
             shared = {k for k in tied if not own[k]}
-            _borrow(ties, rows, stuck, rows[~stuck], own, shared)
+            _borrow(dependencies, rows, stuck, rows[~stuck], own, shared)
         if (marks := _broken(those, rows)).any():
             donors = rows[~marks]
             if not len(donors):
-                donors = np.where(own, rows[0], ties.columns.training)
+                donors = np.where(own, rows[0], dependencies.inputs.training)
                 donors = donors[~_broken(those, donors)]
             moved = {k for tie in those if tie.broken(rows).any() for k in tie.places if not own[k]}
-            _borrow(ties, rows, marks, donors, own, moved)
+            _borrow(dependencies, rows, marks, donors, own, moved)
     if np.array_equal(before, settings):
         return []
     note = (
@@ -123,12 +123,17 @@ def _mend(ties: Ties, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarr
     )
     differing = [k for k in sorted(tied) if not fixed[:, k].any() and np.ptp(settings[..., k], axis=0).any()]
     if differing:
-        note += f" So a difference includes the effect of {listing(ties.columns.names[k] for k in differing)}."
+        note += f" So a difference includes the effect of {listing(dependencies.inputs.names[k] for k in differing)}."
     return [note]
 
 
 def _borrow(
-    ties: Ties, rows: np.ndarray, marks: np.ndarray, donors: np.ndarray, own: np.ndarray, places: set[int]
+    dependencies: InputDependencies,
+    rows: np.ndarray,
+    marks: np.ndarray,
+    donors: np.ndarray,
+    own: np.ndarray,
+    places: set[int],
 ) -> None:
     """Copy the inputs at `places` from donors to the marked rows, with any inputs that are firmly tied to those."""
     if not len(donors) or not places:
@@ -140,6 +145,8 @@ def _borrow(
     while places := places - moved:
         moved |= places
         mended[:, list(places)] = given[:, list(places)]
-        broken = [tie for tie in ties.of(moved) if tie.firm and (tie.broken(mended) & ~tie.broken(given)).any()]
+        broken = [
+            tie for tie in dependencies.ties(moved) if tie.firm and (tie.broken(mended) & ~tie.broken(given)).any()
+        ]
         places = {k for tie in broken for k in tie.places if not own[k]}
     rows[marks] = mended

@@ -7,9 +7,9 @@ import numpy as np
 
 from lvgp_bayes.answers.averages import as_rows
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.input_dependencies import Ties
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import Fit, Predictor, inside
+from lvgp_bayes.tables import InputDependencies
 
 _ROWS, _FEWEST_ROWS, _PREDICTIONS = 200, 40, 4000
 _DRAWS, _PAIRED_INPUTS = 16, 6
@@ -68,9 +68,10 @@ def influence(fit: Fit) -> Influence:
 
 def _free(columns: Columns, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """The pairs that the table varies apart. A dose that is 0 without its additive has no interaction to show."""
-    ties, places = Ties(columns), [set(columns.places(columns.find(name))) for name in columns.schema.names]
+    dependencies = InputDependencies(columns)
+    places = [set(columns.places(columns.find(name))) for name in columns.schema.names]
     return [
         (i, j)
         for i, j in pairs
-        if not any(tie.firm and places[j] & set(tie.places) for tie in ties.of(sorted(places[i])))
+        if not any(tie.firm and places[j] & set(tie.places) for tie in dependencies.ties(sorted(places[i])))
     ]

@@ -16,6 +16,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks, listing
 from lvgp_bayes.tables import BLANK, Factor, Label, Numeric, as_numbers, is_blank, label_of
 from lvgp_bayes.tables.columns import kind_of
+from lvgp_bayes.tables.digits import tidy
 
 MAX_VALUES = 10_000
 # A range with no step is rounded to a power of ten that cuts it into at least this many parts.
@@ -50,12 +51,6 @@ class Range:
 
     def __post_init__(self) -> None:
         _span("", self)
-
-
-def tidy(values: np.ndarray, digits: int = 14) -> np.ndarray:
-    """The nearest decimals of so many significant digits, so that three steps of 0.1 make 0.3."""
-    distinct, at = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in distinct.tolist()])[at]
 
 
 def usual_step(span: Any) -> Any:

@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from lvgp_bayes.planning.space.axes import Axis, Levels, Span, tidy
+from lvgp_bayes.planning.space.axes import Axis, Levels, Span
 from lvgp_bayes.planning.space.rules import Among, Comparison, Condition, Rule
+from lvgp_bayes.tables.digits import tidy
 
 # In shares of the inputs' ranges: a gap that counts as closed, and how far inside a strict inequality to aim.
 _CLOSED, _INSIDE = 1e-10, 1e-7

@@ -1,7 +1,7 @@
 """The space that a table shows: its ranges, digits and steps, its constant sums, and inputs that a level settles."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import listing
-from lvgp_bayes.planning.space.axes import Axis, Levels, Span, Values, tidy, usual_step
+from lvgp_bayes.planning.space.axes import Axis, Levels, Span, Values, usual_step
 from lvgp_bayes.planning.space.rules import Among, Condition, Joined, Rule, linear
-from lvgp_bayes.planning.space.sums import Sum, constant_sums
-from lvgp_bayes.tables import Factor, Numeric, Table, as_numbers
+from lvgp_bayes.tables import Factor, InputDependencies, Numeric, Sum, Table, as_numbers
+from lvgp_bayes.tables.constant_sums import in_rule
+from lvgp_bayes.tables.digits import are_multiples, is_single, last_digit, tidy
 
-# A pattern is taken as a rule if chance would give one like it, anywhere in the table, less often than this.
-_CHANCE = 0.05
 # Evenly spaced values show a step once there are this many.
 _STEPS = 6
 # A step that cuts a range into more parts than this is no step that a person set.
 _FINEST = 10_000
+# Each factor is compared with this many inputs at most, since a wide table has very many pairs.
 _MOST_COLUMNS = 60
 
 
@@ -35,12 +35,13 @@ class Assumed:
         self.settings = np.unique(np.column_stack(list(self.values.values())), axis=0)
         self.fixed, self.rules, self.notes = fixed, list[Rule](), list[tuple[frozenset[str], str]]()
         varying = {c.name: self.values[c.name] for c in table.schema.numeric if c.kind == "number"}
-        self.digits = {name: _last_digit(values) for name, values in varying.items()}
+        self.digits = {name: last_digit(values) for name, values in varying.items()}
         self.axes = {name: self._axis(column, steps=True) for name, column in self.columns.items()}
         # Where a coarse grid is mostly done, the next runs lie between its points.
         if math.prod(axis.size for axis in self.axes.values()) < 2 * len(self.settings):
             self.axes = {name: self._axis(column, steps=False) for name, column in self.columns.items()}
-        for found in constant_sums(varying, self.digits):
+        dependencies = InputDependencies(table)
+        for found in dependencies.sums:
             self._add_sum(found)
         for name, axis in self.axes.items():
             if isinstance(axis, Span) and axis.kind == "number" and name not in fixed:
@@ -48,7 +49,7 @@ class Assumed:
                 own = axis.exact and (self.digits[name] >= 1 or axis.step != 10.0 ** round(math.log10(axis.step)))
                 self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (own or axis.log)
         for factor in table.schema.factors:
-            self._add_settled(factor)
+            self._add_settled(factor, dependencies)
 
     def _axis(self, column: Numeric | Factor, steps: bool) -> Axis:
         name = column.name
@@ -59,11 +60,11 @@ class Assumed:
         if name not in self.digits:
             if column.high - column.low <= 1e-15 * abs(column.high) or len(values) == 1:
                 return Values(name, values[:1], column.kind)
-            clock = [unit for unit in (86400, 3600, 60, 1) if _are_multiples(values * 86400, unit)]
+            clock = [unit for unit in (86400, 3600, 60, 1) if are_multiples(values * 86400, unit)]
             step = clock[0] / 86400 if clock and (column.kind == "date" or len(values) >= _STEPS) else None
             return Span(name, column.low, column.high, step, kind=column.kind)
         digit, positive = self.digits[name], values[values > 0]
-        low, high = (float(tidy(end[None], 7)[0]) if _is_single(values) else float(end) for end in values[[0, -1]])
+        low, high = (float(tidy(end[None], 7)[0]) if is_single(values) else float(end) for end in values[[0, -1]])
         if low >= 0 and _spans_decades(positive):
             if low > 0:
                 return Span(name, low, high, 1.0 if digit >= 1 else None, log=True)
@@ -85,32 +86,32 @@ class Assumed:
 
     def _add_sum(self, found: Sum) -> None:
         """Its inputs share one step, or have none, so that they can always make up the total."""
-        weights, total, misses = found
+        weights, total, misses, _ = found
         axes = [self.axes[name] for name in weights]
         given = [as_numbers(pd.Series([self.fixed[name]], name=name))[0] for name in weights if name in self.fixed]
         steps = {getattr(axis, "step", 0.0) for axis in axes}
         step = min(steps) if len(steps) == 1 else min(*steps, 1.0)
-        fits = step and _are_multiples(np.array([total, *given, *(axis.low for axis in axes)]), step)
+        fits = step and are_multiples(np.array([total, *given, *(axis.low for axis in axes)]), step)
         for axis in axes:
             self.axes[axis.name] = Span(axis.name, axis.low, axis.high, step if fits else None, axis.log)
-        terms = " ".join(f"{'+' if weight > 0 else '-'} {_named(name)}" for name, weight in weights.items())
         remark = f" (though not in {misses} of the table's settings)" * (misses > 0)
-        self._add(f"{terms.removeprefix('+ ')} == {total:.12g}", linear(weights, "==", total), weights, remark)
+        self._add(str(found), linear(weights, "==", total), weights, remark)
 
     def _add(self, text: str, condition: Condition, names: Any, remark: str = "") -> None:
         if not set(names) <= set(self.fixed):
             self.rules.append(Rule(text, condition, frozenset(names)))
             self.notes.append((frozenset(names), text + remark))
 
-    def _add_settled(self, factor: Factor) -> None:
+    def _add_settled(self, factor: Factor, dependencies: InputDependencies) -> None:
         """Rules for inputs that keep one value beside some level, and vary elsewhere."""
-        names, joined = list(self.columns), {part.name for part in factor.parts}
-        tests = sum(len(c.levels) for c in self.columns.values() if isinstance(c, Factor)) * max(len(names) - 1, 1)
+        names = list(self.columns)
+        own_names = {part.name for part in factor.columns}
+        others = [name for name in names[:_MOST_COLUMNS] if name in dependencies.inputs.names and name not in own_names]
         for part in factor.columns:
             codes = self.settings[:, names.index(part.name)].astype(int)
-            for name in (name for name in names[:_MOST_COLUMNS] if name != part.name and name not in joined):
-                own, axis = self.settings[:, names.index(name)], self.axes[name]
-                found = dict(_settled(codes, own, tests, not isinstance(axis, Levels)))
+            for name in others:
+                own = self.settings[:, names.index(name)]
+                found = dependencies.settled(part.name, name)
                 for value in dict.fromkeys(found.values()):
                     levels = [level for level in found if found[level] == value]
                     self._add_level_rule(part, levels, name, value, own[~np.isin(codes, levels)])
@@ -127,50 +128,20 @@ class Assumed:
                 axis = self.axes[name] = Span(name, low, high, log=axis.log, kind=axis.kind)
             value = float(axis.around(np.array([value]))[0][0]) if axis.exact else value
             then = linear({name: 1.0}, "==", value)
-        text = f"if {_named(factor.name)} {given} then {_named(name)} == {axis.words([value])[0]}"
+        text = f"if {in_rule(factor.name)} {given} then {in_rule(name)} == {axis.words([value])[0]}"
         self._add(text, Joined([among.negated(), then], True), pair)
         # A value that stands for "does not apply" is no end of the other levels' range.
         if not isinstance(axis, Levels) and np.ptp(others) > 0:
             for sign, end in ((-1.0, others.min()), (1.0, others.max())):
                 if sign * (value - end) > 0.25 * np.ptp(others):
                     unless = given.replace("==", "!=", 1) if len(labels) == 1 else f"not {given}"
-                    bound = f"{_named(name)} {'<=' if sign > 0 else '>='} {axis.words([end])[0]}"
+                    bound = f"{in_rule(name)} {'<=' if sign > 0 else '>='} {axis.words([end])[0]}"
                     within = linear({name: sign}, "<=", sign * end + 1e-7 * abs(end) * axis.exact)
-                    self._add(f"if {_named(factor.name)} {unless} then {bound}", Joined([among, within], True), pair)
+                    self._add(f"if {in_rule(factor.name)} {unless} then {bound}", Joined([among, within], True), pair)
 
 
 def _inward(low: float, high: float, ends: np.ndarray) -> tuple[float, float]:
     return max(low, float(ends[0])), min(high, float(ends[1]))
-
-
-def _named(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
-
-
-def _is_single(values: np.ndarray) -> bool:
-    """Whether they were stored in single precision, and are no short decimals as they stand."""
-    with np.errstate(over="ignore"):
-        return bool((values.astype(np.float32) == values).all() and (values % 2**-8 != 0).any())
-
-
-def _are_multiples(values: np.ndarray, step: float, error: float = 1e-13) -> bool:
-    counts = values / step
-    return bool((np.abs(counts - np.round(counts)) <= np.minimum(error * np.abs(counts).max(), 0.01)).all())
-
-
-def _last_digit(values: np.ndarray) -> float:
-    """The place of the last digit that was written, at most 1, or 0 for numbers that were never rounded."""
-    values = np.unique(values)
-    if (values % 1 == 0).all():
-        return float(np.abs(values).max() < 2**53)
-    top, error = math.floor(math.log10(np.abs(values).max())), 1.2e-7 if _is_single(values) else 1e-13
-    places = range(min(top, 0), top - (5 if error > 1e-13 else 9), -1)
-    return next((10.0**p for p in places if _are_multiples(values, 10.0**p, error) and _resolves(values, 10.0**p)), 0.0)
-
-
-def _resolves(values: np.ndarray, step: float) -> bool:
-    """Whether no tiny value would be taken for zero."""
-    return bool((np.abs(values[values > 0]) > 0.5 * step).all())
 
 
 def _spans_decades(positive: np.ndarray) -> bool:
@@ -180,16 +151,3 @@ def _spans_decades(positive: np.ndarray) -> bool:
     even = np.linspace(0, 1, len(positive))
     plain, logged = (np.abs((one - one[0]) / np.ptp(one) - even).mean() for one in (positive, np.log(positive)))
     return bool(logged < 0.5 * plain)
-
-
-def _settled(codes: np.ndarray, values: np.ndarray, tests: int, numeric: bool) -> Iterator[tuple[int, float]]:
-    """The levels beside which `values` do not vary, and that value. Each row is a different setting."""
-    own = pd.Series(values).groupby(codes).agg(["min", "max", "size"])
-    for level, (value, _, count) in own[own["min"] == own["max"]].iterrows():
-        others = values[codes != level]
-        if not len(others) or (others == value).all():
-            continue
-        share = ((others == value).sum() + 0.5) / (len(others) + 1)
-        control = numeric and value == 0 and (others > 0).all() and len(np.unique(others)) < len(others)
-        if control or (count > 1 and share ** (count - 1) * tests < _CHANCE):
-            yield int(level), float(value)

@@ -7,27 +7,46 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from lvgp_bayes.planning.space.axes import tidy
+from lvgp_bayes.tables.digits import last_digit, tidy
 
-_MOST_ROWS, _MOST_COLUMNS = 2000, 240
+# The search takes a regression for each input, so it samples a long table and skips a very wide one.
+_MOST_ROWS = 2000
+_MOST_COLUMNS = 240
 # One setting in this many may miss the total, as a slip or a control does.
 _SLIPS = 10
 
 
 class Sum(NamedTuple):
-    """Σ weight × input is `total`, in all but `misses` settings. A weight is 1 or −1."""
+    """Σ weight × input is `total`, to within `tolerance`, in all but `misses` settings. A weight is 1 or −1."""
 
     weights: dict[str, float]
     total: float
     misses: int
+    tolerance: float
+
+    def broken(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Which settings miss the total. `values` has an array for each input, in the user's units."""
+        sums = sum(weight * np.asarray(values[name]) for name, weight in self.weights.items())
+        return np.abs(sums - self.total) > self.tolerance
+
+    def __str__(self) -> str:
+        """As a rule of a space."""
+        terms = " ".join(f"{'+' if weight > 0 else '-'} {in_rule(name)}" for name, weight in self.weights.items())
+        return f"{terms.removeprefix('+ ')} == {self.total:.12g}"
 
 
-def constant_sums(values: Mapping[str, np.ndarray], digits: Mapping[str, float]) -> Iterator[Sum]:
-    """`digits` has the place of each input's last digit. Regression proposes each sum, and the rows must confirm it."""
+def in_rule(name: str) -> str:
+    """An input's name as a rule must write it."""
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def constant_sums(values: Mapping[str, np.ndarray]) -> Iterator[Sum]:
+    """Regression proposes each sum of these columns, and the rows must confirm it."""
     names = list(values)
     if not 2 <= len(names) <= _MOST_COLUMNS:
         return
-    x, places = np.unique(np.column_stack(list(values.values())), axis=0), np.array([digits[name] for name in names])
+    x = np.unique(np.column_stack(list(values.values())), axis=0)
+    places = np.array([last_digit(column) for column in x.T])
     some, found = x[:: len(x) // _MOST_ROWS + 1], np.empty((0, len(names)))
     # Differences are looked for only where there are rows to spare.
     for signs in ([1], [1, -1])[: 1 + (len(x) > len(names) + 3)]:
@@ -65,7 +84,8 @@ def _proposed(x: np.ndarray, j: int, signs: list[int]) -> np.ndarray:
     return weights
 
 
-def _confirmed(terms: np.ndarray, digits: np.ndarray) -> tuple[float, int] | None:
+def _confirmed(terms: np.ndarray, digits: np.ndarray) -> tuple[float, int, float] | None:
+    """The total, the misses and the tolerance of a sum, if the terms (rows, inputs) have a constant one."""
     sums = terms.sum(axis=1)
     order = np.argsort(np.abs(sums - np.median(sums)), kind="stable")
     most = len(np.unique(terms, axis=0)) // _SLIPS
@@ -73,7 +93,9 @@ def _confirmed(terms: np.ndarray, digits: np.ndarray) -> tuple[float, int] | Non
         return None
     for misses in range(most + 1):
         if (total := _total(terms[order[: len(order) - misses]], digits)) is not None:
-            return total, misses
+            worst = np.abs(sums[order[: len(order) - misses]] - total).max()
+            # New rows may be rounded a little worse than the table's.
+            return total, misses, float(1.5 * worst + 0.01 * np.ptp(terms, axis=0).min())
     return None
 
 

@@ -8,20 +8,26 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, logsumexp
 
-from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.tables.inputs import Inputs
 
 # The chance of a false tie that each test allows for one input, over all its levels and all the other inputs.
 CHANCE = 0.002
 # The same for patterns that are telling in themselves: whole nesting, and a control with a value of its own.
 _CHANCE_OF_PATTERN = 0.01
-# Shares of a number's range: values this close are equal, and a value this near to some rows is among them.
-_SAME, NEAR = 1e-9, 0.1
+# The same over the whole table, for a pattern that is only called likely. Few counts of rows come near to such a
+# Bonferroni bound, so that fewer than one random table in twenty shows one.
+_CHANCE_OF_LIKELY = 0.25
+# Values are equal if they differ by this share of their range.
+_SAME = 1e-9
+# A value within this share of its range from some rows is among them.
+NEAR = 0.1
 
 
 class Tie(NamedTuple):
     """`broken` marks the settings (..., inputs) that go against it, and `words` says why for one of those.
 
-    A tie of the form "where this, that" has the place of "this" as `given`.
+    A `firm` tie says what cannot exist, such as a dose without an additive. Any other only says where the table has
+    no rows. If one input's value restricts another's, `given` is the place of the first.
     """
 
     places: tuple[int, ...]
@@ -41,22 +47,31 @@ def _log_chance_alike(totals: np.ndarray, size: float) -> float:
 
 
 class Pair:
-    """What input `a` says of input `b`, from the table of the pairs of values that occur."""
+    """What input `a` says of input `b`, from the pairs of values that occur.
 
-    def __init__(self, columns: Columns, runs: np.ndarray, a: int, b: int) -> None:
-        self.columns, self.a, self.b = columns, a, b
-        self.a_is_number, self.b_is_number = a < columns.n_numeric, b < columns.n_numeric
-        self.limit = np.log(CHANCE / (len(columns.names) - 1))
-        pairs, self.rows = np.unique(columns.training[:, a] + 1j * columns.training[:, b], return_counts=True)
+    Pair k is (`a_values[i[k]]`, `b_values[j[k]]`). It occurs in `rows[k]` rows, which count as `units[k]` independent
+    ones. `partners` and `b_partners` count the values of the other input that each value meets.
+    """
+
+    def __init__(self, inputs: Inputs, runs: np.ndarray, a: int, b: int) -> None:
+        self.inputs, self.a, self.b = inputs, a, b
+        self.a_is_number, self.b_is_number = a < inputs.n_numeric, b < inputs.n_numeric
+        self.limit = np.log(CHANCE / (len(inputs.names) - 1))
+        # A complex number holds a pair, and sorts faster than a row of two.
+        pairs, self.rows = np.unique(inputs.training[:, a] + 1j * inputs.training[:, b], return_counts=True)
         self.a_values, self.i = np.unique(pairs.real, return_inverse=True)
         self.b_values, self.j = np.unique(pairs.imag, return_inverse=True)
         self.partners, self.b_partners = np.bincount(self.i), np.bincount(self.j)
         # Repeats, and crossing with further inputs, multiply a sparse design's rows and add no evidence.
-        counts = np.unique(runs[:, a] + 1j * runs[:, b], return_counts=True)[1]
-        self.units = counts / max(m for m in range(1, int(np.median(counts)) + 1) if (counts % m == 0).mean() >= 0.8)
+        counts = self._count(runs)
+        divisors = range(1, int(np.median(counts)) + 1)
+        self.units = counts / max(m for m in divisors if (counts % m == 0).mean() >= 0.8)
+
+    def _count(self, settings: np.ndarray) -> np.ndarray:
+        return np.unique(settings[:, self.a] + 1j * settings[:, self.b], return_counts=True)[1]
 
     def ties(self) -> Iterator[Tie]:
-        if pins := self._pins():
+        if pins := self.pins():
             yield self._pinned(pins)
         if self.b_is_number:
             yield from self._ranges()
@@ -72,20 +87,43 @@ class Pair:
             return self.rows, np.log(_CHANCE_OF_PATTERN)
         return self.units, self.limit - np.log(len(self.a_values))
 
-    def _pins(self) -> dict[float, float]:
-        """The values of `a` with which `b` never varies, and its value there."""
+    def is_nested(self) -> bool:
+        return not self.b_is_number and len(self.pins()) == len(self.a_values)
+
+    def pins(self, *, likely: bool = False) -> dict[float, float]:
+        """The values of `a` with which `b` never varies, and its value there. `likely` asks for less evidence."""
         lone = np.flatnonzero(self.partners[self.i] == 1)
         whole = len(lone) == len(self.i)
         if whole and not self.a_is_number:
             totals = np.bincount(self.j, self.rows)
             if sum(_log_chance_alike(totals, size) for size in self.rows) < np.log(_CHANCE_OF_PATTERN):
                 return dict(zip(self.a_values[self.i], self.b_values[self.j], strict=True))
-        pairs = [pair for pair in lone[self.rows[lone] > 1].tolist() if self._is_pinned(pair, whole)]
+        pairs = [pair for pair in lone.tolist() if self._is_pinned(pair, whole) or (likely and self._is_likely(pair))]
         return {self.a_values[self.i[pair]]: self.b_values[self.j[pair]] for pair in pairs}
 
+    def _is_zero_at_level(self, pair: int) -> bool:
+        return (
+            self.b_is_number and not self.a_is_number and self.inputs.text(self.b, self.b_values[self.j[pair]]) == "0"
+        )
+
+    def _log_chance(self, pair: int, counts: np.ndarray) -> float:
+        """That shuffling `b` would give one value to all the rows of this pair."""
+        return _log_chance_alike(np.bincount(self.j, counts), counts[pair])
+
+    def _is_likely(self, pair: int) -> bool:
+        distinct = self._count(self.inputs.distinct)
+        # A control often has one row. It alone has none of something that the others have in set amounts.
+        alone_at_zero = self.j[pair] == 0 and self.b_partners[0] == 1 and self._is_zero_at_level(pair)
+        if alone_at_zero and len(self.b_values) - 1 < distinct.sum() - distinct[pair]:
+            return True
+        tests = sum(len(part.levels) for part in self.inputs.parts) * (len(self.inputs.names) - 1)
+        return bool(self._log_chance(pair, distinct) < np.log(_CHANCE_OF_LIKELY / tests))
+
     def _is_pinned(self, pair: int, whole: bool) -> bool:
+        if self.rows[pair] < 2:
+            return False
         i, j, count = self.i[pair], self.j[pair], len(self.b_values)
-        zero = self.b_is_number and not self.a_is_number and self.columns.text(self.b, self.b_values[j]) == "0"
+        zero = self._is_zero_at_level(pair)
         at_end = zero or not self.b_is_number or j in (0, count - 1)
         # Only the end of a range, such as no dose or no heating, can switch another input off.
         if self.a_is_number and not (at_end and i in (0, len(self.a_values) - 1)):
@@ -98,7 +136,7 @@ class Pair:
                 counts, limit = self.rows, np.log(_CHANCE_OF_PATTERN)
         elif self.a_is_number and whole:
             return False
-        return _log_chance_alike(np.bincount(self.j, counts), counts[pair]) < limit
+        return self._log_chance(pair, counts) < limit
 
     def _islands(self) -> np.ndarray:
         """The pairs of levels (a, b) from groups that share no row, so that no chain of comparisons links them."""
@@ -114,7 +152,7 @@ class Pair:
         return (of_a[:, None] != of_b) & (apart[of_a, None] | apart[of_b])
 
     def _pinned(self, pins: dict[float, float]) -> Tie:
-        a, b, names, text = self.a, self.b, self.columns.names, self.columns.text
+        a, b, names, text = self.a, self.b, self.inputs.names, self.inputs.text
         keys, values = np.array(sorted(pins.items())).T
         nested = len(pins) == len(self.a_values) and not self.b_is_number
 
@@ -133,7 +171,7 @@ class Pair:
         return Tie((a, b), a, True, broken, words)
 
     def _where(self, setting: np.ndarray) -> str:
-        return f"{self.columns.names[self.a]!r} is {self.columns.text(self.a, setting[self.a])}"
+        return f"{self.inputs.names[self.a]!r} is {self.inputs.text(self.a, setting[self.a])}"
 
     def _gaps(self) -> Iterator[Tie]:
         """The levels of `b` that a level of `a` never meets."""
@@ -160,14 +198,14 @@ class Pair:
             ]
 
         def words(setting: np.ndarray) -> str:
-            return f"{self.columns.names[b]!r} is never {self.columns.text(b, setting[b])} where {self._where(setting)}"
+            return f"{self.inputs.names[b]!r} is never {self.inputs.text(b, setting[b])} where {self._where(setting)}"
 
         if empty.any():
             yield Tie((a, b), a, False, broken, words)
 
     def _ranges(self) -> Iterator[Tie]:
         """The part of its range that `b` keeps to, at each level of a factor or in each quarter of a number's rows."""
-        a, b, text = self.a, self.b, self.columns.text
+        a, b, text = self.a, self.b, self.inputs.text
         of_a, of_b = self.a_values[self.i], self.b_values[self.j]
         edges = np.unique(np.quantile(of_a, [0.25, 0.5, 0.75])) if self.a_is_number else self.a_values + 0.5
         groups = np.searchsorted(edges, of_a)
@@ -192,9 +230,9 @@ class Pair:
             group = np.searchsorted(edges, setting[a])
             where, own = self._where(setting), of_a[groups == group]
             if self.a_is_number:
-                where = f"{self.columns.names[a]!r} is {text(a, own.min())} to {text(a, own.max())}"
+                where = f"{self.inputs.names[a]!r} is {text(a, own.min())} to {text(a, own.max())}"
             low, high = (text(b, end) for end in ends[group])
-            return f"{self.columns.names[b]!r} is only {low if low == high else f'{low} to {high}'} where {where}"
+            return f"{self.inputs.names[b]!r} is only {low if low == high else f'{low} to {high}'} where {where}"
 
         if np.isfinite(ends).any():
             yield Tie((a, b), a, False, broken, words)
