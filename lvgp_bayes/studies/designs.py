@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from lvgp_bayes.common import checks
+from lvgp_bayes.common.latin_hypercube import latin_cells
 from lvgp_bayes.tables import MAX_INPUTS, MAX_ROWS
 
 _PARTNERS = 32
@@ -30,25 +31,16 @@ def maximin_hypercube(rows: int, columns: int, *, random_seed: Any = 0) -> np.nd
     checks.check_size("Rows of a maximin design", rows, MAX_ROWS, "Ask for fewer.")
     checks.check_size("Columns of a maximin design", columns, MAX_INPUTS, "Ask for fewer.")
     rng = np.random.default_rng(checks.seed_of(random_seed))
-    cells = _cells(rng, rows, columns)
+    cells = latin_cells(rng, rows, columns)
     if rows > 2 and columns > 1:
         _spread(cells, rng)
     return (cells + 0.5) / rows
-
-
-def hypercube(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
-    """A plain Latin hypercube, with each point anywhere in its cell."""
-    return (_cells(rng, rows, columns) + rng.random((rows, columns))) / rows
 
 
 def random_levels(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
     """Random codes below `count`, among which each occurs if there are rows enough."""
     once = rng.permutation(count)[:rows]
     return rng.permutation(np.concatenate([once, rng.integers(count, size=rows - len(once))]))
-
-
-def _cells(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
-    return rng.permuted(np.tile(np.arange(rows, dtype=float), (columns, 1)), axis=1).T.copy()
 
 
 def _repulsion(squares: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.common.latin_hypercube import latin_hypercube
 from lvgp_bayes.studies import designs
 from lvgp_bayes.tables import as_frame, as_numbers, find_column, is_blank, name_rows, refuse_missing
 
@@ -89,7 +90,7 @@ class Problem:
         if design == "maximin":
             unit = designs.maximin_hypercube(rows, width, random_seed=rng)
         else:
-            unit = designs.hypercube(rng, rows, width) if design == "hypercube" else rng.random((rows, width))
+            unit = latin_hypercube(rng, rows, width) if design == "hypercube" else rng.random((rows, width))
         table = pd.DataFrame(
             {name: low + (high - low) * unit[:, i] for i, (name, (low, high)) in enumerate(self.ranges.items())}
         )
