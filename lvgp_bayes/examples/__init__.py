@@ -19,7 +19,8 @@ def example(name: str) -> pd.DataFrame:
         "suzuki" has 96 cross-coupling reactions of Reizman, Wang, Buchwald and Jensen (2016), through Summit. Its
         inputs are the `catalyst`, the residence `time` (s), the `temperature` (°C) and the catalyst's `loading`
         (mol %). Its responses are the `yield` (%) and the `turnover` number, which is the yield over the loading, so
-        neither is an input of the other.
+        neither is an input of the other. Row 62 disagrees, and is kept as we found it: its turnover times its loading
+        is 77.2, and its yield 82.1.
 
     Examples
     --------
