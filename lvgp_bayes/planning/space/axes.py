@@ -21,6 +21,9 @@ from lvgp_bayes.tables.digits import tidy
 MAX_VALUES = 10_000
 # A range with no step is rounded to a power of ten that cuts it into at least this many parts.
 _PARTS = 200
+# A double holds about 15 digits.
+_MOST_STEPS = 1e15
+# A millisecond, a second, a minute, an hour and a day, in days.
 _CLOCK = np.array([1 / 86400e3, 1 / 86400, 1 / 1440, 1 / 24, 1.0])
 
 
@@ -245,16 +248,23 @@ def _span(name: str, given: Range) -> Axis:
         raise DataError(f"A range's low end, {given.low}, is above its high end, {given.high}.")
     if not isinstance(given.log, bool | np.bool_):
         raise DataError(f"log must be True or False, not {given.log!r}.")
-    if given.log and (low <= 0 or kind == "date"):
+    if given.log and kind == "date":
+        raise DataError("A range of dates cannot be on a log scale.")
+    if given.log and low <= 0:
         raise DataError(f"A range on a log scale must begin at a positive number, not at {given.low}.")
     if low != high and not 1e-140 < high - low < 1e140:
         raise DataError(f"The range from {given.low} to {given.high} is too extreme to model. Change its units.")
     step = None
     if given.step is not None:
         step, unit = _end("step", given.step)
-        if unit not in ("number", "duration" if kind != "number" else "") or not step > 1e-15 * (high - low):
+        if unit not in ("number", "duration" if kind != "number" else "") or not step > 0:
             raise DataError(
                 f"A range's step must be a positive number, or a duration between dates, not {given.step!r}."
+            )
+        if high - low >= _MOST_STEPS * step:
+            raise DataError(
+                f"The step {given.step} is too fine for the range from {given.low} to {given.high}: floating point "
+                f"cannot tell {_MOST_STEPS:.0e} steps apart. Take a longer step, or give none."
             )
         if low < high < low + step * (1 - 1e-6):
             raise DataError(f"The step {given.step} is longer than the range from {given.low} to {given.high}.")

@@ -5,12 +5,18 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from lvgp_bayes.planning.space.axes import Axis, Levels, Span
-from lvgp_bayes.planning.space.rules import Among, Comparison, Condition, Rule
+from lvgp_bayes.planning.space.rules import Among, Columns, Comparison, Condition, Rule
 from lvgp_bayes.tables.digits import tidy
 
-# In shares of the inputs' ranges: a gap that counts as closed, and how far inside a strict inequality to aim.
-_CLOSED, _INSIDE = 1e-10, 1e-7
+# A gap of this share of the inputs' ranges counts as closed.
+_CLOSED = 1e-10
+# How far inside a strict inequality to aim, in the same units.
+_INSIDE = 1e-7
 _MOST_STEPS = 25
+# The usual form of a step is the more accurate, and is cheap while demands outnumber inputs by no more than this.
+_SPARE_DEMANDS = 32
+# The columns of one set of rows, by the names of the inputs that are shifted in them to take differences.
+_Shifted = dict[frozenset[str], Columns]
 
 
 class Mender:
@@ -24,7 +30,7 @@ class Mender:
 
     def __call__(self, settings: np.ndarray) -> np.ndarray:
         settings, free = settings.copy(), np.tile(self.free & (self.high > self.low), (len(settings), 1))
-        demands = [one for rule in self.rules for one in self._demands(rule.condition, settings)[1] if one[1].any()]
+        demands = [one for rule in self.rules for one in self._demands(rule.condition, settings, {})[1] if one[1].any()]
         tied = {name for comparison, _ in demands for name in comparison.names}
         if demands:
             settings = self._solved(settings, demands, free)[0]
@@ -45,40 +51,54 @@ class Mender:
             settings[left, j] = options[0][left] if self.axes[j].exact else tidy(settings[left, j], 15)
         return settings
 
-    def _columns(self, settings: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(self.names, settings.T, strict=True))
-
     def _scales(self, settings: np.ndarray) -> np.ndarray:
         return np.where(self.log, np.minimum(settings, self.high - self.low), self.high - self.low)
 
+    def _moving(self, names: frozenset[str]) -> list[int]:
+        return [j for j in np.flatnonzero(self.free).tolist() if self.names[j] in names]
+
+    def _steps(self, settings: np.ndarray) -> np.ndarray:
+        """Steps go inwards, so that a count of inputs above zero is the same on both sides unless one is at zero."""
+        return np.where(settings > (self.low + self.high) / 2, -1e-6, 1e-6)
+
+    def _columns(self, settings: np.ndarray, known: _Shifted, names: frozenset[str] = frozenset()) -> Columns:
+        """Each input's values. Those among `names` gain a first axis: as they are, and then with each one shifted.
+
+        Comparisons share the `known` columns, so that a side which they have in common is evaluated once.
+        """
+        if names not in known:
+            known[names] = dict(zip(self.names, settings.T, strict=True))
+            own = self._moving(names)
+            moves = self._steps(settings) * self._scales(settings)
+            for i, j in enumerate(own, 1):
+                known[names][self.names[j]] = settings[:, j] + np.outer(np.arange(len(own) + 1) == i, moves[:, j])
+        return known[names]
+
     @np.errstate(all="ignore")
-    def _slopes(self, comparison: Comparison, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _slopes(self, comparison: Comparison, settings: np.ndarray, known: _Shifted) -> tuple[np.ndarray, np.ndarray]:
         """The gap and its gradient, in units of each input's scale and with the gradient's length as 1."""
-        own = [j for j in np.flatnonzero(self.free) if self.names[j] in comparison.names]
-        columns, slopes = self._columns(settings), np.zeros(settings.shape)
-        # Steps go inwards, so that a count of inputs above zero is the same on both sides unless one is at zero.
-        steps = np.where(settings > (self.low + self.high) / 2, -1e-6, 1e-6)
-        moves = steps * self._scales(settings)
-        for i, j in enumerate(own, 1):
-            columns[self.names[j]] = settings[:, j] + np.outer(np.arange(len(own) + 1) == i, moves[:, j])
-        gaps = np.broadcast_to(comparison.gap(columns), (len(own) + 1, len(settings)))
+        own = self._moving(comparison.names)
+        steps = self._steps(settings)
+        columns = self._columns(settings, known, comparison.names)
+        gaps = np.broadcast_to(comparison.gap(columns)[0], (len(own) + 1, len(settings)))
+        slopes = np.zeros(settings.shape)
         slopes[:, own] = np.nan_to_num((gaps[1:] - gaps[0]).T / steps[:, own], posinf=0, neginf=0)
         length = np.hypot.reduce(slopes, axis=1)
         movable = (length > 0) & np.isfinite(gaps[0])
-        stuck = np.where(comparison.holds(self._columns(settings)), 0, np.inf) if not movable.all() else 0
+        stuck = np.where(comparison.holds(self._columns(settings, known)), 0, np.inf) if not movable.all() else 0
         gap = np.where(movable, gaps[0] / length + _INSIDE * (comparison.sign == "<"), stuck)
         return gap, np.where(movable[:, None], slopes / length[:, None], 0)
 
     def _demands(
-        self, condition: Condition, settings: np.ndarray
+        self, condition: Condition, settings: np.ndarray, known: _Shifted
     ) -> tuple[np.ndarray, list[tuple[Comparison, np.ndarray]]]:
         """How far each row is from a condition, and the comparisons that take it there. Of an `or`, the nearest."""
         if isinstance(condition, Among) or (isinstance(condition, Comparison) and condition.sign == "!="):
-            return np.where(condition.holds(self._columns(settings)), np.zeros(len(settings)), np.inf), []
+            return np.where(condition.holds(self._columns(settings, known)), np.zeros(len(settings)), np.inf), []
         if isinstance(condition, Comparison):
-            gap = self._slopes(condition, settings)[0]
+            gap = self._slopes(condition, settings, known)[0]
             return np.abs(gap) if condition.sign == "==" else gap.clip(0), [(condition, np.ones(len(settings), bool))]
-        parts = [self._demands(part, settings) for part in condition.parts]
+        parts = [self._demands(part, settings, known) for part in condition.parts]
         if not parts or not condition.either:
             return sum((far for far, _ in parts), np.zeros(len(settings))), [one for _, own in parts for one in own]
         # A part that demands nothing wins a tie.
@@ -98,7 +118,8 @@ class Mender:
         before = np.full(len(rows), np.inf)
         for step in range(_MOST_STEPS):
             own = settings[rows]
-            found = [self._slopes(comparison, own) for comparison, _ in demands]
+            known: _Shifted = {}
+            found = [self._slopes(comparison, own, known) for comparison, _ in demands]
             gaps, slopes = np.column_stack([gap for gap, _ in found]), np.stack([slope for _, slope in found], axis=1)
             broken = wanted[rows] & np.where(active[rows], np.abs(gaps) > _CLOSED, gaps > _CLOSED)
             broken &= (gaps > 0) | np.array([comparison.sign == "==" for comparison, _ in demands])
@@ -111,13 +132,27 @@ class Mender:
             # An input on its bound stays there if others can move, which keeps an absent ingredient absent.
             weights = free[rows] * np.where((own == self.low) | (own == self.high), 1e-7, 1)
             slopes, gaps = slopes[going] * active[rows, :, None], np.where(active[rows], gaps[going], 0)
-            pulls = slopes * weights[:, None]
-            gram = pulls @ slopes.transpose(0, 2, 1)
-            gram += np.eye(len(demands)) * (1e-12 * gram + 1e-18)
-            moves = np.einsum("rd,rdj->rj", np.linalg.solve(gram, gaps[..., None])[..., 0], pulls)
+            moves = _least_move(slopes, gaps, weights)
             moved = (own - moves.clip(-1e3, 1e3) * self._scales(own)).clip(self.low, self.high)
             settings[rows] = np.where(free[rows], moved, own)
         return settings, met
+
+
+def _least_move(slopes: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """W Sᵀ (S W Sᵀ + R)⁻¹ g for each row: the least move that closes the gaps g, where S is (rows, demands, inputs).
+
+    W says how freely each input moves. R is a small ridge, since demands may repeat each other.
+    """
+    demands, inputs = slopes.shape[1:]
+    pulls = slopes * weights[:, None]
+    if demands <= inputs + _SPARE_DEMANDS:
+        gram = pulls @ slopes.transpose(0, 2, 1)
+        gram += np.eye(demands) * (1e-12 * gram + 1e-18)
+        return np.einsum("rd,rdj->rj", np.linalg.solve(gram, gaps[..., None])[..., 0], pulls)
+    # The same as (W Sᵀ R⁻¹ S + I)⁻¹ W Sᵀ R⁻¹ g, whose cost grows in proportion to the demands and not as their cube.
+    ridge = 1e-9 * (pulls * slopes).sum(axis=2, keepdims=True) + 1e-18
+    scaled = (pulls / ridge).transpose(0, 2, 1)
+    return np.linalg.solve(scaled @ slopes + np.eye(inputs), scaled @ gaps[..., None])[..., 0]
 
 
 def _fineness(axis: Axis) -> tuple[bool, float]:

@@ -3,16 +3,28 @@
 import ast
 import re
 from collections.abc import Callable, Mapping
-from functools import reduce
 from itertools import pairwise
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.planning.space import nesting
 from lvgp_bayes.planning.space.axes import Axis, Levels
-from lvgp_bayes.planning.space.rules import Among, Comparison, Condition, Formula, Joined, Rule
+from lvgp_bayes.planning.space.rules import (
+    Among,
+    Columns,
+    Comparison,
+    Condition,
+    Formula,
+    Joined,
+    Rule,
+    Total,
+    remembered,
+    total_of,
+)
 from lvgp_bayes.tables import as_numbers
 
 MAX_CHARACTERS = 5000
@@ -37,16 +49,34 @@ def parse(text: Any, axes: Mapping[str, Axis]) -> Rule:
     checks.check_size(f"Characters in the rule {text[:40]!r}…", len(text), MAX_CHARACTERS, "Split it into several.")
     reader = _Reader(axes)
     try:
-        condition = reader.condition(ast.parse(reader.skeleton(text), mode="eval").body)
+        tree = ast.parse(reader.skeleton(text), mode="eval").body
+        nesting.check_operations(tree)
+        condition = reader.condition(tree)
         if not reader.used:
             raise DataError("It names no input.")
     except SyntaxError:
         raise DataError(f"Cannot read the rule {text!r}. Check its brackets and signs: write one {_EXAMPLE}.") from None
-    except (RecursionError, MemoryError):
-        raise DataError(f"Cannot read the rule {text!r}. It is nested too deeply.") from None
+    except (RecursionError, MemoryError):  # Python's parser gives up so on thousands of signs or powers.
+        raise DataError(f"Cannot read the rule {text!r}. {nesting.TOO_DEEP}") from None
     except DataError as error:
         raise DataError(f"Cannot read the rule {text!r}. {error}") from None
     return Rule(" ".join(text.splitlines()).strip(), condition, frozenset(reader.used))
+
+
+class _Side(NamedTuple):
+    total: Total
+    names: frozenset[str]
+
+
+class _Chain:
+    """A comparison as it is written, such as `a < b <= c` or `a in [1, 2]`, and its sides that have been read."""
+
+    def __init__(self, node: ast.Compare, kinds: set[str]) -> None:
+        self.kinds = kinds
+        self.sides: dict[ast.AST, _Side] = {}
+        self.repeated: set[ast.AST] = set(node.comparators[:-1])
+        if isinstance(node.ops[0], ast.In | ast.NotIn):
+            self.repeated.add(node.left)
 
 
 class _Reader:
@@ -63,10 +93,8 @@ class _Reader:
         tokens = [
             self._token(str(found.lastgroup), found[str(found.lastgroup)]) for found in re.finditer(pattern, text)
         ]
-        if tokens[:1] == ["if"] and "then" in tokens:
-            at = tokens.index("then")
-            tokens = ["not", "(", *tokens[1:at], ")", "or", "(", *tokens[at + 1 :], ")"]
-        return " ".join(tokens)
+        nesting.check_brackets(tokens)
+        return " ".join(_without_if(tokens))
 
     def _token(self, kind: str, token: str) -> str:
         if kind == "text" or (kind in ("name", "bare") and token in self.axes):
@@ -100,17 +128,18 @@ class _Reader:
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
             return self.condition(node.operand).negated()
         if isinstance(node, ast.Compare):
-            sides = pairwise([node.left, *node.comparators])
-            return Joined([self._compared(a, op, b) for op, (a, b) in zip(node.ops, sides, strict=True)], False)
+            chain = _Chain(node, {axis.kind for part in ast.walk(node) if (axis := self._axis(part))})
+            links = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
+            return Joined([self._compared(left, op, right, chain) for op, (left, right) in links], False)
         if isinstance(axis := self._axis(node), Levels) and axis.factor.kind == "bool":
-            return self._compared(node, ast.Eq(), ast.Constant(True))
+            return self._level(axis, ast.Constant(True))
         raise DataError(f"Each part of a rule must be a comparison, {_EXAMPLE}.")
 
-    def _compared(self, left: ast.AST, op: ast.cmpop, right: ast.AST) -> Condition:
+    def _compared(self, left: ast.AST, op: ast.cmpop, right: ast.AST, chain: _Chain) -> Condition:
         if isinstance(op, ast.In | ast.NotIn):
             if not isinstance(right, ast.List | ast.Tuple | ast.Set):
                 raise DataError("After `in` comes a list in square brackets.")
-            found = Joined([self._compared(left, ast.Eq(), one) for one in right.elts], True)
+            found = Joined([self._compared(left, ast.Eq(), one, chain) for one in right.elts], True)
             return found if isinstance(op, ast.In) else found.negated()
         sign = _COMPARISONS[type(op)]
         # A quoted word beside a factor is one of its levels, even if an input has that name too.
@@ -119,16 +148,27 @@ class _Reader:
                 if sign not in ("==", "!="):
                     raise DataError(f"{axis.name!r} holds labels, which are compared with ==, != and in.")
                 return self._level(axis, other) if sign == "==" else self._level(axis, other).negated()
-        if sign[0] == ">":
-            left, right, sign = right, left, sign.replace(">", "<")
-        first = len(self.used)
-        terms = [(weight, self._number(node, [left, right])) for weight, node in _terms(left, 1) + _terms(right, -1)]
-        return Comparison(
-            lambda columns: np.asarray(sum(weight * term(columns) for weight, term in terms)),
-            lambda columns: np.asarray(sum(np.abs(term(columns)) for _, term in terms)),
-            sign,
-            frozenset(self.used[first:]),
-        )
+        first = self._side(left, chain)
+        second = self._side(right, chain)
+        direction = -1 if sign[0] == ">" else 1
+
+        def gap(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+            value, size = first.total(columns)
+            other_value, other_size = second.total(columns)
+            return direction * (value - other_value), size + other_size
+
+        return Comparison(gap, sign.replace(">", "<"), first.names | second.names)
+
+    def _side(self, node: ast.AST, chain: _Chain) -> _Side:
+        if node not in chain.sides:
+            before = len(self.used)
+            total = self._total(node, chain.kinds)
+            names = frozenset(self.used[before:])
+            chain.sides[node] = _Side(remembered(total, chain) if node in chain.repeated else total, names)
+        return chain.sides[node]
+
+    def _total(self, node: ast.AST, kinds: set[str]) -> Total:
+        return total_of([(weight, self._number(term, kinds)) for weight, term in _terms(node)])
 
     def _level(self, axis: Levels, node: ast.AST) -> Among:
         self.used.append(axis.name)
@@ -146,38 +186,46 @@ class _Reader:
             raise DataError(f"{axis.name!r} has no level {label!r}. Its levels are {axis}.")
         return Among((axis.name,), at[None])
 
-    def _number(self, node: ast.AST, sides: list[ast.AST]) -> Formula:
+    def _number(self, node: ast.AST, kinds: set[str]) -> Formula:
         if (axis := self._axis(node)) is not None and not isinstance(axis, Levels):
-            self.used.append(name := axis.name)
-            return lambda columns: columns[name]
+            self.used.append(axis.name)
+            return itemgetter(axis.name)
         if isinstance(node, ast.Compare | ast.BoolOp) or (isinstance(axis, Levels) and axis.factor.kind == "bool"):
             counted = self.condition(node)
             return lambda columns: counted.holds(columns).astype(float)
         if axis is not None:
             raise DataError(f"{axis.name!r} holds labels, so it cannot be part of a sum or a product.")
         if (text := self._text(node)) is not None or isinstance(getattr(node, "value", None), float):
-            value = np.array(self._written(text, sides) if text is not None else getattr(node, "value", 0))
+            value = np.array(self._written(text, kinds) if text is not None else getattr(node, "value", 0))
             return lambda _: value
-        if len(terms := _terms(node, 1)) > 1 or terms[0][1] is not node:
-            parts = [(weight, self._number(part, sides)) for weight, part in terms]
-            return lambda columns: np.asarray(sum(weight * part(columns) for weight, part in parts))
+        if _terms(node)[0][1] is not node:
+            total = self._total(node, kinds)
+            return lambda columns: total(columns)[0]
         if isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
-            function: Callable[..., Any] = _ARITHMETIC[type(node.op)]
-            given = [node.left, node.right]
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") in _FUNCTIONS and not node.keywords:
-            function, given = _FUNCTIONS[name := getattr(node.func, "id", "")], node.args
-            if not given or (len(given) > 1) != (name in ("min", "max")):
+            start, steps = _factors(node)
+        elif isinstance(node, ast.Call) and (name := getattr(node.func, "id", "")) in _FUNCTIONS and not node.keywords:
+            if not node.args or (len(node.args) > 1) != (name in ("min", "max")):
                 raise DataError(f"{name} takes {'two or more numbers' if name in ('min', 'max') else 'one number'}.")
+            if len(node.args) == 1:
+                argument = self._number(node.args[0], kinds)
+                return lambda columns: _FUNCTIONS[name](argument(columns))
+            start = node.args[0]
+            steps = [(_FUNCTIONS[name], other) for other in node.args[1:]]
         else:
             raise DataError(f"Numbers can be joined by + - * / ** and %, and by {', '.join(_FUNCTIONS)}.")
-        own = [self._number(one, sides) for one in given]
-        return lambda columns: (
-            function(own[0](columns)) if len(own) == 1 else reduce(function, (f(columns) for f in own))
-        )
+        first = self._number(start, kinds)
+        rest = [(function, self._number(operand, kinds)) for function, operand in steps]
 
-    def _written(self, text: str, sides: list[ast.AST]) -> float:
-        """A date or a duration in quotes, which is of the kind of the inputs that it is compared with."""
-        kinds = {axis.kind for side in sides for node in ast.walk(side) if (axis := self._axis(node))}
+        def folded(columns: Columns) -> np.ndarray:
+            value = first(columns)
+            for function, operand in rest:
+                value = function(value, operand(columns))
+            return value
+
+        return folded
+
+    def _written(self, text: str, kinds: set[str]) -> float:
+        """A date or a duration in quotes. `kinds` are those of the inputs that it is compared with."""
         for kind in sorted(kinds & {"date", "duration"}):
             try:
                 return float(as_numbers(pd.Series([text]), kind)[0])
@@ -188,9 +236,32 @@ class _Reader:
         raise DataError(f"{text!r} is neither a number nor one of the inputs, which are {listing(self.axes, 30)}.")
 
 
-def _terms(node: ast.AST, weight: int) -> list[tuple[int, ast.AST]]:
+def _without_if(tokens: list[str]) -> list[str]:
+    """Write `if A then B` as `not (A) or (B)`. B may be another `if`."""
+    premises: list[str] = []
+    while tokens[:1] == ["if"] and "then" in tokens:
+        at = tokens.index("then")
+        premises += ["not", "(", *tokens[1:at], ")", "or"]
+        tokens = tokens[at + 1 :]
+    if {"if", "then"} & {*premises, *tokens}:
+        raise DataError("Each `if` needs its `then`, and must begin the rule or come straight after another `then`.")
+    return [*premises, "(", *tokens, ")"] if premises else tokens
+
+
+def _factors(node: ast.BinOp) -> tuple[ast.expr, list[tuple[Callable[..., Any], ast.expr]]]:
+    """The first operand of a product or a power, and each operation that follows with its operand."""
+    steps: list[tuple[Callable[..., Any], ast.expr]] = []
+    first: ast.expr = node
+    while isinstance(first, ast.BinOp) and type(first.op) in _ARITHMETIC:
+        steps.append((_ARITHMETIC[type(first.op)], first.right))
+        first = first.left
+    return first, steps[::-1]
+
+
+def _terms(node: ast.AST) -> list[tuple[int, ast.AST]]:
     """The signed terms of a sum, found without recursion, since a mixture may have hundreds."""
-    found, waiting = [], [(weight, node)]
+    found = []
+    waiting = [(1, node)]
     while waiting:
         weight, node = waiting.pop()
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):

@@ -26,7 +26,8 @@ class Space:
         For each input, an `lv.Range`, a list of numbers or labels, or one value. `None` in a list is a blank level.
     constraints : list of str
         Rules that every run meets, such as ``"a + b + c == 1"`` or ``"salt != 'Li' or temp <= 70"``. They are parsed
-        and never run. A label goes in quotes, and an unusual name in backticks.
+        and never run. A label goes in quotes, and an unusual name in backticks. A rule has at most 5,000
+        characters and 50 levels of nesting.
 
     Raises
     ------
