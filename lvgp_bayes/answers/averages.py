@@ -17,12 +17,18 @@ from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import MOST_DRAWS, Component, Predictor
 from lvgp_bayes.tables import Rows
 
-# In entries of a covariance matrix: the work allowed a joint draw, and the overhead of a draw of the parameters.
-_WORK, _OVERHEAD = 3000, 50_000
+# The work allowed for each joint draw, counted in entries of a covariance matrix.
+_WORK = 3000
+# What it costs to set up one draw of the parameters, in the same units.
+_OVERHEAD = 50_000
 # The fewest draws of the parameters, for joint draws and for each cell by itself.
 _LEAST_DRAWS = {True: 40, False: 16}
-# Stand-ins are chosen from a pool of rows, by functions drawn at a few cells.
-_POOL, _PROBES, _FUNCTIONS = 256, 10, 500
+# A few weighted rows, the stand-ins, replace a long table. They are chosen from this many.
+_POOL = 256
+# They are tested at this many cells.
+_PROBES = 10
+# The test is how well they reproduce the averages of this many drawn functions.
+_FUNCTIONS = 500
 # Up to so many points, a table's means are checked on all the rows whatever that costs.
 _CHECKED = 50_000
 
@@ -69,7 +75,8 @@ class _Sums(NamedTuple):
         return values.reshape(*values.shape[:-1], -1, len(self.vector)) @ self.vector
 
     def mean(self, component: Component) -> np.ndarray:
-        rows, step = self.rows(), self.batch
+        rows = self.rows()
+        step = self.batch
         parts = [component.conditional.moments(rows[first : first + step]) for first in range(0, len(rows), step)]
         mean, variance = np.hstack(parts)
         return self.total(component.response.moments(mean, np.sqrt(variance))[0])
@@ -104,7 +111,8 @@ def average(
     """
     settings, weights = distinct(settings[:, :, None] if coefficients is None else settings)
     points, labels = columns.joined(settings)
-    fit, (cells, count, width) = columns.fit, points.shape[:3]
+    fit = columns.fit
+    (cells, count, width) = points.shape[:3]
     # An approximate fit solves its neighbourhoods anew in each call, so it gets few and large calls.
     local = fit.process.structure.approximate
     trained = min(len(fit.table), 1600) if local else len(fit.table)
@@ -116,7 +124,8 @@ def average(
 
     def affordable(rows: int) -> float:
         """The draws of the parameters that the work allows, with so many rows a cell."""
-        size, together = cells * rows * width, (cells if joint else 1) * rows * width
+        size = cells * rows * width
+        together = (cells if joint else 1) * rows * width
         each = size * (1.5 * together + 2 * solve if joint else max(together, chunk) + solve) + trained * solve
         return (work - draws * size * (0.5 + together / 1000)) / (each + _OVERHEAD)
 
@@ -141,7 +150,8 @@ def average(
             _together(sums, component, n, rng) if joint else _apart(sums, component, n, rng, chunk)
             for component, n in zip(predictor, counts, strict=True)
         ]
-        means, shift = np.array([one.mean for one in found]), np.zeros(cells)
+        means = np.array([one.mean for one in found])
+        shift = np.zeros(cells)
         # What the stand-ins miss of the mean is measured on all the rows, for as many draws as the work allows.
         size = cells * count * width
         checked = min(len(shares), _PROBES, max(int(work / 3 / (size * solve)), int(joint and size <= _CHECKED)))
@@ -165,13 +175,17 @@ def _together(sums: _Sums, component: Component, count: int, rng: np.random.Gene
 def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generator, chunk: int) -> Averages:
     """All cells get the same normal numbers, so that a band along a curve is smooth."""
     _, response, conditional = component
-    cells, size = len(sums.points), len(sums.vector)
-    means, blocks, step = np.empty((cells, size)), np.empty((cells, size, size)), max(1, chunk // size)
+    cells = len(sums.points)
+    size = len(sums.vector)
+    means = np.empty((cells, size))
+    blocks = np.empty((cells, size, size))
+    step = max(1, chunk // size)
     for first in range(0, cells, step):
         at = slice(first, first + step)
         mean, covariance = conditional.joint(sums.rows(at))
         own = np.arange(len(mean) // size)
-        means[at], blocks[at] = mean.reshape(-1, size), covariance.reshape(len(own), size, -1, size)[own, :, own]
+        means[at] = mean.reshape(-1, size)
+        blocks[at] = covariance.reshape(len(own), size, -1, size)[own, :, own]
     variances = np.diagonal(blocks, axis1=1, axis2=2).clip(0)
     try:
         roots = np.linalg.cholesky(blocks + 1e-13 * variances.max(axis=1)[:, None, None] * np.eye(size))
@@ -179,7 +193,8 @@ def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generat
         values, vectors = np.linalg.eigh(blocks)
         roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
     half = rng.standard_normal(((count + 1) // 2, size))
-    shocks, vector = np.vstack([half, -half])[:count], sums.vector
+    shocks = np.vstack([half, -half])[:count]
+    vector = sums.vector
     draws = [response.inverse(mean + shocks @ root.T) @ vector for mean, root in zip(means, roots, strict=True)]
     return Averages(response.moments(means, np.sqrt(variances))[0] @ vector, np.column_stack(draws))
 
@@ -188,10 +203,12 @@ def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng:
     """Rows and positive weights that give drawn functions nearly their averages over all rows, by matching pursuit."""
     cells, rows = every.points.shape[:2]
     pool = np.sort(rng.permutation(rows)[:_POOL])
-    weights, errors = every.weights[pool] / every.weights[pool].sum(), []
+    weights = every.weights[pool] / every.weights[pool].sum()
+    errors = []
     probed = np.linspace(0, cells - 1, probes).round().astype(int)
     for cell, draw in zip(probed, rng.permutation(_evenly(predictor.weights, probes)), strict=True):
-        component, whole = predictor[draw], every._replace(points=every.points[[cell]])
+        component = predictor[draw]
+        whole = every._replace(points=every.points[[cell]])
         part = whole._replace(points=whole.points[:, pool], weights=weights)
         drawn = component.response.inverse(component.conditional.sample(part.rows(), _FUNCTIONS // probes, rng))
         values = drawn.reshape(len(drawn), len(pool), -1) @ every.coefficients
@@ -202,7 +219,9 @@ def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng:
     matrix = np.vstack([matrix / (np.linalg.norm(matrix, axis=0).mean() or 1), np.ones(len(pool))])
     matrix = np.linalg.qr(np.column_stack([matrix, np.eye(len(matrix))[-1]]), mode="r")
     matrix, target = matrix[:, :-1], matrix[:, -1]
-    chosen, found, lengths = np.empty(0, int), np.empty(0), np.linalg.norm(matrix, axis=0)
+    chosen = np.empty(0, int)
+    found = np.empty(0)
+    lengths = np.linalg.norm(matrix, axis=0)
     for _ in range(2 * count):
         gain = matrix.T @ (target - matrix[:, chosen] @ found) / lengths
         gain[chosen] = 0
@@ -210,5 +229,6 @@ def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng:
             break
         chosen = np.r_[chosen, gain.argmax()]
         found = nnls(matrix[:, chosen], target, maxiter=100 * len(chosen))[0]
-        chosen, found = chosen[found > 0], found[found > 0]
+        chosen = chosen[found > 0]
+        found = found[found > 0]
     return every._replace(points=every.points[:, pool[chosen]], weights=found / found.sum())

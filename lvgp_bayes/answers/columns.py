@@ -68,9 +68,11 @@ class Columns(Inputs):
     def joined(self, settings: np.ndarray) -> tuple[np.ndarray, list[list[Label]]]:
         """Settings with one code for each of the model's factors, and the unseen labels for a `Predictor`."""
         flat = settings.reshape(-1, len(self.names))
-        found, unseen = [flat[:, : self.n_numeric]], []
+        found = [flat[:, : self.n_numeric]]
+        unseen = []
         for factor in self.schema.factors:
-            codes, new = flat[:, self.places(factor)], self._levels.get(factor.name, [])[len(factor.levels) :]
+            codes = flat[:, self.places(factor)]
+            new = self._levels.get(factor.name, [])[len(factor.levels) :]
             if factor.parts:
                 seen, which = np.unique(codes.astype(int), axis=0, return_inverse=True)
                 labels = [

@@ -11,8 +11,10 @@ from lvgp_bayes.results.mixture import Mixture, Part
 from lvgp_bayes.tables import Rows
 
 _DRAWS = 1200
-# The interval of a measurement at any of the table's rows takes so many rows, and predictions of rows.
-_ROWS, _PREDICTIONS = 100, 100_000
+# The interval of a measurement at any of the table's rows is found from a sample of this many.
+_ROWS = 100
+# It takes as many draws of the parameters as this many predictions allow.
+_PREDICTIONS = 100_000
 
 
 def bands(columns: Columns, cells: np.ndarray, prob: float, noise: float | None) -> tuple[pd.DataFrame, list[str]]:
@@ -46,7 +48,8 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
         by_row = zip(weights, np.split(both, len(weights), axis=-1), strict=True)
         size = None if noise is None else np.ones(both.shape[-1] // len(weights))
         parts += [Part(pieces[0].response, weight * pieces[0].weights, own[0], own[1], size) for weight, own in by_row]
-    mixture, tail = Mixture(parts), (1 - prob) / 2
+    mixture = Mixture(parts)
+    tail = (1 - prob) / 2
     return pd.DataFrame(
         {"mean": mixture.moments()[0], "lower": mixture.quantile(tail), "upper": mixture.quantile(1 - tail)}
     )

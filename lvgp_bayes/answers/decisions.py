@@ -40,7 +40,8 @@ def probability_above(
     15
     """
     fitted = inside(fit)
-    frame, bar = as_frame(new), np.array(finite("threshold", threshold))
+    frame = as_frame(new)
+    bar = np.array(finite("threshold", threshold))
     rows, labels = fitted.encode(frame, include_noise, unseen)
     result = np.empty(len(frame))
     for chosen, mixture in Predictor(fitted.members, labels).batches(rows, include_noise):
@@ -86,7 +87,8 @@ def probability_best(
     >>> lv.probability_best(fit, {"length": [12, 18]}, maximize=False, over=runs).round().tolist()
     [1.0, 0.0]
     """
-    sign, frame = direction(maximize), as_frame(new)
+    sign = direction(maximize)
+    frame = as_frame(new)
     if not len(frame):
         raise DataError("The table of candidates has no rows.")
     if over is None:
@@ -138,10 +140,12 @@ def contrast(
     True
     """
     fitted = inside(fit)
-    tail, seed = (1 - checks.probability("prob", prob)) / 2, checks.seed_of(random_seed)
+    tail = (1 - checks.probability("prob", prob)) / 2
+    seed = checks.seed_of(random_seed)
     checks.whole_number("draws", draws, 2)
     pair = [settings(fitted, first, "first"), settings(fitted, second, "second")]
-    columns, advice = Columns(fitted, unseen), _advice(fitted)
+    columns = Columns(fitted, unseen)
+    advice = _advice(fitted)
     cells = np.vstack([columns.code(pd.DataFrame([one], dtype=object), one, advice) for one in pair])
     if len(columns.usual) > _AVERAGED:
         columns.usual = columns.usual[np.random.default_rng(seed).permutation(len(columns.usual))[:_AVERAGED]]
@@ -231,11 +235,13 @@ def _averaged(
     columns: Columns, frame: pd.DataFrame, over: Any, draws: int, random_seed: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Joint draws (draws, settings) of the candidates' averages, and each candidate's setting."""
-    draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+    draws = checks.whole_number("draws", draws)
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     over = [over] if isinstance(over, str) else over
     if isinstance(over, list | tuple) and over and all(isinstance(name, str) for name in over):
         averaged = {place for name in over for place in columns.places(columns.find(name))}
-        names, over = [name for place, name in enumerate(columns.names) if place not in averaged], None
+        names = [name for place, name in enumerate(columns.names) if place not in averaged]
+        over = None
     else:
         # A column that is another input's very name stands for that input alone.
         spelt = {fold(name) for name in frame.columns if name not in columns.names}
@@ -261,7 +267,8 @@ def _draws(
 def _sample(
     fit: Result, rows: Rows, labels: list[list[Label]], draws: int, include_noise: bool, random_seed: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+    draws = checks.whole_number("draws", draws)
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     group = np.arange(len(rows))
     if not include_noise:
         _, first, group = np.unique(np.hstack([rows.x, rows.codes]), axis=0, return_index=True, return_inverse=True)

@@ -14,10 +14,14 @@ from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import BLANK, Factor, Numeric, label_of
 
-# A number with no more values than the first is taken at those, and any other at so many even steps.
-_OWN_VALUES, _STEPS = 8, 5
-# More cells than the first are drawn jointly only where they are compared.
-_JOINT, _MOST_CELLS = 60, 5000
+# A number with no more values than this in the table is taken at those.
+_OWN_VALUES = 8
+# Any other is taken at this many even steps.
+_STEPS = 5
+# Joint draws are slow, so more cells than this get them only where they are compared.
+_MOST_JOINT = 60
+# The most rows of a table of effects.
+_MOST_CELLS = 5000
 
 
 class Axis(NamedTuple):
@@ -80,24 +84,29 @@ def effects(
     >>> bool(lv.effects(fit, "length", values=[12, 18], versus=12).loc[18, "lower"] > 0)
     True
     """
-    columns, prob = Columns(inside(fit)), checks.probability("prob", prob)
-    draws, seed = checks.whole_number("draws", draws, 2), checks.seed_of(random_seed)
+    columns = Columns(inside(fit))
+    prob = checks.probability("prob", prob)
+    draws = checks.whole_number("draws", draws, 2)
+    seed = checks.seed_of(random_seed)
     sign = None if maximize is None else direction(maximize)
     names = columns.schema.names if inputs is None else inputs
     chosen = [columns.find(name) for name in (names if pd.api.types.is_list_like(names) else [names])]
     places = [place for column in chosen for place in columns.places(column)]
     if not places or len(set(places)) < len(places):
         raise DataError(f"Name one or more different inputs, not {inputs!r}.")
-    grids, reference = _values(chosen, values), _reference(chosen, versus, inputs is None)
+    grids = _values(chosen, values)
+    reference = _reference(chosen, versus, inputs is None)
     if inputs is None and reference:
-        chosen, inputs = [column for column in chosen if column.name in reference], list(reference)
+        chosen = [column for column in chosen if column.name in reference]
+        inputs = list(reference)
     axes = [axis_of(columns, column, grids.get(column.name), reference.get(column.name)) for column in chosen]
     groups = [[axis] for axis in axes] if inputs is None else [axes]
-    tables, notes = [], []
+    tables = []
+    notes = []
     for group in groups:
         cells, index = crossed(group)
         settings, kept, _, said = spread(columns, cells, columns.background(over, cells))
-        joint = kept.sum() <= _JOINT or sign is not None or bool(reference)
+        joint = kept.sum() <= _MOST_JOINT or sign is not None or bool(reference)
         found = average(columns, settings, draws, np.random.default_rng(seed), joint=joint, share=1 / len(groups))
         if reference:
             table = _differences(found, index[kept], _partners(columns, group, reference, cells[kept]), prob, said)
@@ -125,7 +134,8 @@ def _stacked(pairs: Sequence[tuple[str, Any]]) -> pd.MultiIndex:
 
 def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also: Any = None) -> Axis:
     """An input at some `values`, or its default ones, and at one more if it is `also` given."""
-    extra, places = [] if also is None else [also], columns.places(column)
+    extra = [] if also is None else [also]
+    places = columns.places(column)
     if isinstance(column, Factor):
         codes = list(range(len(column.levels))) if values is None else _codes(column, values)
         codes = list(dict.fromkeys(codes + _codes(column, extra)))

@@ -8,7 +8,9 @@ from lvgp_bayes.tables import Rows
 
 def beside(conditional: Conditional, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean and variance at `rows`, and the covariance (rows, few)."""
-    mean, variance, cross = np.empty(len(rows)), np.empty(len(rows)), np.empty((len(rows), len(few)))
+    mean = np.empty(len(rows))
+    variance = np.empty(len(rows))
+    cross = np.empty((len(rows), len(few)))
     # An approximate fit has only whole covariance matrices to give.
     whole = conditional.covariance.structure.approximate and len(few)
     step = max(96 if whole else 1024, len(few))
@@ -29,7 +31,8 @@ def beside(conditional: Conditional, rows: Rows, few: Rows) -> tuple[np.ndarray,
 def whitener(covariance: np.ndarray, floor: float = 0.0) -> np.ndarray:
     """W with WᵀCW = I on the directions whose variance exceeds `floor` and rounding error, and zero columns after."""
     values, vectors = np.linalg.eigh(covariance)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    values = values[::-1]
+    vectors = vectors[:, ::-1]
     kept = values > max(floor, 1e-10 * values.max(initial=0), 1e-300)
     return vectors * np.where(kept, 1 / np.sqrt(np.where(kept, values, 1)), 0)
 

@@ -17,8 +17,12 @@ from lvgp_bayes.tables import Rows
 COLUMNS = ["main", "main_lower", "main_upper", "total", "total_lower", "total_upper"]
 # A space of factors with no more combinations than this is summed over in full.
 _LISTED = 600
-# Points of the integrals: few for a drawn function, whose cost is cubic, and many for the mean function.
-_FEW, _MANY, _MOST = 128, 1024, 16_384
+# Points of the integrals for a drawn function. They are few, since its cost is cubic in them.
+_POINTS_OF_DRAW = 128
+# The fewest points for the mean function of one draw of the parameters.
+_POINTS_OF_MEAN = 1024
+# The points that the mean functions of all those draws share.
+_POINTS_IN_ALL = 16_384
 _DESIGNS = 8
 # The codes that each factor takes.
 Levels = list[np.ndarray]
@@ -55,9 +59,12 @@ def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400,
     ['length', 'height', 'section']
     """
     fitted = inside(fit)
-    tail, draws = (1 - checks.probability("prob", prob)) / 2, checks.whole_number("draws", draws, 2)
-    schema, rng = fitted.schema, np.random.default_rng(checks.seed_of(random_seed))
-    names, levels = schema.names, [np.flatnonzero(fitted.table.counts(j)) for j in range(len(schema.factors))]
+    tail = (1 - checks.probability("prob", prob)) / 2
+    draws = checks.whole_number("draws", draws, 2)
+    schema = fitted.schema
+    rng = np.random.default_rng(checks.seed_of(random_seed))
+    names = schema.names
+    levels = [np.flatnonzero(fitted.table.counts(j)) for j in range(len(schema.factors))]
     main = schema.source_code(source)
     if schema.source is not None:
         levels[schema.source] = np.array([main])
@@ -87,7 +94,8 @@ def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400,
 
 def _summed(levels: Levels, component: Component, count: int, rng: np.random.Generator) -> np.ndarray:
     """The indices (main and total, inputs, count) from the analysis of variance of every combination of levels."""
-    sizes, codes = [len(one) for one in levels], np.array(list(itertools.product(*levels)))
+    sizes = [len(one) for one in levels]
+    codes = np.array(list(itertools.product(*levels)))
     y = component.response.inverse(
         component.conditional.sample(Rows.noiseless(np.empty((len(codes), 0)), codes), count, rng)
     )
@@ -107,13 +115,15 @@ def _integrated(
         rows = _rows(levels, unit)
         return response.inverse(joint.beside(conditional, rows, rows[:0])[0])
 
-    a, b = _design(d, max(_MANY, _MOST >> math.ceil(math.log2(n_components))), rng)
-    at_a, at_b = mean_function(a), mean_function(b)
+    a, b = _design(d, max(_POINTS_OF_MEAN, _POINTS_IN_ALL >> math.ceil(math.log2(n_components))), rng)
+    at_a = mean_function(a)
+    at_b = mean_function(b)
     precise = [_variances(at_a, at_b, mean_function(_swap(a, b, i))) for i in range(d)]
     shares = []
     for part in np.array_split(np.arange(count), min(count, math.ceil(_DESIGNS / n_components))):
-        a, b = _design(d, _FEW, rng)
-        at_a, at_b = mean_function(a), mean_function(b)
+        a, b = _design(d, _POINTS_OF_DRAW, rng)
+        at_a = mean_function(a)
+        at_b = mean_function(b)
         found = np.empty((3, d, len(part)))
         for i in range(d):
             # An input's indices need the function at these three sets only, so each input has draws of its own.

@@ -13,8 +13,12 @@ from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.results import Fit, Predictor, Result, inside
 from lvgp_bayes.tables import InputDependencies, Tie, as_frame
 
-# Shares of an input's range: the steps to each side of a central difference, and a change that rows must allow.
-_LEAST_STEP, _STEP, _CHANGE = 1e-5, 5e-4, 0.1
+# Below this share of a range, a step would be lost in rounding error.
+_LEAST_STEP = 1e-5
+# The usual step to each side of a central difference, as a share of the range.
+_STEP = 5e-4
+# A slope is called a guess where the table does not show its input changing alone by this share.
+_CHANGE = 0.1
 
 
 def slopes(
@@ -48,8 +52,10 @@ def slopes(
     >>> (lv.slopes(fit)["mean"] > 0).to_dict()
     {'length': True, 'height': False}
     """
-    columns, prob = Columns(_smooth(inside(fit))), checks.probability("prob", prob)
-    draws, rng = checks.whole_number("draws", draws, 2), np.random.default_rng(checks.seed_of(random_seed))
+    columns = Columns(_smooth(inside(fit)))
+    prob = checks.probability("prob", prob)
+    draws = checks.whole_number("draws", draws, 2)
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     names = columns.names[: columns.n_numeric]
     if not names:
         raise DataError("The model has no numeric input to take a slope in. For levels, see lv.effects.")
@@ -70,7 +76,8 @@ def slopes(
         free, said = _free(dependencies, place, rows, leave_out=new is None)
         step = _step(columns.fit.table.x[:, place])
         pairs = _sides(free, place, step)
-        settings, scale = pairs[None] if new is None else pairs[:, None], 1 / (2 * step * span)
+        settings = pairs[None] if new is None else pairs[:, None]
+        scale = 1 / (2 * step * span)
         found = average(
             columns, settings, draws, rng, joint=new is None, coefficients=(-scale, scale), share=1 / len(names)
         )
@@ -109,7 +116,8 @@ def _free(
     dependencies: InputDependencies, place: int, rows: np.ndarray, *, leave_out: bool
 ) -> tuple[np.ndarray, list[str]]:
     """The rows to take an input's slope at, and notes on those where it cannot change alone."""
-    name, notes = dependencies.inputs.names[place], []
+    name = dependencies.inputs.names[place]
+    notes = []
 
     def holding(those: list[Tie], step: float) -> tuple[np.ndarray, str]:
         sides = _sides(rows, place, step)

@@ -14,7 +14,12 @@ from lvgp_bayes.tables import InputDependencies, Tie
 OUTSIDE = 0.1
 # Cells are compared on the rows that all of them can take, if at least this share of the rows is such.
 _COMMON = 0.2
-_MOST_ROWS, _MOST_NUMBERS, _MOST_CAUSES = 5000, 20_000_000, 3
+# An average runs over a sample of at most this many rows.
+_MOST_ROWS = 5000
+# The sample is smaller where the settings of all cells would hold more numbers than this.
+_MOST_NUMBERS = 20_000_000
+# The most ties that one note names.
+_MOST_CAUSES = 3
 
 
 class Spread(NamedTuple):
@@ -34,14 +39,17 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
     fixed = ~np.isnan(cells)
     near = dependencies.ties(np.flatnonzero(fixed.any(axis=0)))
     settings = np.where(fixed[:, None], cells[:, None], background)
-    kept, notes = np.ones(len(cells), bool), []
+    kept = np.ones(len(cells), bool)
+    notes = []
     firm = [tie for tie in near if tie.firm]
     within = [(tie, fixed[:, tie.places].all(axis=1) & tie.broken(settings[:, 0])) for tie in firm]
     absent = _any([marks for _, marks in within], len(cells))
     if not keep_all and absent.any() and not absent.all():
         why = causes((tie, settings[marks.argmax(), 0]) for tie, marks in within if marks.any())
         notes.append(f"Settings that cannot occur are left out, since {why}.")
-        kept, settings, fixed = ~absent, settings[~absent], fixed[~absent]
+        kept = ~absent
+        settings = settings[~absent]
+        fixed = fixed[~absent]
     notes += _mend(dependencies, firm, settings, fixed)
     marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
     shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
@@ -91,7 +99,7 @@ def _broken(ties: Sequence[Tie], settings: np.ndarray) -> np.ndarray:
 
 def _mend(dependencies: InputDependencies, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
     """Give settings that cannot exist the tied inputs of some that can, in place. Other inputs stay balanced."""
-    # A tie among the inputs that a cell sets is not for the background to mend.
+    # A tie among the inputs that a cell sets cannot be met by changing the other inputs.
     binding = [
         [tie for tie in firm if own[list(tie.places)].any() and not own[list(tie.places)].all()] for own in fixed
     ]
@@ -104,7 +112,8 @@ def _mend(dependencies: InputDependencies, firm: Sequence[Tie], settings: np.nda
                 stuck |= marks & (tie.given is None or not own[tie.given])
     if not why:
         return []
-    before, tied = settings.copy(), {k for tie in why for k in tie.places}
+    before = settings.copy()
+    tied = {k for tie in why for k in tie.places}
     for rows, own, those in zip(settings, fixed, binding, strict=True):
         if stuck.any() and 1 - stuck.mean() >= _COMMON:
             shared = {k for k in tied if not own[k]}
@@ -138,10 +147,12 @@ def _borrow(
     """Copy the inputs at `places` from donors to the marked rows, with any inputs that are firmly tied to those."""
     if not len(donors) or not places:
         return
-    count, donors = int(marks.sum()), donors[np.lexsort(donors[:, sorted(places)].T)]
+    count = int(marks.sum())
+    donors = donors[np.lexsort(donors[:, sorted(places)].T)]
     # Evenly through the donors, to keep their proportions, and shuffled, since both are sorted.
     given = donors[np.random.default_rng(0).permutation(((np.arange(count) + 0.5) * len(donors) / count).astype(int))]
-    mended, moved = rows[marks], set[int]()
+    mended = rows[marks]
+    moved: set[int] = set()
     while places := places - moved:
         moved |= places
         mended[:, list(places)] = given[:, list(places)]

@@ -27,9 +27,11 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the first line outside this package, which is the one that the user can change."""
     if _quiet.get() and issubclass(category, DataWarning):
         return
-    frame, level = currentframe(), 1
+    frame = currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

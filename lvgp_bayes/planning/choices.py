@@ -31,13 +31,16 @@ class Choices:
         self, fits: Sequence[Result], candidates: Any, space: Any, fixed: Any, unseen: str, pending: Any = None,
         source: Any = None, costs: Any = None,
     ) -> None:  # fmt: skip
-        self.fits, self.unseen = fits, checks.one_of("unseen", unseen, ("error", "prior"))
+        self.fits = fits
+        self.unseen = checks.one_of("unseen", unseen, ("error", "prior"))
         names = {name for fit in fits for name in fit.schema.by_name}
         whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
         if not whole:
             raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
-        self.main, self.columns = whole[0], whole[0].schema.by_name
-        self.fixed, given = settings(self.main, fixed, "fixed"), None if space is None else region_of(space)
+        self.main = whole[0]
+        self.columns = whole[0].schema.by_name
+        self.fixed = settings(self.main, fixed, "fixed")
+        given = None if space is None else region_of(space)
         for name in [name for name, value in self.fixed.items() if isinstance(value, str)]:
             self.fixed[name] = _dated(self.columns[name], pd.Series([self.fixed[name]], ["fixed"], name=name)).iloc[0]
         self.sources = sources = read_sources(fits, source, costs, self.fixed)
@@ -45,10 +48,12 @@ class Choices:
             self.fixed[sources.name] = sources.counted
         if given is not None and (stray := [name for name in given.names if name not in names]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
-        self.table, self.region = None, None
+        self.table = None
+        self.region = None
         if candidates is None:
             scope = Scope(self.main, fits, given, self.fixed, sources)
-            self.region, self.coder = scope.region, Coder(fits, [scope.new_levels(fit, unseen) for fit in fits])
+            self.region = scope.region
+            self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits])
         else:
             self.table = self._shortlist(as_frame(candidates), given)
             self.coder = Coder(fits, [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits])
@@ -57,7 +62,8 @@ class Choices:
         exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])
         keys = identities([self.done], self.columns.values())[0]
         first = np.sort(np.unique(keys, return_index=True)[1])
-        self.done, self.exact = self.done.iloc[first], np.isin(keys[first], keys[exact])
+        self.done = self.done.iloc[first]
+        self.exact = np.isin(keys[first], keys[exact])
         self.comparable = self._hold_fixed(self.done)
         if sources:
             self.comparable &= sources.among(self.done, [sources.counted])
@@ -67,7 +73,8 @@ class Choices:
 
     def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
         """A user's table under the fit's names. An input that never varied may be absent or blank."""
-        present, found = {fold(name) for name in table.columns}, {}
+        present = {fold(name) for name in table.columns}
+        found = {}
         for name, column in self.columns.items():
             if column in self.main.schema.constant:
                 usual = pd.Series([self.main.table.frame()[name].iloc[0]] * len(table), table.index, object)
@@ -115,7 +122,8 @@ class Choices:
                 raise DataError(
                     f"No candidate's {sources.name!r} is {listing(labels)}. Drop that column to have it filled in."
                 )
-            table, own = table[usable], own[usable]
+            table = table[usable]
+            own = own[usable]
         if not (kept := self._hold_fixed(own)).any():
             raise DataError(
                 f"No candidate has the fixed values {self.fixed}. Drop those columns to have them filled in."

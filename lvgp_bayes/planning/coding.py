@@ -34,7 +34,8 @@ class Coder:
     """`unseen` has each fit's labels without rows, as `Predictor` takes them. Frames have the fits' column names."""
 
     def __init__(self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]]) -> None:
-        self.fits, self.unseen = fits, unseen
+        self.fits = fits
+        self.unseen = unseen
         self._factors = [
             [
                 replace(factor, levels=(*factor.levels, *new))
@@ -46,7 +47,8 @@ class Coder:
     def __call__(self, frame: pd.DataFrame) -> Coded:
         found = []
         for fit, factors in zip(self.fits, self._factors, strict=True):
-            x, codes = np.empty((len(frame), len(fit.schema.numeric))), np.empty((len(frame), len(factors)), int)
+            x = np.empty((len(frame), len(fit.schema.numeric)))
+            codes = np.empty((len(frame), len(factors)), int)
             for i, column in enumerate(fit.schema.numeric if len(frame) else ()):
                 x[:, i] = column.numbers(frame[column.name])
             for j, factor in enumerate(factors if len(frame) else ()):

@@ -13,8 +13,10 @@ from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.planning.space.space import region_of
 
 MAX_COUNT = 1000
-# Balance of levels comes before any gain in spread, and no repeated run before both.
-_BALANCE, _REPEAT = 30.0, 1e4
+# The cost of unbalanced levels, which outweighs any gain in spread.
+_BALANCE = 30.0
+# The cost of a repeated run, which outweighs both.
+_REPEAT = 1e4
 
 
 def design(space: Any, count: int, *, response: str | Sequence[str] | None = "y", random_seed: Any = 0) -> pd.DataFrame:
@@ -38,7 +40,8 @@ def design(space: Any, count: int, *, response: str | Sequence[str] | None = "y"
     >>> list(runs), runs["salt"].value_counts().tolist()
     (['temp', 'salt', 'yield'], [3, 3])
     """
-    region, rng = region_of(space), np.random.default_rng(checks.seed_of(random_seed))
+    region = region_of(space)
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     checks.check_size("Runs in a design", checks.whole_number("count", count), MAX_COUNT, "Ask for fewer.")
     empty = _responses(response, region.names)
     parts = region.parts()
@@ -84,7 +87,8 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
         unit = np.linspace(first, last, count) if count > 1 else np.array([0.5])
         return axis.around(axis.from_unit(unit))[0][:, None]
     pool = part.draw(2048, rng) if part.listed is None else rng.permutation(part.listed)[:4096]
-    unit, stepwise = part.unit(pool), np.array([_is_stepwise(axis, count) for axis in part.axes])
+    unit = part.unit(pool)
+    stepwise = np.array([_is_stepwise(axis, count) for axis in part.axes])
     labels = np.array([isinstance(axis, Levels) for axis in part.axes])
     # Rules may leave only a corner of a range.
     unit /= np.where(labels, 1, np.maximum(np.ptp(unit, axis=0), 1e-9))
@@ -92,14 +96,16 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
 
     def crowding(i: int) -> np.ndarray:
         gaps = np.where(labels, 0.5 * (unit != unit[i]), np.abs(unit - unit[i]))
-        same, squares = (gaps[:, stepwise] == 0) @ np.where(labels, 1, 0.1)[stepwise], (gaps**2).sum(axis=1)
+        same = (gaps[:, stepwise] == 0) @ np.where(labels, 1, 0.1)[stepwise]
+        squares = (gaps**2).sum(axis=1)
         # Runs repel each other in the whole region, and along each number alone.
         alone = np.exp(-count * gaps[:, ~stepwise]).sum(axis=1) / max((~stepwise).sum(), 1)
         return (
             _BALANCE * same * (1 + same) + (apart / (squares + 0.2 * apart)) ** 2 + 3 * alone + _REPEAT * (squares == 0)
         )
 
-    chosen, total = list[int](), 1e-9 * rng.random(len(pool))
+    chosen: list[int] = []
+    total = 1e-9 * rng.random(len(pool))
     for step in range(count * (6 if count <= 200 else 2)):
         if len(chosen) == count:
             total -= crowding(chosen.pop(0))
@@ -114,7 +120,8 @@ class _Likeness:
     def __init__(self, part: Region, settings: np.ndarray) -> None:
         count = len(settings)
         # Summed over inputs and squared, `shared` counts the pairs of levels that two runs share, and correlations.
-        self.shared, self.near = np.zeros((count, count), np.float32), np.ones((count, count), np.float32)
+        self.shared = np.zeros((count, count), np.float32)
+        self.near = np.ones((count, count), np.float32)
         self.same = np.ones((count, count), bool)
         for axis, unit in zip(part.axes, part.unit(settings).T, strict=True):
             equal = np.equal.outer(unit, unit)
@@ -132,9 +139,11 @@ class _Likeness:
 
 def _paired(parts: list[_Likeness], rng: np.random.Generator) -> list[np.ndarray]:
     """An order for each part's settings, such that few runs are alike in several parts at once."""
-    count, best = len(parts[0].same), (np.inf, list[np.ndarray]())
+    count = len(parts[0].same)
+    best = (np.inf, list[np.ndarray]())
     for _ in range(int(np.clip(600 / (count * len(parts)), 1, 8))):
-        orders, total = list[np.ndarray](), np.zeros((3, count, count))
+        orders: list[np.ndarray] = []
+        total = np.zeros((3, count, count))
         for part in parts:
             orders.append(_greedy(part, total, rng) if orders else rng.permutation(count))
             total += part.at(orders[-1])
@@ -160,20 +169,26 @@ def _rest(total: np.ndarray) -> np.ndarray:
 def _greedy(part: _Likeness, total: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each run in turn takes the setting that costs least beside the runs before it."""
     count = total.shape[1]
-    own, rest = _own(part.at(np.arange(count))).astype(np.float32), _rest(total).astype(np.float32)
-    taken, order = np.zeros((count, 3, count), np.float32), np.empty(count, int)
+    own = _own(part.at(np.arange(count))).astype(np.float32)
+    rest = _rest(total).astype(np.float32)
+    taken = np.zeros((count, 3, count), np.float32)
+    order = np.empty(count, int)
     used = rng.uniform(0, 1e-3, (count,))
     for i in range(count):
         order[i] = (rest[:, i, :i].T.ravel() @ taken[:i].reshape(-1, count) + used).argmin()
-        taken[i], used[order[i]] = own[:, order[i]], np.inf
+        taken[i] = own[:, order[i]]
+        used[order[i]] = np.inf
     return order
 
 
 def _swapped(own: np.ndarray, rest: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The order of `own` with the least Σ own ∘ rest that swaps find. A swap is not undone for a while."""
     count = own.shape[1]
-    order, barred = np.arange(count), np.zeros((count, count))
-    best, change, least = order.copy(), 0.0, -1e-9
+    order = np.arange(count)
+    barred = np.zeros((count, count))
+    best = order.copy()
+    change = 0.0
+    least = -1e-9
 
     def apart(matrix: np.ndarray) -> np.ndarray:
         diagonal = np.diagonal(matrix, axis1=-2, axis2=-1)
@@ -188,9 +203,11 @@ def _swapped(own: np.ndarray, rest: np.ndarray, rng: np.random.Generator) -> np.
         if np.isinf(changes[i, j]):
             break
         change += changes[i, j]
-        order[[i, j]], own[:, [i, j]] = order[[j, i]], own[:, [j, i]]
+        order[[i, j]] = order[[j, i]]
+        own[:, [i, j]] = own[:, [j, i]]
         own[:, :, [i, j]] = own[:, :, [j, i]]
         barred[i, j] = barred[j, i] = step + rng.integers(4, 12)
         if change < least:
-            best, least = order.copy(), change - 1e-9
+            best = order.copy()
+            least = change - 1e-9
     return best

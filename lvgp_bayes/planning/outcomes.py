@@ -19,9 +19,11 @@ def predictions(
     goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, *, measured: bool
 ) -> dict[str, np.ndarray]:
     """With `measured`, of a new measurement wherever its noise is known."""
-    columns, chances = dict[str, np.ndarray](), {}
+    columns: dict[str, np.ndarray] = {}
+    chances = {}
     for goal in goals:
-        fit, prefix = goal.fit, f"{goal.name}_" * (len(goals) > 1)
+        fit = goal.fit
+        prefix = f"{goal.name}_" * (len(goals) > 1)
         noisy = measured and _has_noise(fit, runs)
         rows, labels = fit.encode(choices.modelled(runs, fit), noisy, "prior" if fit.is_posterior else "error")
         predictor, found = Predictor(fit.members, labels), np.empty((4, len(runs)))

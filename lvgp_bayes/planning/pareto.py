@@ -14,12 +14,17 @@ from lvgp_bayes.planning.acquisition.hypervolume import undominated
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal, read_goals
-from lvgp_bayes.planning.sources import Sources
+from lvgp_bayes.planning.sources import SourceCosts
 from lvgp_bayes.planning.space.region import distinct
 from lvgp_bayes.results import Fit, Predictor
 from lvgp_bayes.tables.matching import identities
 
-_DRAWS, _SHOWN, _MOST_RUNS = 32, 20, 2000
+# Draws of each fit's parameters in a search. They are few, since it predicts many times.
+_DRAWS = 32
+# Settings that stand for a front, unless `count` says otherwise.
+_SHOWN = 20
+# The most measured runs that go with a front, for its figure.
+_MOST_RUNS = 2000
 _RADII = (0.2, 0.1, 0.05, 0.02)
 
 
@@ -61,7 +66,8 @@ def pareto(
     >>> lv.pareto(fits, goals={"y": "min", "mass": "min"}, count=5)["y_mean"].is_monotonic_increasing
     True
     """
-    wanted, rng = read_goals(fits, goals), np.random.default_rng(checks.seed_of(random_seed))
+    wanted = read_goals(fits, goals)
+    rng = np.random.default_rng(checks.seed_of(random_seed))
     aims = [goal for goal in wanted if goal.aims]
     if len(aims) < 2:
         raise DataError(
@@ -87,7 +93,8 @@ def pareto(
         runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=False))
     runs.attrs |= {"space": str(choices.region)} if choices.region else {}
     runs.attrs["aims"] = {goal.name: _aim(goal) for goal in aims}
-    runs.attrs["measured"], runs.attrs["inputs"] = _measured(aims, choices.sources), list(choices.columns)
+    runs.attrs["measured"] = _measured(aims, choices.sources)
+    runs.attrs["inputs"] = list(choices.columns)
     return runs
 
 
@@ -95,7 +102,8 @@ def _front(
     goals: Sequence[Goal], predictors: Sequence[Predictor], settings: np.ndarray, coded: Coded
 ) -> tuple[np.ndarray, np.ndarray]:
     """The undominated settings and their merits, best first by the first aim."""
-    chance, merits = np.ones(len(settings)), []
+    chance = np.ones(len(settings))
+    merits = []
     for goal, predictor, rows in zip(goals, predictors, coded.each, strict=True):
         chance *= goal.chance(predictor, rows) if goal.limits else 1
         if goal.aims:
@@ -114,7 +122,8 @@ def _spread(merits: np.ndarray, count: int) -> np.ndarray:
     """The positions of at most `count` rows: each aim's best, and then whichever is farthest from those taken."""
     if count >= len(merits):
         return np.arange(len(merits))
-    unit, taken = merits / np.ptp(merits, axis=0).clip(1e-300), list(dict.fromkeys(merits.argmax(axis=0)))[:count]
+    unit = merits / np.ptp(merits, axis=0).clip(1e-300)
+    taken = list(dict.fromkeys(merits.argmax(axis=0)))[:count]
     gaps = np.min([np.linalg.norm(unit - unit[i], axis=1) for i in taken], axis=0)
     while len(taken) < count:
         taken.append(gaps.argmax())
@@ -127,7 +136,7 @@ def _aim(goal: Goal) -> dict[str, str]:
     return {"quantity": goal.fit.quantity, "wanted": wanted + " is better" * (goal.target is None)}
 
 
-def _measured(aims: Sequence[Goal], sources: Sources | None) -> dict[str, list[float]]:
+def _measured(aims: Sequence[Goal], sources: SourceCosts | None) -> dict[str, list[float]]:
     """The mean responses of the settings that every fit has, for a figure."""
     tables = [goal.fit.table for goal in aims]
     shared = [c for name, c in tables[0].schema.by_name.items() if all(name in t.schema.by_name for t in tables)]

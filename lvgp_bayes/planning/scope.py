@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing, warn
-from lvgp_bayes.planning.sources import Sources
+from lvgp_bayes.planning.sources import SourceCosts
 from lvgp_bayes.planning.space.axes import Axis, Levels
-from lvgp_bayes.planning.space.infer_space import Assumed
+from lvgp_bayes.planning.space.infer_space import InferredSpace
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.planning.space.rules import Among, Rule
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import Factor, Label, Numeric
 
-_MOST_COMBINATIONS, _MOST_NOTES = 1000, 12
+# The most levels of a factor, seen or new, that a space may offer.
+_MOST_COMBINATIONS = 1000
+# The most assumptions that one warning lists.
+_MOST_NOTES = 12
 
 
 class Scope:
@@ -29,15 +32,17 @@ class Scope:
         fits: Sequence[Result],
         given: Region | None,
         fixed: Mapping[str, Any],
-        sources: Sources | None,
+        sources: SourceCosts | None,
     ) -> None:
-        columns, self.given = main.schema.by_name, {axis.name: axis for axis in given.axes} if given else {}
+        columns = main.schema.by_name
+        self.given = {axis.name: axis for axis in given.axes} if given else {}
         for axis in self.given.values():
             _check_kind(axis, columns[axis.name])
-        self.axes, self.rules = dict(self.given), list(given.rules if given else ())
+        self.axes = dict(self.given)
+        self.rules = list(given.rules if given else ())
         advice = "Change a fixed value, or loosen a rule."
         if len(self.given) < len(columns):
-            self._assume(Assumed(main.table, fixed), sources.name if sources else None)
+            self._assume(InferredSpace(main.table, fixed), sources.name if sources else None)
             advice = "That is what the table shows. Change a fixed value, or give space= (--space)."
         self.held = {name: self._held(name, value) for name, value in fixed.items()}
         if sources and sources.costs:
@@ -54,7 +59,7 @@ class Scope:
         if self.held or len(self.rules) > len(given.rules if given else ()):
             self.region.refuse_empty(advice)
 
-    def _assume(self, assumed: Assumed, source: str | None) -> None:
+    def _assume(self, assumed: InferredSpace, source: str | None) -> None:
         """A rule on a factor that the space lists is the space's to give, since its levels may differ."""
         left = [name for name in assumed.axes if name not in self.given]
         listed = {name for name in self.given if isinstance(assumed.axes[name], Levels)}
@@ -83,7 +88,8 @@ class Scope:
 
     def _keep_together(self, factor: Factor) -> None:
         """A combined factor keeps to the combinations that it has seen, unless the fixed values leave none."""
-        seen, names = factor.decode(np.arange(len(factor.levels))), tuple(part.name for part in factor.parts)
+        seen = factor.decode(np.arange(len(factor.levels)))
+        names = tuple(part.name for part in factor.parts)
         allowed = np.column_stack([self.axes[name].read(pd.Series(seen[name], name=name)) for name in names])
         wanted = np.array([self.held.get(name, np.nan) for name in names])
         if (agreeing := (np.isnan(wanted) | (allowed == wanted)).all(axis=1)).any():

@@ -14,7 +14,7 @@ from lvgp_bayes.tables import Factor, Label
 
 
 @dataclass(frozen=True)
-class Sources:
+class SourceCosts:
     """Only the sources in `costs` can be run. If it is empty, only the `counted` one can."""
 
     factor: Factor
@@ -32,7 +32,7 @@ class Sources:
         return np.isin(self.factor.encode([runs[self.name]])[0], [self.factor.levels.index(one) for one in labels])
 
 
-def read_sources(fits: Sequence[Result], source: Any, costs: Any, fixed: Mapping[str, Any]) -> Sources | None:
+def read_sources(fits: Sequence[Result], source: Any, costs: Any, fixed: Mapping[str, Any]) -> SourceCosts | None:
     """By default the source that counts is one that is fixed, or else the dearest, or else has the fewest rows."""
     found = {fit.schema.roles.source: fit.schema for fit in fits[::-1] if fit.schema.source is not None}
     if not found:
@@ -43,7 +43,8 @@ def read_sources(fits: Sequence[Result], source: Any, costs: Any, fixed: Mapping
         raise DataError(f"The fits must have their sources in one column, and they have {listing(found)}.")
     (schema,) = found.values()
     assert schema.source is not None
-    factor, prices = schema.factors[schema.source], dict[Label, float]()
+    factor = schema.factors[schema.source]
+    prices: dict[Label, float] = {}
     if costs is not None and not (isinstance(costs, Mapping | pd.Series) and len(costs)):
         raise DataError(f"`costs` must be a dict by source, such as {dict.fromkeys(factor.levels[:3], 1)}.")
     for label, cost in () if costs is None else costs.items():
@@ -56,4 +57,4 @@ def read_sources(fits: Sequence[Result], source: Any, costs: Any, fixed: Mapping
     source = fixed.get(factor.name) if source is None else source
     usual = factor.levels[schema.source_code(source)]
     dearest = max(prices, key=lambda label: (prices[label], label == usual), default=usual)
-    return Sources(factor, dearest if source is None else usual, prices)
+    return SourceCosts(factor, dearest if source is None else usual, prices)

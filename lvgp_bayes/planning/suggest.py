@@ -52,15 +52,19 @@ def expected_improvement(
     'expected_improvement'
     """
     fitted = inside(fit)
-    sign, frame = direction(maximize), as_frame(new)
+    sign = direction(maximize)
+    frame = as_frame(new)
     rows, labels = fitted.encode(frame, False, unseen)
-    (predictor,), runs = Coder([fitted], [labels]).predictors(200), fitted.table.rows
+    (predictor,) = Coder([fitted], [labels]).predictors(200)
+    runs = fitted.table.rows
     with one_thread(), np.errstate(over="ignore", divide="ignore"):
         if best is None:
-            values, j = np.empty(len(rows)), fitted.schema.source
+            values = np.empty(len(rows))
+            j = fitted.schema.source
             ours, theirs = (np.zeros(len(one)) if j is None else one.codes[:, j] for one in (rows, runs))
             for source in np.unique(ours):
-                own, at = runs[theirs == source], ours == source
+                own = runs[theirs == source]
+                at = ours == source
                 leader = own[(sign * typical(predictor, own)).argmax(keepdims=True)]
                 values[at] = single_aim.log_improvement(predictor, sign, leader, None)(rows[at])
         else:
@@ -141,7 +145,8 @@ def suggest(
     >>> list(lv.suggest(fit, maximize=False, count=2, fixed={"length": 15}))
     ['length', 'height', 'section', 'mean', 'sd', 'lower', 'upper', 'score']
     """
-    wanted, count = read_goals(fit, goals, maximize, target), checks.whole_number("count", count)
+    wanted = read_goals(fit, goals, maximize, target)
+    count = checks.whole_number("count", count)
     checks.check_size("Runs in one batch", count, MAX_COUNT, "Ask for fewer, and update the fit in between.")
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():

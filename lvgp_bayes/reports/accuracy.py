@@ -39,7 +39,8 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
     """Score fits of the same rows, and linear models of their inputs, on the same folds."""
     recipes = [holdout.shortened(Recipe.of(fit)) for fit in fits.values()]
     table = recipes[0].table
-    response, folds = table.schema.response, min(folds, len(table))
+    response = table.schema.response
+    folds = min(folds, len(table))
     if not folds:
         return Checked(response, ["Cross-validation was switched off for this report."])
     try:
@@ -66,7 +67,8 @@ def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
         )
     if any(recipe.rough for recipe in recipes):
         notes.append("Posteriors were scored with fewer draws of the sampler, so their figures are a little rough.")
-    rows, by_kind = dict(zip(fits, held.rows, strict=False)), dict(zip(distinct, held.rows[len(fits) :], strict=True))
+    rows = dict(zip(fits, held.rows, strict=False))
+    by_kind = dict(zip(distinct, held.rows[len(fits) :], strict=True))
     responses = {name: recipe.process.response for name, recipe in zip(fits, recipes, strict=True)}
     if any(one.discrete for one in responses.values()):
         notes.append("A result at an end of its interval counts as inside only by its share of the probability there.")

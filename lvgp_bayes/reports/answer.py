@@ -18,7 +18,11 @@ from lvgp_bayes.reports.means import Cells, Means
 from lvgp_bayes.reports.words import label, number, precise, series
 from lvgp_bayes.tables import Factor, Numeric
 
-_MOST_INPUTS, _MOST_CURVES, _MOST_TICKS = 8, 4, 6
+# The most inputs that the summary describes.
+_MOST_INPUTS = 8
+# The most curves in an interaction's figure, and the most values along its axis.
+_MOST_CURVES = 4
+_MOST_TICKS = 6
 
 
 class Gap(NamedTuple):
@@ -74,13 +78,19 @@ class Answer:
 
 def answer(means: Means, ranked: Influence, maximize: bool | None) -> Answer:
     """Without `maximize`, both the highest and the lowest levels are named."""
-    columns, notes, inputs = means.columns, list[str](), []
-    response, most = columns.fit.quantity, max(ranked.sway.values()) or 1
+    columns = means.columns
+    notes: list[str] = []
+    inputs = []
+    response = columns.fit.quantity
+    most = max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
         try:
-            (clear, text), said = _levels(columns.find(name), means.of(name), response, maximize), means.of(name).notes
+            (clear, text) = _levels(columns.find(name), means.of(name), response, maximize)
+            said = means.of(name).notes
         except DataError as error:
-            clear, text, said = True, f"Its levels are not compared here. {error}", []
+            clear = True
+            text = f"Its levels are not compared here. {error}"
+            said = []
         inputs.append(Input(name, sway, sway / most, clear, text, said))
     interaction = _interaction(means, ranked)
     if (rest := len(ranked.sway) - len(inputs)) > 0:
@@ -104,13 +114,16 @@ def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | Non
 
 def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: bool | None) -> tuple[bool, str]:
     """Whether the best and the worst level clearly differ, and the sentences that compare them."""
-    found, sign = cells.found, -1.0 if maximize is False else 1.0
+    found = cells.found
+    sign = -1.0 if maximize is False else 1.0
     top, bottom, beyond = ("lowest", "highest", "below") if sign < 0 else ("highest", "lowest", "above")
     names = [label(column, value) for value in cells.labels]
     order = np.argsort(-sign * found.mean, kind="stable").tolist()
     if len(order) < 2:
         raise DataError("Only one of them can occur beside the other inputs.")
-    best, second, worst = order[0], order[1], order[-1]
+    best = order[0]
+    second = order[1]
+    worst = order[-1]
     span, lead = (Gap.of(found, [best, other], (sign, -sign)) for other in (worst, second))
     mean = precise(found.mean[best], max(span.mean, span.upper - span.lower))
     if isinstance(column, Numeric):
@@ -141,7 +154,8 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     columns = means.columns
     axes = [_axis(columns, by, ranked, _MOST_CURVES), _axis(columns, along, ranked, _MOST_TICKS)]
     grid = means.at(axes)
-    found, index = grid.found, grid.labels
+    found = grid.found
+    index = grid.labels
     at = {cell: i for i, cell in enumerate(index)}
     corners = [
         [at[cell] for cell in cells]
@@ -153,7 +167,8 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
         return None
     corners = [square for square in corners if not grid.guess(square)] or corners
     square = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
-    first, second = Gap.of(found, square[:2]), Gap.of(found, square[2:])
+    first = Gap.of(found, square[:2])
+    second = Gap.of(found, square[2:])
     gap = Gap.of(found, square, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
     (b, v), (_, u), (c, _), _ = (
         [label(axis.column, value) for axis, value in zip(axes, index[cell], strict=True)] for cell in square

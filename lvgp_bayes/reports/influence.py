@@ -11,8 +11,13 @@ from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import Fit, Predictor, inside
 from lvgp_bayes.tables import InputDependencies
 
-_ROWS, _FEWEST_ROWS, _PREDICTIONS = 200, 40, 4000
-_DRAWS, _PAIRED_INPUTS = 16, 6
+# Each input is changed in between these many rows, as the budget of predictions allows.
+_MOST_ROWS = 200
+_FEWEST_ROWS = 40
+_PREDICTIONS = 4000
+_DRAWS = 16
+# Interactions are sought among this many of the strongest inputs.
+_PAIRED_INPUTS = 6
 # An interaction this small beside the greatest single change is not worth a figure.
 _NEGLIGIBLE = 0.02
 
@@ -30,12 +35,14 @@ class Influence(NamedTuple):
 
 
 def influence(fit: Fit) -> Influence:
-    result, rng = inside(fit), np.random.default_rng(0)
-    names, numeric = result.schema.names, len(result.schema.numeric)
+    result = inside(fit)
+    rng = np.random.default_rng(0)
+    names = result.schema.names
+    numeric = len(result.schema.numeric)
     settings = np.hstack([result.table.rows.x, result.table.rows.codes])
     source = [] if result.schema.source is None else [numeric + result.schema.source]
     settings[:, source] = result.schema.source_level
-    count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _ROWS))
+    count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _MOST_ROWS))
     own, other = (settings[rng.permutation(np.resize(rng.permutation(len(settings)), count))] for _ in range(2))
     predictor = Predictor(result.members, (), _DRAWS)
 
@@ -60,7 +67,8 @@ def influence(fit: Fit) -> Influence:
     levels = {}
     for j in pairs[best]:
         if j >= numeric:
-            codes, size = np.r_[own[:, j], other[:, j]].astype(int), result.schema.level_counts[j - numeric]
+            codes = np.r_[own[:, j], other[:, j]].astype(int)
+            size = result.schema.level_counts[j - numeric]
             parts = np.bincount(codes, np.tile(squares[best], 2), size)
             levels[names[j]] = np.argsort(-parts, kind="stable").tolist()
     return Influence(ranked, (names[pairs[best][0]], names[pairs[best][1]]), levels)

@@ -15,7 +15,11 @@ from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Numeric
 
-_DRAWS, _STEPS, _MOST_LEVELS = 2000, 9, 200
+_DRAWS = 2000
+# A number with at least this many values is taken at so many even steps.
+_STEPS = 9
+# The most levels of a factor that are averaged.
+_MOST_LEVELS = 200
 # An average with this share of its settings away from the table's rows is called a guess.
 _GUESSED = 0.3
 
@@ -44,12 +48,16 @@ class Means:
     """All the inputs together get the work of one call of `lv.effects`."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
-        self.columns, self._seed, self._kept = Columns(inside(fit)), seed, dict[str, Cells]()
+        self.columns = Columns(inside(fit))
+        self._seed = seed
+        self._kept: dict[str, Cells] = {}
 
     def of(self, name: str) -> Cells:
         """At every level, at a number's own few values, or else at steps fine enough to find a peak."""
         if name not in self._kept:
-            columns, column, values = self.columns, self.columns.find(name), None
+            columns = self.columns
+            column = columns.find(name)
+            values = None
             if not isinstance(column, Numeric):
                 if len(column.levels) > _MOST_LEVELS:
                     raise DataError(f"It has {len(column.levels):,} levels.")
@@ -61,6 +69,7 @@ class Means:
     def at(self, axes: Sequence[Axis]) -> Cells:
         """At each combination of the axes' values that can occur."""
         cells, index = crossed(axes)
-        over, share = spread(self.columns, cells, self.columns.usual), min(1, 2 / len(self.columns.schema.names))
+        over = spread(self.columns, cells, self.columns.usual)
+        share = min(1, 2 / len(self.columns.schema.names))
         found = average(self.columns, over.settings, _DRAWS, np.random.default_rng(self._seed), share=share)
         return Cells(found, index[over.kept], over.shares, over.notes)

@@ -63,7 +63,7 @@ def report(
     ranked = {name: influence(fit) for name, fit in named.items()}
     means = {name: Means(fit, run.random_seed) for name, fit in named.items()}
     answers = {name: answer(means[name], ranked[name], maximize) for name in named}
-    # The figures' small print has their warnings.
+    # Each figure prints its own warnings as a footnote, so they are not raised again.
     with quiet():
         maps = [pair for group in groups for pair in pictures.maps(group, means)]
         effects = [picture for group in groups for picture in pictures.effects(group, ranked, titled=len(named) > 1)]

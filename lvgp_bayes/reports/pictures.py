@@ -27,8 +27,13 @@ from lvgp_bayes.reports.words import label, series
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric
 
-_MOST_EFFECTS, _MOST_CURVES, _MOST_TICKS = 12, 6, 80
-_MOST_FITS_A_MAP, _MOST_SETS = 3, 4
+# The most inputs that get a figure of their effect.
+_MOST_EFFECTS = 12
+# The most curves and labels that stay legible in one figure.
+_MOST_CURVES = 6
+_MOST_TICKS = 80
+_MOST_FITS_A_MAP = 3
+_MOST_SETS = 4
 # A figure of more inches than this gets a row of its own, and scrolls on a phone, where it would be too small to read.
 _WIDE = 6.5
 
@@ -46,7 +51,8 @@ def _panel(width: float = 4.4, height: float = 3.6) -> Axes:
 
 
 def _picture(drawn: Any, caption: str) -> Picture:
-    figure, image = drawn.get_figure(root=True), io.BytesIO()
+    figure = drawn.get_figure(root=True)
+    image = io.BytesIO()
     # The salt and the missing date make the same fit give the same page.
     with mpl.rc_context({"svg.hashsalt": "lvgp", "svg.fonttype": "path"}):
         figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
@@ -63,7 +69,8 @@ def interaction(answer: Answer) -> Picture | None:
     if answer.interaction is None:
         return None
     along, by, table = answer.interaction[:3]
-    ax, count = _panel(4.4, 3.0), len(by.labels)
+    ax = _panel(4.4, 3.0)
+    count = len(by.labels)
     # Values that crowd together, as doses over decades do, are spaced evenly as levels are.
     places = np.arange(len(along.labels), dtype=float)
     if isinstance(along.column, Numeric) and np.diff(scaled := np.nanmax(along.settings, axis=1)).min() > 0.1:
@@ -94,7 +101,8 @@ def accuracy(checked: Checked) -> list[Picture]:
     if not checked.rows:
         return []
     if checked.binary:
-        shares, spread = _panel(), _panel()
+        shares = _panel()
+        spread = _panel()
         found = {name: (rows["observed"].to_numpy(), rows["mean"].to_numpy()) for name, rows in checked.rows.items()}
         draw_reliability(found, prob=PROB, ax=[shares, spread])
         return [
@@ -109,7 +117,8 @@ def accuracy(checked: Checked) -> list[Picture]:
         )
         for (name, rows), colour in zip(checked.rows.items(), colours, strict=True)
     ]
-    coverage, histogram = _panel(), _panel()
+    coverage = _panel()
+    histogram = _panel()
     pits = {name: rows["pit"].to_numpy() for name, rows in checked.rows.items()}
     draw_calibration(pits, prob=PROB, ax=[coverage, histogram])
     return [
@@ -122,7 +131,8 @@ def accuracy(checked: Checked) -> list[Picture]:
 
 
 def _scatter(name: str, rows: pd.DataFrame, response: str, colour: Any) -> Axes:
-    ax, many = _panel(), len(rows) > 300
+    ax = _panel()
+    many = len(rows) > 300
     bars = rows["observed"], rows["lower"], rows["upper"]
     ax.vlines(*bars, color=colour, lw=0.8, alpha=0.1 if many else 0.3, rasterized=many)
     ax.plot(rows["observed"], rows["mean"], "o", ms=1.5 if many else 3.5, color=colour, rasterized=many)
@@ -159,14 +169,16 @@ def _averages(means: Mapping[str, Means], factor: str) -> Picture:
         found = {name: one.of(factor) for name, one in means.items()}
     except DataError as error:
         return Picture(None, f"The averages by {factor} are not drawn. {error}")
-    (leader, lead), count = next(iter(found.items())), len(found)
+    (leader, lead) = next(iter(found.items()))
+    count = len(found)
     if len(lead.labels) > _MOST_TICKS:
         return Picture(None, f"The averages by {factor} are not drawn. It has {len(lead.labels)} levels.")
     order = np.argsort(-lead.found.mean, kind="stable")
     levels = lead.labels[order]
     names = [style.wrapped(level, 24) for level in levels]
     lines = max(count / 2, *(1 + name.count("\n") for name in names))
-    ax, handles = _panel(4.4, 0.8 + len(order) * (0.14 * lines + 0.15 * (len(order) < 12))), []
+    ax = _panel(4.4, 0.8 + len(order) * (0.14 * lines + 0.15 * (len(order) < 12)))
+    handles = []
     for k, ((name, cells), colour) in enumerate(zip(found.items(), style.colours(count), strict=True)):
         table = cells.found.table(PROB).set_axis(cells.labels).reindex(levels)
         y = np.arange(len(order)) + 0.25 * (k - (count - 1) / 2)
@@ -209,7 +221,8 @@ def effects(fits: Mapping[str, Fit], ranked: Mapping[str, Influence], *, titled:
 
 
 def _effect(name: str, fit: Fit, column: str, titled: bool) -> tuple[Axes | None, str]:
-    schema, table = inside(fit).schema, inside(fit).table
+    schema = inside(fit).schema
+    table = inside(fit).table
     caption = f"{name}: " * titled + f"{schema.response} against {column}"
     ticks = next((len(factor.levels) for factor in schema.factors if factor.name == column), 0)
     if ticks > _MOST_TICKS:

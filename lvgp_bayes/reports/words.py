@@ -48,7 +48,7 @@ def label(column: Numeric | Factor, value: Any) -> str:
         return str(value)
     if column.kind != "number":
         return str(value.round("D" if column.high - column.low > 30 else "s")).removesuffix(" 00:00:00")
-    # A year has no comma.
+    # Four digits get no thousands mark, since they may be a year.
     return precise(float(value), column.high - column.low).replace(",", "" if abs(value) < 1e4 else ",")
 
 
@@ -131,7 +131,8 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
 
 def _known(fit: Fit) -> list[str]:
     """What the fit made of any descriptors and sources."""
-    schema, found = inside(fit).schema, []
+    schema = inside(fit).schema
+    found = []
 
     def doubt(row: pd.Series, prefix: str, form: str) -> str:
         return f" ({row[prefix + 'lower']:{form}} to {row[prefix + 'upper']:{form}})" if prefix + "lower" in row else ""
@@ -208,7 +209,8 @@ def _linear(scores: Mapping[str, Any]) -> list[tuple[bool, str]]:
 
 
 def _coverage(scores: Mapping[str, Any]) -> tuple[bool, str]:
-    rows, share = scores["rows"], scores["coverage"]
+    rows = scores["rows"]
+    share = scores["coverage"]
     if scores.get("binary"):
         sure = scores["intervals"] == "narrow"
         ending = "Results that it thought unlikely came too often." if sure else "It was not clearly overconfident."
@@ -233,7 +235,8 @@ def _sampling(fit: Fit) -> list[tuple[bool, str]]:
     found = inside(fit).convergence
     if math.isnan(found.r_hat + found.ess):
         return [(False, "The sampler gave too few distinct draws to judge. Do not rely on the intervals or ellipses.")]
-    agree, enough = found.r_hat <= diagnostics.MAX_RHAT, found.ess >= diagnostics.MIN_ESS
+    agree = found.r_hat <= diagnostics.MAX_RHAT
+    enough = found.ess >= diagnostics.MIN_ESS
     smooth = found.divergent < diagnostics.MAX_DIVERGENT
     r_hat, ess, divergent = found.texts
     runs = "agree" if agree else "disagree, so intervals and ellipses may be wrong"
@@ -250,7 +253,8 @@ def _sampling(fit: Fit) -> list[tuple[bool, str]]:
 
 def _search(fit: Fit) -> list[tuple[bool, str]]:
     process, starts = inside(fit).process, fit.starts
-    rows, count = len(process.y), process.n_parameters
+    rows = len(process.y)
+    count = process.n_parameters
     few = rows < diagnostics.ROWS_A_PARAMETER * count
     size = f"It estimates {count:,} parameters from {rows:,} rows, and treats them as exactly known."
     advice = " With so few rows its intervals tend to be too narrow. Ask for a posterior fit, which counts that doubt."

@@ -27,7 +27,8 @@ def maximin_hypercube(rows: int, columns: int, *, random_seed: Any = 0) -> np.nd
     >>> sorted(lv.maximin_hypercube(4, 2)[:, 0].tolist())
     [0.125, 0.375, 0.625, 0.875]
     """
-    rows, columns = checks.whole_number("rows", rows), checks.whole_number("columns", columns, 0)
+    rows = checks.whole_number("rows", rows)
+    columns = checks.whole_number("columns", columns, 0)
     checks.check_size("Rows of a maximin design", rows, MAX_ROWS, "Ask for fewer.")
     checks.check_size("Columns of a maximin design", columns, MAX_INPUTS, "Ask for fewer.")
     rng = np.random.default_rng(checks.seed_of(random_seed))
@@ -56,7 +57,7 @@ def _spread(cells: np.ndarray, rng: np.random.Generator) -> None:
     rows, columns = cells.shape
     count = min(_PARTNERS, rows - 1)
     steps = int(min(_SWEEPS * rows, _MOST_WORK / (count * rows * max(1, columns / 4))))
-    # What each row felt when it was last looked at. Unvisited rows come first.
+    # Each row's repulsion when it was last computed. Unvisited rows come first.
     crowding = np.full(rows, np.inf)
     each = np.arange(count)
     for step in range(steps):

@@ -104,7 +104,8 @@ def read_materials(data: PathLike) -> pd.DataFrame:
     path = path if path.is_file() else path / "m2ax.csv"
     if not path.is_file():
         raise DataError(f"There is no {path}. `data` (--data) names the folder that holds m2ax.csv.")
-    table, needed = read_table(path), [*_ATOMS, *_RADII, "shear_modulus"]
+    table = read_table(path)
+    needed = [*_ATOMS, *_RADII, "shear_modulus"]
     if absent := [name for name in needed if name not in table]:
         raise DataError(f"{path} lacks the columns {listing(absent, 11)}, which the materials study needs.")
     if len(table) < 20:

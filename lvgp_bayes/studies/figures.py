@@ -27,7 +27,8 @@ _STAR = {"marker": "*", "ms": 10, "ls": "none", "mfc": "white", "mec": style.INK
 
 def errors(runs: pd.DataFrame, cases: list[str]) -> Figure:
     """Box plots with a panel for each value of the first of `cases`. A second goes along the x axis."""
-    panels, models = list(runs.groupby(cases[0], sort=False)), list(runs["model"].unique())
+    panels = list(runs.groupby(cases[0], sort=False))
+    models = list(runs["model"].unique())
     figure, axes = style.panels(len(panels), max(3.9, 0.8 * len(models)), 2.9, columns=2)
     handles: list[object] = [Patch(color=_COLOURS[model], alpha=0.6, label=model) for model in models if cases[1:]]
     for ax, (value, part) in zip(axes, panels, strict=True):

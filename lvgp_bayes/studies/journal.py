@@ -16,7 +16,8 @@ class Journal:
     """`settings` are all that a result depends on besides its job. A journal made with others is refused."""
 
     def __init__(self, folder: Path, experiment: str, settings: dict[str, Any]) -> None:
-        self.path, self.settings = folder / f"{experiment}.json", settings
+        self.path = folder / f"{experiment}.json"
+        self.settings = settings
         self.results: dict[str, dict[str, float]] = {}
         if not self.path.exists():
             return

@@ -83,7 +83,8 @@ class Problem:
             test table. Levels are drawn at random, and each gets a row if there are rows enough.
         """
         rows = checks.whole_number("rows", self.rows if rows is None else rows)
-        kind, width = _DESIGNS.index(checks.one_of("design", design, _DESIGNS)), len(self.ranges)
+        kind = _DESIGNS.index(checks.one_of("design", design, _DESIGNS))
+        width = len(self.ranges)
         checks.check_memory(f"A sample of {rows:,} rows", 64.0 * rows * (width + len(self.levels)), "Ask for fewer.")
         # A test table shares no random numbers with the training table of the same seed.
         rng = np.random.default_rng([checks.seed_of(random_seed), kind])
@@ -129,7 +130,8 @@ def _math1(v: Inputs) -> np.ndarray:
 
 def _griewank(x: np.ndarray, hidden: np.ndarray) -> np.ndarray:
     """Eq. 18, on arrays (rows, k). The first x meets the last hidden value."""
-    partner, root = hidden[:, ::-1], np.sqrt(np.arange(1, x.shape[1] + 1))
+    partner = hidden[:, ::-1]
+    root = np.sqrt(np.arange(1, x.shape[1] + 1))
     return (x * partner).sum(axis=1) / 4000 + (np.cos(x / root) * np.sin(partner / root)).prod(axis=1)
 
 

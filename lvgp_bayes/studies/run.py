@@ -65,7 +65,8 @@ def reproduce(
     cores, random_seed, progressbar
         As in a model's `fit`.
     """
-    seed, names = checks.seed_of(random_seed), _choose(study, data)
+    seed = checks.seed_of(random_seed)
+    names = _choose(study, data)
     if replicates is not None:
         replicates = checks.whole_number("replicates", replicates)
         checks.check_size("Replicates", replicates, _MOST_REPLICATES, "The paper has 10 to 30.")
@@ -133,7 +134,8 @@ def _write(folder: Path, name: str, plan: Plan, journals: Mapping[str, Journal])
     write_table(runs, folder / f"{name}-runs.csv")
     figures.save(figures.errors(runs, cases), folder / f"{name}.png")
 
-    measures, typical = [], {}
+    measures = []
+    typical = {}
     for part in dict.fromkeys(job.experiment for _, job in plan if job.has_map):
         journal = journals[part]
         jobs = [job for _, job in plan if job.has_map and job.experiment == part]

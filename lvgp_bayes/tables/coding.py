@@ -18,12 +18,15 @@ from lvgp_bayes.tables.schema import Schema, noise_sds
 from lvgp_bayes.tables.suspects import warn_of_suspects
 from lvgp_bayes.tables.table import Table
 
-MAX_ROWS, MAX_INPUTS, MAX_LEVELS = 200_000, 500, 1_000
+MAX_ROWS = 200_000
+MAX_INPUTS = 500
+MAX_LEVELS = 1_000
 
 
 def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = True) -> Table:
     """Choose the columns of `data`, check them, and code them."""
-    inputs, categorical = roles.inputs, roles.categorical
+    inputs = roles.inputs
+    categorical = roles.categorical
     frame, target = _with_response(as_frame(data), response)
     checks.check_size("Training rows", len(frame), MAX_ROWS, "Fit a random sample of them.")
     noise = _noise(frame, roles.noise)
@@ -54,7 +57,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         warn(f"The response is named after {source!r}, which is used as an input. Choose the inputs with `inputs`.")
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
-        names, labelled = [name for name in names if name not in labelled], []
+        names = [name for name in names if name not in labelled]
+        labelled = []
     whole = frame[names + grouping + reserved]
     frame = _complete(whole, labelled if roles.blank_as_level else [], roles.missing)
 
@@ -85,7 +89,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
     blocks = [_block(frame[name]) for name in grouping]
     schema = replace(schema, blocks=tuple(block for block, _ in blocks), outcomes=outcomes).settled(roles)
-    x, codes = _stack(numeric, len(y), float), _stack(factors, len(y), int)
+    x = _stack(numeric, len(y), float)
+    codes = _stack(factors, len(y), int)
     if schema.source is not None:
         schema = replace(schema, source_level=int(np.bincount(codes[:, schema.source]).argmin()))
     # pd.NA among numbers could not be saved.
@@ -137,7 +142,8 @@ def _same_numbers(one: pd.Series, other: pd.Series) -> bool:
         return one.astype(str).tolist() == other.astype(str).tolist()
     if any(str(column.dtype).lower() == "float32" for column in (one, other)):
         with np.errstate(over="ignore"):
-            first, second = first.astype(np.float32), second.astype(np.float32)
+            first = first.astype(np.float32)
+            second = second.astype(np.float32)
     return np.array_equal(first, second, equal_nan=True)
 
 
@@ -223,7 +229,8 @@ def _combine(
 
 
 def _refuse_contradictions(table: Table) -> None:
-    rows, y = table.rows, table.y[table.order]
+    rows = table.rows
+    y = table.y[table.order]
     exact = np.flatnonzero(rows.sd == 0)
     if table.schema.noise == "estimate" or not len(exact):
         return

@@ -135,10 +135,12 @@ class Numeric:
     @classmethod
     def learn(cls, column: pd.Series, dates: Any = None) -> tuple["Numeric", np.ndarray]:
         """A training column's range, and its values as numbers."""
-        kind, order = kind_of(column), order_for(str(column.name), dates)
+        kind = kind_of(column)
+        order = order_for(str(column.name), dates)
         written = kind == "text"  # is_factor lets no text through but dates.
         if written:
-            kind, order = "date", find_order(column, order)
+            kind = "date"
+            order = find_order(column, order)
         values = as_numbers(column, kind, order)
         low, high = float(values.min()), float(values.max())
         if high != low and not 1e-140 < high - low < 1e140:
@@ -262,7 +264,8 @@ class Factor:
 
     def _match(self, labels: list[Label]) -> list[Label]:
         """The labels, with the level in place of each that differs from one only in case, spaces or precision."""
-        known, by_key = set(self.levels), dict[tuple[str, bool], list[str]]()
+        known = set(self.levels)
+        by_key: dict[tuple[str, bool], list[str]] = {}
         for level in self.levels:
             if isinstance(level, str):
                 by_key.setdefault(_key(level), []).append(level)
@@ -281,7 +284,7 @@ class Factor:
 
 
 def _key(label: str) -> tuple[str, bool]:
-    # NA is never taken for sodium.
+    # Case is ignored here, so keep "NA", a missing value, from matching the level "Na".
     return fold(label), is_missing_word(label.strip())
 
 

@@ -47,8 +47,9 @@ def constant_sums(values: Mapping[str, np.ndarray]) -> Iterator[Sum]:
         return
     x = np.unique(np.column_stack(list(values.values())), axis=0)
     places = np.array([last_digit(column) for column in x.T])
-    some, found = x[:: len(x) // _MOST_ROWS + 1], np.empty((0, len(names)))
-    # Differences are looked for only where there are rows to spare.
+    some = x[:: len(x) // _MOST_ROWS + 1]
+    found = np.empty((0, len(names)))
+    # Negative weights are tried only with more rows than inputs. With fewer, some would always fit.
     for signs in ([1], [1, -1])[: 1 + (len(x) > len(names) + 3)]:
         for j in np.argsort(-some.std(axis=0)):
             if found[:, j].any() and len(signs) > 1:
@@ -64,8 +65,10 @@ def constant_sums(values: Mapping[str, np.ndarray]) -> Iterator[Sum]:
 
 def _proposed(x: np.ndarray, j: int, signs: list[int]) -> np.ndarray:
     """The weights of the sum with input `j` that varies least."""
-    sd, weights = x.std(axis=0).clip(1e-150), np.eye(x.shape[1])[j]
-    scaled, others = (x - x.mean(axis=0)) / sd, np.delete(np.arange(x.shape[1]), j)
+    sd = x.std(axis=0).clip(1e-150)
+    weights = np.eye(x.shape[1])[j]
+    scaled = (x - x.mean(axis=0)) / sd
+    others = np.delete(np.arange(x.shape[1]), j)
     # An input in small units takes up the rounding of the others, with a weight that is far from 1.
     while len(others):
         try:
@@ -101,7 +104,9 @@ def _confirmed(terms: np.ndarray, digits: np.ndarray) -> tuple[float, int, float
 
 def _total(terms: np.ndarray, digits: np.ndarray) -> float | None:
     """The roundest number that every row's sum could be, or None if the sums truly vary."""
-    sums, size, spread = terms.sum(axis=1), np.abs(terms).sum(axis=1).max(), math.sqrt(terms.var(axis=0).sum())
+    sums = terms.sum(axis=1)
+    size = np.abs(terms).sum(axis=1).max()
+    spread = math.sqrt(terms.var(axis=0).sum())
     if terms.shape[1] < 2 or sums.std() >= 0.25 * spread:
         return None
     exact = np.ptp(sums) <= 3e-7 * size and sums.std() < 1e-3 * spread

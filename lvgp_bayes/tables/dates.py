@@ -16,8 +16,10 @@ DAY_FIRST, MONTH_FIRST = ORDERS = ("day-first", "month-first")
 _GIVE_ORDER = "dates='day-first' or dates='month-first' (--dates)"
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DAY, _NAME = "(?P<day>[0-9]{1,2})", rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
-_YEAR, _ANY_YEAR = "(?P<year>[0-9]{4})", "(?P<year>[0-9]{4}|[0-9]{2})"
+_DAY = "(?P<day>[0-9]{1,2})"
+_NAME = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
+_YEAR = "(?P<year>[0-9]{4})"
+_ANY_YEAR = "(?P<year>[0-9]{4}|[0-9]{2})"
 _TIME = r"(?:(?:T|,?\s+)(?P<time>[0-9]{1,2}:[0-9:.+Z-]+)(?:\s?(?P<half>[ap])\.?m\.?)?)?"
 _FORMS = [
     re.compile(form + _TIME, re.IGNORECASE)
@@ -47,7 +49,8 @@ def looks_like_date(text: str) -> bool:
 
 def readings(text: str) -> dict[str, datetime.datetime]:
     """The date that a text stands for in each order in which it is one."""
-    fields, found = _fields(text), {}
+    fields = _fields(text)
+    found = {}
     for order, (day, month) in zip(ORDERS, (("first", "second"), ("second", "first")), strict=True):
         with suppress(KeyError, ValueError):
             found[order] = _date(fields | {"day": fields[day], "month": fields[month]} if day in fields else fields)

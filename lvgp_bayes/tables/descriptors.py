@@ -52,7 +52,8 @@ def plain_descriptors(name: str, table: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def _cells(factor: str, column: pd.Series) -> list[Any]:
-    blank, cells = is_blank(column), np.full(len(column), None)
+    blank = is_blank(column)
+    cells = np.full(len(column), None)
     kind = "groups" if isinstance(column.dtype, pd.CategoricalDtype) else kind_of(column[~blank])
     if kind in ("date", "duration"):
         cells[~blank] = as_numbers(column[~blank], kind).tolist()

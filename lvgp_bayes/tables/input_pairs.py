@@ -54,14 +54,18 @@ class Pair:
     """
 
     def __init__(self, inputs: Inputs, runs: np.ndarray, a: int, b: int) -> None:
-        self.inputs, self.a, self.b = inputs, a, b
-        self.a_is_number, self.b_is_number = a < inputs.n_numeric, b < inputs.n_numeric
+        self.inputs = inputs
+        self.a = a
+        self.b = b
+        self.a_is_number = a < inputs.n_numeric
+        self.b_is_number = b < inputs.n_numeric
         self.limit = np.log(CHANCE / (len(inputs.names) - 1))
         # A complex number holds a pair, and sorts faster than a row of two.
         pairs, self.rows = np.unique(inputs.training[:, a] + 1j * inputs.training[:, b], return_counts=True)
         self.a_values, self.i = np.unique(pairs.real, return_inverse=True)
         self.b_values, self.j = np.unique(pairs.imag, return_inverse=True)
-        self.partners, self.b_partners = np.bincount(self.i), np.bincount(self.j)
+        self.partners = np.bincount(self.i)
+        self.b_partners = np.bincount(self.j)
         # Repeats, and crossing with further inputs, multiply a sparse design's rows and add no evidence.
         counts = self._count(runs)
         divisors = range(1, int(np.median(counts)) + 1)
@@ -122,7 +126,9 @@ class Pair:
     def _is_pinned(self, pair: int, whole: bool) -> bool:
         if self.rows[pair] < 2:
             return False
-        i, j, count = self.i[pair], self.j[pair], len(self.b_values)
+        i = self.i[pair]
+        j = self.j[pair]
+        count = len(self.b_values)
         zero = self._is_zero_at_level(pair)
         at_end = zero or not self.b_is_number or j in (0, count - 1)
         # Only the end of a range, such as no dose or no heating, can switch another input off.
@@ -130,29 +136,34 @@ class Pair:
             return False
         counts, limit = self._evidence(i)
         if self.b_partners[j] == 1 and at_end:
-            # Each goes with the other alone. That marks a control, unless a lone run could do it by chance.
+            # These two values occur only with each other. That marks a control, if it has enough rows.
             control = zero or (not self.a_is_number and count <= 3) or self.rows[pair] >= 2 * np.median(self.rows)
             if control and (zero or self.rows[pair] >= 0.1 * self.rows.sum()):
-                counts, limit = self.rows, np.log(_CHANCE_OF_PATTERN)
+                counts = self.rows
+                limit = np.log(_CHANCE_OF_PATTERN)
         elif self.a_is_number and whole:
             return False
         return self._log_chance(pair, counts) < limit
 
     def _islands(self) -> np.ndarray:
         """The pairs of levels (a, b) from groups that share no row, so that no chain of comparisons links them."""
-        m, count = len(self.a_values), len(self.b_values)
+        m = len(self.a_values)
+        count = len(self.b_values)
         links = coo_array((self.rows, (self.i, m + self.j)), shape=(m + count, m + count))
         of_a, of_b = np.split(connected_components(links, directed=False)[1], [m])
         sizes = np.array([np.bincount(of_a), np.bincount(of_b)])
         units = np.bincount(of_a[self.i], self.units)
         chance = _log_choose(m, sizes[0]) + _log_choose(count, sizes[1]) - _log_choose(units.sum() + 1e-9, units)
-        # Groups that are each a full grid were planned so.
+        # Groups that are each a full grid come from a design, and need no test of chance.
         planned = (sizes > 1).all() and sizes.prod(axis=0).sum() == len(self.i)
         apart = planned | (chance < self.limit)
         return (of_a[:, None] != of_b) & (apart[of_a, None] | apart[of_b])
 
     def _pinned(self, pins: dict[float, float]) -> Tie:
-        a, b, names, text = self.a, self.b, self.inputs.names, self.inputs.text
+        a = self.a
+        b = self.b
+        names = self.inputs.names
+        text = self.inputs.text
         keys, values = np.array(sorted(pins.items())).T
         nested = len(pins) == len(self.a_values) and not self.b_is_number
 
@@ -175,13 +186,17 @@ class Pair:
 
     def _gaps(self) -> Iterator[Tie]:
         """The levels of `b` that a level of `a` never meets."""
-        a, b, count = self.a, self.b, len(self.b_values)
+        a = self.a
+        b = self.b
+        count = len(self.b_values)
         # The last row and column stand for unseen levels.
         empty = np.zeros((len(self.a_values) + 1, count + 1), bool)
         empty[:-1, :-1] = self._islands()
         for level in np.flatnonzero(self.partners < count).tolist():
-            (counts, limit), own = self._evidence(level), self.i == level
-            totals, size = np.bincount(self.j, counts), counts[own].sum()
+            (counts, limit) = self._evidence(level)
+            own = self.i == level
+            totals = np.bincount(self.j, counts)
+            size = counts[own].sum()
             absent = np.setdiff1d(np.arange(count), self.j[own])
             absent = absent[np.argsort(-totals[absent], kind="stable")]
             # The chance of missing the commonest one, two, … of them, times the number of such sets.
@@ -205,8 +220,11 @@ class Pair:
 
     def _ranges(self) -> Iterator[Tie]:
         """The part of its range that `b` keeps to, at each level of a factor or in each quarter of a number's rows."""
-        a, b, text = self.a, self.b, self.inputs.text
-        of_a, of_b = self.a_values[self.i], self.b_values[self.j]
+        a = self.a
+        b = self.b
+        text = self.inputs.text
+        of_a = self.a_values[self.i]
+        of_b = self.b_values[self.j]
         edges = np.unique(np.quantile(of_a, [0.25, 0.5, 0.75])) if self.a_is_number else self.a_values + 0.5
         groups = np.searchsorted(edges, of_a)
         ends = np.tile([-np.inf, np.inf], (len(edges) + 1, 1))
@@ -216,8 +234,9 @@ class Pair:
             if low <= NEAR and high >= 1 - NEAR:
                 continue
             counts, limit = (self.units, self.limit - np.log(len(ends))) if self.a_is_number else self._evidence(group)
-            size, within = counts[own].sum(), counts[(of_b >= low) & (of_b <= high)].sum()
-            # So many random rows in one stretch, times the number of places where it could start.
+            size = counts[own].sum()
+            within = counts[(of_b >= low) & (of_b <= high)].sum()
+            # The chance that so many random rows fall in one stretch, times the places where it could start.
             chance = _log_choose(within + 1e-9, size) - _log_choose(counts.sum(), size)
             if chance + np.log(counts.sum() - within + 1) < limit:
                 ends[group] = low, high
@@ -228,7 +247,8 @@ class Pair:
 
         def words(setting: np.ndarray) -> str:
             group = np.searchsorted(edges, setting[a])
-            where, own = self._where(setting), of_a[groups == group]
+            where = self._where(setting)
+            own = of_a[groups == group]
             if self.a_is_number:
                 where = f"{self.inputs.names[a]!r} is {text(a, own.min())} to {text(a, own.max())}"
             low, high = (text(b, end) for end in ends[group])

@@ -19,7 +19,9 @@ Coded = tuple[Factor, np.ndarray]
 
 def named(frame: pd.DataFrame, roles: Roles) -> Roles:
     """The three roles under the frame's own names: `descriptors` and `ordered` as dicts, and `source` as a name."""
-    descriptors, ordered, source = {} if roles.descriptors is None else roles.descriptors, roles.ordered, roles.source
+    descriptors = {} if roles.descriptors is None else roles.descriptors
+    ordered = roles.ordered
+    source = roles.source
     if not isinstance(descriptors, Mapping):
         raise DataError("descriptors must be a dict such as {'ligand': table}, where the table has a row a level.")
     if not isinstance(ordered, Mapping):
@@ -46,7 +48,9 @@ def informed(roles: Roles) -> list[str]:
 
 def inform(frame: pd.DataFrame, factors: Sequence[Coded], roles: Roles) -> tuple[list[Coded], Roles]:
     """The factors with their levels that have no rows, and the roles as plain data that lists every level."""
-    descriptors, ordered, found = {}, {}, []
+    descriptors = {}
+    ordered = {}
+    found = []
     for factor, codes in factors:
         levels = factor.levels
         if factor.name in roles.descriptors:

@@ -35,7 +35,8 @@ def _alike(values: np.ndarray, kind: str) -> np.ndarray:
     if values.min() < 0 < values.max():  # Stepping from −1 by 0.1 misses zero.
         values = np.where(np.abs(values) < 1e-15 * span, 0.0, values)
     distinct, at = np.unique(values, return_inverse=True)
-    size, gaps = np.maximum(np.abs(distinct[1:]), np.abs(distinct[:-1])), np.diff(distinct)
+    size = np.maximum(np.abs(distinct[1:]), np.abs(distinct[:-1]))
+    gaps = np.diff(distinct)
     # Values far from zero, such as serial numbers, can truly differ by less than single precision shows.
     whole = (distinct[1:] % 1 == 0) & (distinct[:-1] % 1 == 0) & (gaps > 1e-4 * span)
     single = (kind == "number") & ~whole & (gaps <= _SINGLE * size) & ((gaps <= 1e-4 * span) | (len(distinct) == 2))

@@ -9,8 +9,12 @@ from lvgp_bayes.tables.frames import name_rows
 from lvgp_bayes.tables.table import Table
 
 _MOST = 0.15
-# Gaps that set values apart, over the range of the others: on the log scale, on y's own, and for a stand-in.
-_LOG_GAP, _GAP, _STAND_IN_GAP = 2.0, 6.0, 3.0
+# Values are set apart by a gap of so many times the others' range. This is for the log of the response,
+_LOG_GAP = 2.0
+# this for the response itself,
+_GAP = 6.0
+# and this for a value that looks like a code for a missing one, such as −999.
+_STAND_IN_GAP = 3.0
 
 
 def is_stand_in(value: float) -> bool:
@@ -34,7 +38,8 @@ def _apart(wild: np.ndarray, rest: np.ndarray) -> bool:
 
 def wild_rows(table: Table) -> np.ndarray:
     """Which rows have a wild response, among those of their source."""
-    wild, columns = np.zeros(len(table), bool), np.hstack([table.codes, table.groups])
+    wild = np.zeros(len(table), bool)
+    columns = np.hstack([table.codes, table.groups])
     for rows in _by_source(table):
         wild[rows] = _wild(table.y[rows], columns[rows])
     return wild
@@ -47,8 +52,10 @@ def _by_source(table: Table) -> list[np.ndarray]:
 
 def _wild(given: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Those that a level or a block accounts for are not wild."""
-    order, y = np.argsort(given, kind="stable"), np.sort(given)
-    most, wild = min(max(int(_MOST * len(y)), 1), 100) * (len(y) >= 8), np.zeros(len(y), bool)
+    order = np.argsort(given, kind="stable")
+    y = np.sort(given)
+    most = min(max(int(_MOST * len(y)), 1), 100) * (len(y) >= 8)
+    wild = np.zeros(len(y), bool)
     for side, values, at in ((1, y, order), (-1, y[::-1], order[::-1])):
         # The other end may be wild too, so the ordinary values there are taken to start past any great gap.
         steps = side * np.diff(values[: most + 1]) > _STAND_IN_GAP * np.ptp(values[most : len(y) - most])
@@ -61,7 +68,8 @@ def _wild(given: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def wild_words(table: Table, wild: np.ndarray) -> str:
-    values, rest = listing(f"{value:g}" for value in np.unique(table.y[wild])).replace("'", ""), ~wild
+    values = listing(f"{value:g}" for value in np.unique(table.y[wild])).replace("'", "")
+    rest = ~wild
     rest = table.y[rest & np.any([rows for rows in _by_source(table) if wild[rows].any()], axis=0)]
     return (
         f"The response {table.schema.response!r} is {values} in {name_rows(table.index, wild)}, far outside the "

@@ -173,7 +173,8 @@ class Schema:
         x = np.empty((len(frame), len(self.numeric)))
         for i, numeric in enumerate(self.numeric):
             x[:, i] = _in_range(numeric, columns[numeric.name])
-        codes, unseen = np.empty((len(frame), len(self.factors)), int), []
+        codes = np.empty((len(frame), len(self.factors)), int)
+        unseen = []
         for j, factor in enumerate(self.factors):
             codes[:, j], new = factor.encode([columns[part.name] for part in factor.columns])
             if new and not allow_unseen:
@@ -263,5 +264,6 @@ def _unseen(factor: Factor, new: list[Label], index: pd.Index, codes: np.ndarray
 def _column(plain: dict[str, Any]) -> Any:
     if "levels" not in plain:
         return Numeric(**plain)
-    parts, combinations = tuple(map(_column, plain["parts"])), tuple(map(tuple, plain["combinations"]))
+    parts = tuple(map(_column, plain["parts"]))
+    combinations = tuple(map(tuple, plain["combinations"]))
     return Factor(plain["name"], tuple(plain["levels"]), plain["kind"], parts, combinations)

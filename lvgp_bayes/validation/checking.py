@@ -16,12 +16,16 @@ from lvgp_bayes.results.describe import Summary
 from lvgp_bayes.validation import holdout, ranking
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
-from lvgp_bayes.validation.plans import Plan, make_plan
+from lvgp_bayes.validation.plans import FoldPlan, make_plan
 
 PROB = 0.95
-_FOLDS, _ENOUGH_ROWS = 5, 100
-# A fold gets one start for so many of the fit's. With too few it would stop short of the fit's own overfitting.
-_FEWER_STARTS, _FEWEST_STARTS = 8, 4
+_FOLDS = 5
+# A quick check stops at the fold that brings the held-out rows to this many.
+_ENOUGH_ROWS = 100
+# A fold's search gets one start for this many of the fit's.
+_FEWER_STARTS = 8
+# With fewer starts than this, it would not overfit as the fit did, and would flatter it.
+_FEWEST_STARTS = 4
 
 
 def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressbar: bool = True) -> Summary:
@@ -48,7 +52,8 @@ def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressb
     >>> lv.check(fit).table["rrmse"].idxmin()
     'fit'
     """
-    run, result = Run(cores, random_seed, progressbar), inside(fit)
+    run = Run(cores, random_seed, progressbar)
+    result = inside(fit)
     recipes = {"fit": _quick(Recipe.of(fit))}
     if not is_linear(fit):
         recipes["linear"] = linear_beside(fit)
@@ -73,13 +78,13 @@ def linear_beside(fit: Fit) -> Recipe:
     """The linear model of a fit's rows and columns, on the scale that the user chose."""
     result = inside(fit)
     roles = {role.name: getattr(result.schema.roles, role.name) for role in fields(result.schema.roles)}
-    # What a line cannot follow is noise to it, even where the readings are exact.
+    # A linear model needs a noise term for its lack of fit, even where the readings are exact.
     roles["noise"] = "estimate"
     transform = None if fit.method == "auto" else result.process.response.transform
     roles["family"] = result.process.response.family
     with quiet():
         model = LinearModel(fit.data, result.schema.response, transform=transform, **roles)
-    # Its few variances need no long search.
+    # A linear model has only a few variances to estimate, so a short search will do.
     return replace(recipe_of(model, starts=2), rough=True)
 
 
@@ -91,7 +96,7 @@ def _quick(recipe: Recipe) -> Recipe:
     return holdout.shortened(recipe)
 
 
-def _enough(plan: Plan) -> Plan:
+def _enough(plan: FoldPlan) -> FoldPlan:
     """Only the first folds, where they hold enough rows."""
     sizes = np.bincount(plan.assigned[plan.assigned != NEVER])
     last = np.searchsorted(np.cumsum(sizes), _ENOUGH_ROWS)
@@ -106,8 +111,10 @@ def _figures(table: pd.DataFrame) -> list[str]:
 
 
 def _verdicts(table: pd.DataFrame, held: Held, method: str) -> list[str]:
-    error, coverage = table["rrmse"].iloc[0], table["coverage"].iloc[0]
-    narrow, beaten = ranking.calibration(coverage, held.units, PROB) == "narrow", ranking.behind(table, "rrmse")[0]
+    error = table["rrmse"].iloc[0]
+    coverage = table["coverage"].iloc[0]
+    narrow = ranking.calibration(coverage, held.units, PROB) == "narrow"
+    beaten = ranking.behind(table, "rrmse")[0]
     lines = ["The fit predicts no better than the mean of the response does."] if error >= 1 else []
     if beaten:
         lines.append("A linear model predicts better than this fit.")

@@ -18,7 +18,7 @@ from lvgp_bayes.tables import as_frame, find_column, name_rows
 from lvgp_bayes.validation import holdout
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
-from lvgp_bayes.validation.plans import Plan, make_plan, with_sources
+from lvgp_bayes.validation.plans import FoldPlan, make_plan, with_sources
 from lvgp_bayes.validation.ranking import tabulate
 from lvgp_bayes.validation.scores import obstacles
 
@@ -98,7 +98,8 @@ def compare(
     >>> lv.compare(models, test=test, starts=4)["rrmse"].idxmin()
     'LV'
     """
-    prob, run = checks.probability("prob", prob), Run(cores, random_seed, progressbar)
+    prob = checks.probability("prob", prob)
+    run = Run(cores, random_seed, progressbar)
     wanted = [methods] if isinstance(methods, str) or not np.iterable(methods) else list(methods)
     wanted = list(dict.fromkeys(checks.one_of("methods", method, _METHODS) for method in wanted))
     if not wanted:
@@ -112,7 +113,9 @@ def compare(
         plan = make_plan(
             listed, folds, run.random_seed, groups=groups, repeats=repeats, hold_out=hold_out, source=source
         )
-        held, question, note = _by_folds(listed, plan, prob, run), plan.question, plan.reason
+        held = _by_folds(listed, plan, prob, run)
+        question = plan.question
+        note = plan.reason
     elif groups is not None or repeats != 1 or hold_out != "auto":
         raise DataError("`groups`, `repeats` and `hold_out` belong to cross-validation, so leave them out with `test`.")
     else:
@@ -120,7 +123,8 @@ def compare(
         outcomes = holdout.run_test(listed, usable, prob, run)
         n = len(usable)
         held = Held([one.rows for one in outcomes], [[one] for one in outcomes], np.arange(n), np.zeros(n, bool), n)
-        question, note = "test table", f"The scores are for the rows of the test table{which}."
+        question = "test table"
+        note = f"The scores are for the rows of the test table{which}."
     if not np.ptp(held.rows[0]["observed"]):
         warn("The response is the same in all scored rows, so rrmse, which divides by its sd, is NaN.")
     _warn_of_chains(recipes, held)
@@ -182,8 +186,9 @@ def _refuse_other_rows(recipes: Recipes, in_order: bool) -> None:
             )
 
 
-def _by_folds(recipes: list[Recipe], plan: Plan, prob: float, run: Run) -> Held:
-    held, lone = holdout.run_folds(recipes, plan, prob, run), (plan.assigned[0] == NEVER) & ~plan.aside
+def _by_folds(recipes: list[Recipe], plan: FoldPlan, prob: float, run: Run) -> Held:
+    held = holdout.run_folds(recipes, plan, prob, run)
+    lone = (plan.assigned[0] == NEVER) & ~plan.aside
     only = "setting" if len(np.unique(plan.units[lone])) < lone.sum() else "row"
     reasons = {
         f"the only {only} of a level, and so always trained on": lone,

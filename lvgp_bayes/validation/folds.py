@@ -37,7 +37,8 @@ def assign_folds(
     Rows with the same number in `units` share a fold. Every level of `keep`, which holds codes (rows, columns) that
     are constant in a unit, keeps a row in training. By default a unit is a row, and the levels are the factors'.
     """
-    count, folds = len(tables[0]), checks.whole_number("folds", folds, 2)
+    count = len(tables[0])
+    folds = checks.whole_number("folds", folds, 2)
     if folds > count:
         raise DataError(f"folds is {folds}, and there are only {count} rows. With folds={count} each is left out once.")
     codes, numbers = columns_of(tables)
@@ -47,16 +48,18 @@ def assign_folds(
     _, first, unit_of, sizes = np.unique(units[order], return_index=True, return_inverse=True, return_counts=True)
     rank = np.argsort(first)
     levels = (codes if keep is None else keep)[order][first[rank]]
-    # Levels are numbered through all the factors.
+    # Number the levels of all factors in one sequence.
     levels = levels + np.cumsum([0, *(levels.max(axis=0) + 1)])[:-1].astype(int)
-    rng, folds = np.random.default_rng(seed), min(folds, len(sizes))
+    rng = np.random.default_rng(seed)
+    folds = min(folds, len(sizes))
     best, stranded = _deal(levels, sizes[rank], folds, rng)
     for _ in range(_SHUFFLES):
         if not stranded:
             break
         other, fewer = _deal(levels, sizes[rank], folds, rng)
         if fewer < stranded:
-            best, stranded = other, fewer
+            best = other
+            stranded = fewer
     if (best == NEVER).all():
         raise DataError(
             "No row can be held out: each has the only setting of some level. Leave out a factor that names the rows, "
@@ -72,7 +75,8 @@ def _deal(codes: np.ndarray, rows: np.ndarray, folds: int, rng: np.random.Genera
     """Deal out units of so many `rows`, those of rare levels first. Also count those of levels left in one fold."""
     sizes = np.bincount(codes.ravel())
     rarest = sizes[codes].min(axis=1, initial=len(codes))
-    assigned, filled = np.full(len(codes), NEVER), np.zeros(folds, int)
+    assigned = np.full(len(codes), NEVER)
+    filled = np.zeros(folds, int)
     held = np.zeros((len(sizes), folds), int)
     for unit in np.lexsort([rng.random(len(codes)), rarest]):
         if rarest[unit] > 1:

@@ -15,7 +15,7 @@ from lvgp_bayes.inference import Run, parallel
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.validation.folds import NEVER
-from lvgp_bayes.validation.plans import Plan
+from lvgp_bayes.validation.plans import FoldPlan
 from lvgp_bayes.validation.scores import COLUMNS, assess
 
 _SHORT = {"draws": 150, "tune": 150, "chains": 2}
@@ -57,7 +57,7 @@ class Held(NamedTuple):
     scored: int
 
 
-def run_folds(recipes: Sequence[Recipe], plan: Plan, prob: float, run: Run) -> Held:
+def run_folds(recipes: Sequence[Recipe], plan: FoldPlan, prob: float, run: Run) -> Held:
     """Refit each recipe without each fold of each repeat."""
     alone = Run(1, run.random_seed)
     parts = [
@@ -113,7 +113,7 @@ def _tested(recipe: Recipe, test: pd.DataFrame, prob: float, run: Run) -> Outcom
 
 
 def _timed(recipe: Recipe, run: Run, test: pd.DataFrame, prob: float, new_levels: bool = False) -> Outcome:
-    # The first model must not be charged for the import.
+    # Import before timing, or the first model's seconds would include it.
     _compat.pymc()
     before = time.perf_counter()
     fit = recipe.run(run)

@@ -14,14 +14,18 @@ from lvgp_bayes.tables import Table, find_column, name_rows, snap
 from lvgp_bayes.validation.folds import NEVER, assign_folds, columns_of
 
 HOLD_OUT = ("auto", "settings", "readings")
-# A small grid: so many settings at most, with so many values of a number, which fill this share of all combinations.
-_GRID_SETTINGS, _GRID_VALUES, _GRID_FILLED = 32, 6, 0.75
+# A table is a small grid if it has no more settings than this,
+_GRID_SETTINGS = 32
+# no number takes more values than this,
+_GRID_VALUES = 6
+# and this share of all their combinations has been run.
+_GRID_FILLED = 0.75
 _MANY_READINGS = 4
 _FEWEST_SETTINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FoldPlan:
     """`assigned` is (repeats, rows). Rows with one number in `units` stay together, and count as one in an error.
 
     `question` is what a held-out row stands for, and `reason` says so in words. Rows `aside` get no score.
@@ -48,9 +52,10 @@ def make_plan(
     repeats: int = 1,
     hold_out: str = "auto",
     source: Any = None,
-) -> Plan:
+) -> FoldPlan:
     """The folds for models of the same rows."""
-    tables, repeats = [recipe.table for recipe in recipes], checks.whole_number("repeats", repeats)
+    tables = [recipe.table for recipe in recipes]
+    repeats = checks.whole_number("repeats", repeats)
     checks.one_of("hold_out", hold_out, HOLD_OUT)
     if groups is None:
         units, keep, question, reason = _by_setting(tables, hold_out)
@@ -60,7 +65,8 @@ def make_plan(
         raise DataError("`groups` and `hold_out` both say which rows are held out together. Give one of them.")
     else:
         name, units = _groups(recipes, groups)
-        keep, question = np.empty((len(units), 0), int), f"new {name}"
+        keep = np.empty((len(units), 0), int)
+        question = f"new {name}"
         reason = f"Each {name} was held out whole, so the scores are for a new {name}."
     if checks.whole_number("folds", folds, 2) >= units.max() + 1:
         repeats = 1  # Each unit has a fold of its own, however they are dealt.
@@ -68,12 +74,13 @@ def make_plan(
     assigned = np.array([assign_folds(tables, folds, one, units, keep) for one in seeds])
     aside = np.zeros(len(units), bool)
     if table := with_sources(tables, source):
-        j, code = table.schema.source or 0, table.schema.source_code(source)
+        j = table.schema.source or 0
+        code = table.schema.source_code(source)
         aside = table.codes[:, j] != code
         reason += f" Only the source {table.schema.factors[j].levels[code]!r} is scored"
         reason += "." if groups is not None else ", and the other sources' rows are always trained on."
         assigned[:, aside & (groups is None)] = NEVER
-    return Plan(assigned, units, question, reason, groups is not None, aside)
+    return FoldPlan(assigned, units, question, reason, groups is not None, aside)
 
 
 def with_sources(tables: Sequence[Table], source: Any) -> Table | None:
@@ -91,7 +98,9 @@ def _by_setting(tables: Sequence[Table], hold_out: str) -> tuple[np.ndarray, np.
     _, first, settings, readings = np.unique(
         np.hstack([codes, numbers]), axis=0, return_index=True, return_inverse=True, return_counts=True
     )
-    settings, count, rows = settings.ravel(), len(first), len(codes)
+    settings = settings.ravel()
+    count = len(first)
+    rows = len(codes)
     if count == rows:
         return settings, codes, "new setting", "No setting is repeated, so the scores are for a new setting."
     alone = np.zeros(count, bool)
@@ -128,7 +137,8 @@ def _groups(recipes: Sequence[Recipe], groups: Any) -> tuple[str, np.ndarray]:
     if isinstance(groups, list | tuple) and len(groups) == 1:
         (groups,) = groups
     if pd.api.types.is_list_like(groups):
-        name, labels = str(getattr(groups, "name", None) or "group"), _labels(groups, index)
+        name = str(getattr(groups, "name", None) or "group")
+        labels = _labels(groups, index)
     else:
         name, labels = _column(recipes, groups)
     # Sorted as text, so that the order of the rows changes no group's number.

@@ -34,9 +34,11 @@ def tabulate(
     ranked: Sequence[str] = RANKED
     if any(recipe.process.response.binary for recipe in recipes):
         # Nearly every interval of a pass or a fail is 0 to 1, so its score decides nothing.
-        table["brier"], ranked = [losses(rows, prob)["rrmse"].mean() for rows in held.rows], RANKED[:2]
+        table["brier"] = [losses(rows, prob)["rrmse"].mean() for rows in held.rows]
+        ranked = RANKED[:2]
     wins, trails = (np.any([test(table, score) for score in ranked], axis=0) for test in (ahead, behind))
-    table["winner"], table["question"] = wins & ~trails, question
+    table["winner"] = wins & ~trails
+    table["question"] = question
     return table
 
 
@@ -56,7 +58,8 @@ def difference(
             return float(change.mean()), standard_error(change, units)
         # The delta method: a row's squared error moves a root mean square r by 1 / 2r.
         sd = rows["observed"].std(ddof=0) if np.ptp(rows["observed"]) else np.nan
-        root, other_root = own.mean() ** 0.5, others.mean() ** 0.5
+        root = own.mean() ** 0.5
+        other_root = others.mean() ** 0.5
         change = own / (2 * root or 1) - others / (2 * other_root or 1)
         return float((root - other_root) / sd), standard_error(change / sd, units)
 

@@ -14,7 +14,8 @@ COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
 def obstacles(schema: Schema, test: pd.DataFrame, prior: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Which rows have a missing value, and which others a level that training lacks and no `prior` stands in for."""
     gaps = np.any([is_blank(test[find_column(test, schema.response)]), *schema.gaps(test, True).values()], axis=0)
-    unseen, complete = np.zeros(len(test), bool), test[~gaps]
+    unseen = np.zeros(len(test), bool)
+    complete = test[~gaps]
     fixed = [column for column in schema.constant if isinstance(column, Factor) and column.name in test]
     for factor in fixed if prior else (*schema.factors, *fixed):
         codes, _ = factor.encode([complete[find_column(test, part.name)] for part in factor.columns])
@@ -30,7 +31,8 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
     result = inside(fit)
     prior = new_levels and result.is_posterior and result.process.covariance.form.open
     at = np.flatnonzero(~np.any(obstacles(result.schema, test, prior), axis=0))
-    usable, tail = test.iloc[at], (1 - prob) / 2
+    usable = test.iloc[at]
+    tail = (1 - prob) / 2
     observed = result.schema.observed(usable)
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
@@ -42,7 +44,8 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
 
 def rrmse(observed: Any, predicted: Any) -> float:
     """Eq. 14. It is NaN where the observed values do not vary."""
-    observed, predicted = np.asarray(observed), np.asarray(predicted)
+    observed = np.asarray(observed)
+    predicted = np.asarray(predicted)
     return float(np.sqrt(np.mean((predicted - observed) ** 2)) / observed.std()) if np.ptp(observed) else np.nan
 
 

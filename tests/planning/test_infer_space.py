@@ -6,7 +6,7 @@ import pytest
 import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.planning.space.infer_space import Assumed
+from lvgp_bayes.planning.space.infer_space import InferredSpace
 
 SHARES = ["resin", "filler", "hard wax"]
 INPUTS = ["x", "alloy"]
@@ -17,7 +17,7 @@ def mixture(total=1, digits=17, rows=20, seed=1):
 
 
 def assumed(table):
-    return Assumed(quietly.make_table(table.assign(y=np.arange(len(table)) ** 1.5), "y"), {})
+    return InferredSpace(quietly.make_table(table.assign(y=np.arange(len(table)) ** 1.5), "y"), {})
 
 
 def rules(table):

@@ -14,13 +14,23 @@ from lvgp_bayes.planning.space.axes import Levels
 from lvgp_bayes.planning.space.region import Region, distinct
 from lvgp_bayes.tables.matching import identities
 
-_POOL, _SHORTLIST = 1024, 4096
-# The search keeps this many of the best settings, and tries this many neighbours of each, at each radius.
-_LEADERS, _NEIGHBOURS = 6, 32
-_RADII, _FEWER_RADII = (0.3, 0.2, 0.1, 0.05, 0.03, 0.01, 0.003), (0.2, 0.08, 0.03, 0.01)
-# In shares of each range: settings that are one run, and settings too like a running one to be worth doing beside it.
-_SAME, _ALIKE = 2e-3, 0.02
-# Why a run is a poor choice, from the least reason to the greatest. A better kind is always used up first.
+# Evenly spread settings from which a search starts.
+_POOL = 1024
+# Of more candidates than this, a rough score picks those that get the full one.
+_SHORTLIST = 4096
+# At each radius the search keeps this many of the best settings.
+_LEADERS = 6
+# It tries this many neighbours of each.
+_NEIGHBOURS = 32
+# The search's steps, in shares of each range.
+_RADII = (0.3, 0.2, 0.1, 0.05, 0.03, 0.01, 0.003)
+# The same for a score that is slow to compute.
+_FEWER_RADII = (0.2, 0.08, 0.03, 0.01)
+# Settings within this share of each range are the same run.
+_SAME = 2e-3
+# A setting within this share of a pending one would add little to it.
+_ALIKE = 0.02
+# Objections to a run, from none to a veto. Runs with a lesser objection are all taken first.
 _FRESH, _CROWDED, _REPEAT, _NEVER = range(4)
 
 
@@ -28,10 +38,13 @@ class Pool:
     """Runs to score: the candidates, or `settings` of the region. Where those are not all, it is `searched`."""
 
     def __init__(self, choices: Choices, near: pd.DataFrame, rng: np.random.Generator) -> None:
-        self.choices, self.region, self.searched = choices, choices.region, False
+        self.choices = choices
+        self.region = choices.region
+        self.searched = False
         if (region := self.region) is None:
             assert choices.table is not None
-            self.settings, frame = np.arange(len(choices.table))[:, None], choices.inputs(choices.table)
+            self.settings = np.arange(len(choices.table))[:, None]
+            frame = choices.inputs(choices.table)
             keys = identities([frame, choices.done, choices.busy], choices.columns.values())
             self._keys, self._done, self._busy = (own[:, None] for own in keys)
         else:
@@ -100,14 +113,18 @@ def _among(points: np.ndarray, others: np.ndarray, within: float) -> np.ndarray:
 
 def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -> tuple[np.ndarray, list[float]]:
     """The settings and their scores."""
-    objections, bounds = pool.objections(pool.settings), np.full(len(pool.settings), np.inf)
-    picked, chosen, scores = pool.coded[:0], list[np.ndarray](), []
+    objections = pool.objections(pool.settings)
+    bounds = np.full(len(pool.settings), np.inf)
+    picked = pool.coded[:0]
+    chosen: list[np.ndarray] = []
+    scores = []
     if len(objections) > _SHORTLIST and (rough := strategy.rough(pool.coded)) is not None:
         objections[np.lexsort([-rough(pool.coded), objections])[_SHORTLIST:]] = _NEVER
     while len(picked) < count:
         if (kind := objections.min()) == _NEVER:
             raise DataError(_too_few(count, len(picked), pool.region))
-        score, left = strategy.score(picked, pool.coded), np.flatnonzero(objections == kind)
+        score = strategy.score(picked, pool.coded)
+        left = np.flatnonzero(objections == kind)
         values = _lazily(score, pool.coded, left, bounds) if strategy.diminishes else score(pool.coded[left])
         settings = pool.settings[left]
         for radius in (_FEWER_RADII if strategy.is_dear else _RADII) if pool.searched else ():
@@ -116,7 +133,8 @@ def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -
             )
         chosen.append(settings[values.argmax(keepdims=True)])
         scores.append(strategy.shown(float(values.max())))
-        picked, objections = picked.stack(pool.code(chosen[-1])), pool.take(chosen[-1], objections)
+        picked = picked.stack(pool.code(chosen[-1]))
+        objections = pool.take(chosen[-1], objections)
     return np.vstack(chosen), scores
 
 
@@ -128,7 +146,7 @@ def _climb(
     assert pool.region is not None
     order = np.argsort(-values, kind="stable")[: 8 * _LEADERS]
     top = order[np.sort(np.unique(settings[order], axis=0, return_index=True)[1])][:_LEADERS]
-    # Wide steps start from several hills, and the last ones all polish the highest.
+    # Wide steps explore several local maxima, and the short ones refine only the best.
     new = pool.region.neighbours(
         settings[top if radius > 0.05 else top[np.arange(len(top)) // 3]], _NEIGHBOURS, radius, rng
     )
@@ -138,12 +156,15 @@ def _climb(
 
 def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Scores of the rows `left`, or −inf for one that cannot win: a further pick never raises a score past its last."""
-    order, values = np.argsort(-bounds[left], kind="stable"), np.full(len(left), -np.inf)
-    start, step = 0, 4096 if np.isposinf(bounds[left]).all() else 256
+    order = np.argsort(-bounds[left], kind="stable")
+    values = np.full(len(left), -np.inf)
+    start = 0
+    step = 4096 if np.isposinf(bounds[left]).all() else 256
     while start < len(left) and bounds[left[order[start]]] >= values.max():
         at = order[start : start + step]
         values[at] = bounds[left[at]] = score(pool[left[at]])
-        start, step = start + step, min(2 * step, 4096)
+        start = start + step
+        step = min(2 * step, 4096)
     return values
 
 

@@ -19,8 +19,12 @@ from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
-# Imagined outcomes of the rivals, the points z of each, and the rows that are scored at once.
-_OUTCOMES, _POINTS, _CHUNK = 256, 4, 1024
+# Simulated outcomes of the runs that a new one must beat.
+_OUTCOMES = 256
+# Points z of the integral for each outcome.
+_POINTS = 4
+# Rows that are scored at once, which bounds the memory.
+_CHUNK = 1024
 # How far the reference point lies beyond the worst of the front, as a share of its extent.
 _MARGIN = 0.2
 
@@ -34,7 +38,8 @@ class Box(NamedTuple):
 
 def undominated(merits: np.ndarray) -> np.ndarray:
     """The positions of rows (rows, aims) that no other row beats in one aim and matches in all. Ties count once."""
-    left, found = np.lexsort(-merits.T[::-1]), []
+    left = np.lexsort(-merits.T[::-1])
+    found = []
     while len(left):
         found.append(left[0])
         left = left[(merits[left] > merits[left[0]]).any(axis=1)]
@@ -51,16 +56,18 @@ def box_of(merits: np.ndarray, feasible: np.ndarray) -> Box:
     return Box(reference, own.max(axis=0) - reference)
 
 
-class _Imagined:
+class _Simulated:
     """One response at the rivals: a draw of the parameters for each outcome, and `y` (outcomes, rivals)."""
 
     def __init__(self, predictor: Predictor, rivals: Rows, rng: np.random.Generator) -> None:
-        self.predictor, self.rivals = predictor, rivals
+        self.predictor = predictor
+        self.rivals = rivals
         edges = np.cumsum(predictor.weights / predictor.weights.sum())[:-1]
         draws = rng.permutation(np.searchsorted(edges, (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES))
         self.outcomes = {int(i): np.flatnonzero(draws == i) for i in np.unique(draws)}
         self.shocks = rng.permutation(normal_shocks(_OUTCOMES, len(rivals), int(rng.integers(2**31))))
-        self.y, self.white = np.empty((_OUTCOMES, len(rivals))), dict[int, np.ndarray]()
+        self.y = np.empty((_OUTCOMES, len(rivals)))
+        self.white: dict[int, np.ndarray] = {}
         for i, at in self.outcomes.items():
             _, response, conditional = predictor[i]
             centre, _, covariance = joint.beside(conditional, rivals, rivals)
@@ -71,9 +78,11 @@ class _Imagined:
         """The log probability (outcomes, points, rows) that a row's response lies in each point's interval."""
         bounds = np.array([low, high])
         for i, at in self.outcomes.items():
-            response, own = self.predictor[i].response, bounds[:, at]
+            response = self.predictor[i].response
+            own = bounds[:, at]
             least, most = ends(response)
-            below, above = np.array([own[0] <= least, own[1] < least]), np.array([own[0] > most, own[1] >= most])
+            below = np.array([own[0] <= least, own[1] < least])
+            above = np.array([own[0] > most, own[1] >= most])
             with np.errstate(all="ignore"):
                 bounds[:, at] = np.select([below, above], [-np.inf, np.inf], response.forward(own))
 
@@ -107,7 +116,7 @@ def log_volume(
     """With one aim it is the expected improvement, and with none, the chance of being first to meet the limits."""
     used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
     aims = [k for k in used if goals[k].aims]
-    imagined = {k: _Imagined(predictors[k], rivals.of(k), rng) for k in used}
+    imagined = {k: _Simulated(predictors[k], rivals.of(k), rng) for k in used}
     feasible = np.ones((_OUTCOMES, len(rivals)), bool)
     for k in used:
         low, high = goals[k].allowed(rng.random(feasible.shape))
@@ -122,7 +131,8 @@ def log_volume(
         ]
         reached, top = ((one - box.reference) / box.extent for one in (merits, np.array(tops)))
         z, log_weights = _beyond(np.where(feasible[..., None], reached, 0), top, unit[..., : len(aims)])
-        z, log_weights = box.reference + box.extent * z, log_weights + np.log(box.extent).sum()
+        z = box.reference + box.extent * z
+        log_weights = log_weights + np.log(box.extent).sum()
     parts = []
     for i, k in enumerate(used):
         low, high = goals[k].allowed(unit[..., len(aims) + i])

@@ -16,8 +16,10 @@ from lvgp_bayes.tables import Rows
 Score = Callable[[Rows], np.ndarray]
 # Imagined outcomes of a batch's earlier runs, shared out among the parameter draws.
 _OUTCOMES = 384
-# The most rows of one joint draw, and how many of the best drawn so far a further draw agrees with.
-_DRAWN, _REMEMBERED = 2000, 400
+# The most rows of one joint draw, whose cost is cubic in them.
+_DRAWN = 2000
+# A further draw is made to agree with this many of the best rows drawn so far.
+_REMEMBERED = 400
 
 
 def log_improvement(
@@ -39,7 +41,8 @@ def log_improvement(
         return response.log_gain(*((new, old) if sign > 0 else (old, new)), covariance)
 
     def score(rows: Rows) -> np.ndarray:
-        total, k = np.full(len(rows), -np.inf), len(rivals)
+        total = np.full(len(rows), -np.inf)
+        k = len(rivals)
         both = rivals.stack(rows) if k else rows
         for i, (weight, response, conditional) in enumerate(predictor):
             found = joint.beside(conditional, both, rivals)
@@ -74,7 +77,8 @@ def log_improvement_on(predictor: Predictor, sign: float, best: float, rows: Row
         if sign * best <= worst:
             value = np.log(np.maximum(sign * (response.moments(mean, np.sqrt(variance))[0] - best), 0))
         else:
-            new, old = (mean, variance), (response.forward(np.array(best)), np.zeros(()))
+            new = (mean, variance)
+            old = (response.forward(np.array(best)), np.zeros(()))
             value = response.log_gain(*((new, old) if sign > 0 else (old, new)))
         total = np.logaddexp(total, math.log(weight) + value)
     return total
@@ -84,13 +88,14 @@ def _quick_gain(
     response: Response, sign: float, new: Normal, old: Normal, covariance: np.ndarray | float
 ) -> np.ndarray:
     """As `Response.log_gain`, with the slope at one step, E[D²] / E[D] over D > 0. That is exact for a parabola."""
-    gap, sd = sign * (new[0] - old[0]), sd_of_difference(new, old, covariance)
+    gap = sign * (new[0] - old[0])
+    sd = sd_of_difference(new, old, covariance)
     step = np.maximum((gap + np.sqrt(gap**2 + 6.3 * sd**2)) / 2, 1e-3)
     start = old[0] + sign * (covariance - old[1]) / sd**2 * (step - gap) if np.any(old[1]) else old[0]
     start = np.clip(start, old[0] - 3 * np.sqrt(old[1].clip(0)), old[0] + 3 * np.sqrt(old[1].clip(0)))
     with np.errstate(invalid="ignore"):
         slope = sign * (response.inverse(start + sign * step) - response.inverse(start)) / step
-    # Beyond a limit there is no slope, and the process's own gain still ranks the rows.
+    # The response is flat beyond its limit, so there the gain of the underlying process ranks the rows.
     return log_normal_gain(gap, sd) + np.log(np.fmin(np.fmax(slope, 1e-200), 1e200))
 
 
@@ -115,11 +120,14 @@ def ends(response: Response) -> np.ndarray:
 
 def doubt(predictor: Predictor, picked: Rows) -> Score:
     """The sd of the response without noise, less what a linear regression on its values at `picked` explains."""
-    k, weights = len(picked), predictor.weights
+    k = len(picked)
+    weights = predictor.weights
 
     def score(rows: Rows) -> np.ndarray:
         rows = picked.stack(rows)
-        means, variance, cross = np.empty((len(weights), len(rows))), np.zeros(len(rows)), np.zeros((len(rows), k))
+        means = np.empty((len(weights), len(rows)))
+        variance = np.zeros(len(rows))
+        cross = np.zeros((len(rows), k))
         for i, (weight, response, conditional) in enumerate(predictor):
             means[i], spread, shared = response.covariances(*joint.beside(conditional, rows, picked))
             variance += weight * spread
@@ -140,7 +148,8 @@ class Thompson:
     def __init__(self, predictor: Predictor, sign: float, rng: np.random.Generator) -> None:
         weights = predictor.weights / predictor.weights.sum()
         _, self.response, self.conditional = predictor[rng.choice(len(weights), p=weights)]
-        self.sign, self.rng = sign, rng
+        self.sign = sign
+        self.rng = rng
         self._drawn: tuple[Rows, np.ndarray] | None = None
 
     def __call__(self, rows: Rows) -> np.ndarray:
@@ -160,7 +169,8 @@ class Thompson:
         else:
             # Matheron's rule bends a fresh draw through the values that were drawn before.
             before, known = self._drawn
-            k, rows = len(before), before.stack(rows)
+            k = len(before)
+            rows = before.stack(rows)
             values = self.conditional.sample(rows, 1, self.rng)[0]
             cross = joint.beside(self.conditional, rows, before)[2]
             white = joint.whitener(cross[:k], joint.resolution(self.conditional))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.planning.acquisition import hypervolume, single_aim
-from lvgp_bayes.planning.acquisition.cost_aware import Score, Worth
+from lvgp_bayes.planning.acquisition.cost_aware import CostAware, Score
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal
@@ -14,17 +14,24 @@ from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
 STRATEGIES = ("ei", "thompson", "explore")
-# Draws of each fit's parameters: for a search, which scores many times, and for a first sieve of many candidates.
-_DRAWS, _ROUGH_DRAWS = 48, 8
-# The most runs that a new one must beat, among those that are done and among those that are running.
-_MOST_DONE, _MOST_BUSY = 32, 128
+# Draws of each fit's parameters in a search. They are few, since it scores many times.
+_DRAWS = 48
+# The same in a first sieve of many candidates.
+_ROUGH_DRAWS = 8
+# The most finished runs that a new one must beat. They are drawn jointly, at a cubic cost.
+_MOST_DONE = 32
+# The same for pending runs.
+_MOST_BUSY = 128
 
 
 class Strategy:
     """`leaders` are the positions in `choices.done` of the best runs so far, best first."""
 
     def __init__(self, name: str, goals: Sequence[Goal], choices: Choices, rng: np.random.Generator) -> None:
-        self.name, self.goals, self.choices, self.rng = checks.one_of("strategy", name, STRATEGIES), goals, choices, rng
+        self.name = checks.one_of("strategy", name, STRATEGIES)
+        self.goals = goals
+        self.choices = choices
+        self.rng = rng
         self.used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
         self.goal = goals[self.used[0]]
         self.is_plain = len(self.used) == 1 and not self.goal.limits and self.goal.target is None
@@ -33,13 +40,14 @@ class Strategy:
                 f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals."
             )
         sources = choices.sources
-        self.worth = Worth(sources, choices.coder, self.used) if sources and sources.costs else None
-        if self.worth and name != "ei":
+        self.cost_aware = CostAware(sources, choices.coder, self.used) if sources and sources.costs else None
+        if self.cost_aware and name != "ei":
             raise DataError(f"The strategy {name!r} takes no costs. Use 'ei'.")
         self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
-        self.diminishes = name != "thompson" and not self.worth
+        self.diminishes = name != "thompson" and not self.cost_aware
         self.is_dear = name != "thompson" and len(self.predictors[0].weights) > 1
-        done, busy = self._counted(choices.coder(choices.done)), choices.coder(choices.busy)
+        done = self._counted(choices.coder(choices.done))
+        busy = choices.coder(choices.busy)
         self.busy = busy[choices.coder.knows(busy)][:_MOST_BUSY]
         known = choices.coder.knows(done)
         self.has_rival = bool((known & choices.comparable).any())
@@ -65,22 +73,25 @@ class Strategy:
         self.box = hypervolume.box_of(merits, feasible)
         depth = -merits.sum(axis=1)
         if merits.shape[1] > 1:
-            depth, left = np.full(len(runs), np.inf), np.flatnonzero(feasible if feasible.any() else ~feasible)
+            depth = np.full(len(runs), np.inf)
+            left = np.flatnonzero(feasible if feasible.any() else ~feasible)
             while len(left) and (layer := np.isfinite(depth).sum()) < _MOST_DONE:
                 front = hypervolume.undominated(merits[left])
-                depth[left[front]], left = layer + self.rng.random(len(front)), np.delete(left, front)
+                depth[left[front]] = layer + self.rng.random(len(front))
+                left = np.delete(left, front)
         return np.lexsort([depth, ~feasible])
 
     def score(self, picked: Coded, pool: Coded, predictors: Sequence[Predictor] | None = None) -> Score:
-        running, sources = self.busy.stack(picked), self.choices.sources
+        running = self.busy.stack(picked)
+        sources = self.choices.sources
         rivals = running[self.choices.coder.is_at(running, sources.name, sources.counted)] if sources else running
         gain = self._gain(rivals, self._counted(pool), predictors or self.predictors)
-        return self.worth.per_cost(gain, running) if self.worth else gain
+        return self.cost_aware.per_cost(gain, running) if self.cost_aware else gain
 
     def _gain(self, running: Coded, pool: Coded, predictors: Sequence[Predictor]) -> Score:
         k = self.used[0]
         if not self.has_rival and self._best is None:
-            # With no run like those allowed, the bar is the best that is predicted for them.
+            # If no finished run lies in the space, improvement is measured from the best prediction in it.
             best = pool[:4096][self._ranked(pool[:4096])[:1]]
             self._best = float(typical(self.predictors[k], best.of(k))[0])
         if not self.is_plain:
@@ -91,14 +102,15 @@ class Strategy:
         elif self.name == "explore":
             own = single_aim.doubt(predictors[k], running.of(k))
         else:
-            rivals, seed = self.rivals.stack(running).of(k), int(self.rng.integers(2**31))
+            rivals = self.rivals.stack(running).of(k)
+            seed = int(self.rng.integers(2**31))
             quick = len(predictors[k].weights) > 1
             own = single_aim.log_improvement(predictors[k], self.goal.sign, rivals, self._best, seed, quick=quick)
         return lambda rows: own(rows.of(k))
 
     def rough(self, pool: Coded) -> Score | None:
         """A cheaper score for the first pick, if there is one."""
-        if not self.is_dear or self.worth:
+        if not self.is_dear or self.cost_aware:
             return None
         return self.score(pool[:0], pool, self.choices.coder.predictors(_ROUGH_DRAWS))
 

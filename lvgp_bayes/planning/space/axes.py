@@ -68,7 +68,8 @@ class Axis:
     low: float
     high: float
     kind = "number"
-    exact, log = True, False
+    exact = True
+    log = False
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """Its values by their positions, if it is `exact`."""
@@ -115,8 +116,14 @@ class Span(Axis):
         if step is None and kind != "number":
             days = kind == "date" and low % 1 == high % 1 == 0
             step = 1.0 if days else float(_CLOCK[max(int(_CLOCK.searchsorted((high - low) / _PARTS)) - 1, 0)])
-        self.name, self.low, self.high, self.log, self.kind = name, low, high, log, kind
-        self.step, self.exact, self.size = step or 0.0, step is not None, math.inf
+        self.name = name
+        self.low = low
+        self.high = high
+        self.log = log
+        self.kind = kind
+        self.step = step or 0.0
+        self.exact = step is not None
+        self.size = math.inf
         if step is not None:
             self.size = math.floor((high - low) / step + 1e-6) + 1
             self.high = float(self.at(np.array([self.size - 1.0]))[0])
@@ -166,8 +173,12 @@ class Span(Axis):
 
 class Values(Axis):
     def __init__(self, name: str, values: np.ndarray, kind: str = "number") -> None:
-        self.name, self.values, self.kind = name, np.unique(values), kind
-        self.size, self.low, self.high = len(self.values), float(self.values[0]), float(self.values[-1])
+        self.name = name
+        self.values = np.unique(values)
+        self.kind = kind
+        self.size = len(self.values)
+        self.low = float(self.values[0])
+        self.high = float(self.values[-1])
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         return self.values[positions.astype(int)]
@@ -189,7 +200,9 @@ class Levels(Axis):
     kind = "label"
 
     def __init__(self, factor: Factor) -> None:
-        self.name, self.factor, self.size = factor.name, factor, len(factor.levels)
+        self.name = factor.name
+        self.factor = factor
+        self.size = len(factor.levels)
         self.low, self.high = 0.0, self.size - 1.0
 
     def at(self, positions: np.ndarray) -> np.ndarray:
@@ -241,7 +254,8 @@ def axis_of(name: str, given: Any) -> Axis:
 
 
 def _span(name: str, given: Range) -> Axis:
-    (low, kind), (high, other) = _end("low", given.low), _end("high", given.high)
+    (low, kind) = _end("low", given.low)
+    (high, other) = _end("high", given.high)
     if kind != other:
         raise DataError(f"A range's ends must be of one kind, and these are a {kind} and a {other}.")
     if low > high:

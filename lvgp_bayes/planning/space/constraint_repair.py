@@ -19,24 +19,28 @@ _SPARE_DEMANDS = 32
 _Shifted = dict[frozenset[str], Columns]
 
 
-class Mender:
-    """Only the numbers of the inputs `free` move. Rows that cannot be mended come back still breaking a rule."""
+class ConstraintRepair:
+    """Only the numbers of the inputs `free` move. Rows that cannot be repaired come back still breaking a rule."""
 
     def __init__(self, axes: Sequence[Axis], rules: Sequence[Rule], free: Collection[str]) -> None:
-        self.axes, self.rules, self.names = axes, rules, [axis.name for axis in axes]
+        self.axes = axes
+        self.rules = rules
+        self.names = [axis.name for axis in axes]
         self.low, self.high = np.array([(axis.low, axis.high) for axis in axes]).T
         self.log = np.array([axis.log for axis in axes])
         self.free = np.array([axis.name in free and not isinstance(axis, Levels) for axis in axes])
 
     def __call__(self, settings: np.ndarray) -> np.ndarray:
-        settings, free = settings.copy(), np.tile(self.free & (self.high > self.low), (len(settings), 1))
+        settings = settings.copy()
+        free = np.tile(self.free & (self.high > self.low), (len(settings), 1))
         demands = [one for rule in self.rules for one in self._demands(rule.condition, settings, {})[1] if one[1].any()]
         tied = {name for comparison, _ in demands for name in comparison.names}
         if demands:
             settings = self._solved(settings, demands, free)[0]
         # Coarse inputs are rounded first, and finer ones then make up the difference.
         for j in sorted(np.flatnonzero(self.free).tolist(), key=lambda j: _fineness(self.axes[j])):
-            options, left = self.axes[j].around(settings[:, j]), np.arange(len(settings))
+            options = self.axes[j].around(settings[:, j])
+            left = np.arange(len(settings))
             if self.names[j] not in tied:
                 settings[:, j] = options[0]
                 continue
@@ -45,7 +49,8 @@ class Mender:
                 trial = settings[left]
                 trial[:, j] = option[left]
                 trial, met = self._solved(trial, [(one, rows[left]) for one, rows in demands], free[left])
-                settings[left[met]], left = trial[met], left[~met]
+                settings[left[met]] = trial[met]
+                left = left[~met]
                 if not len(left):
                     break
             settings[left, j] = options[0][left] if self.axes[j].exact else tidy(settings[left, j], 15)
@@ -101,7 +106,7 @@ class Mender:
         parts = [self._demands(part, settings, known) for part in condition.parts]
         if not parts or not condition.either:
             return sum((far for far, _ in parts), np.zeros(len(settings))), [one for _, own in parts for one in own]
-        # A part that demands nothing wins a tie.
+        # Of parts that are equally near, choose the one that binds the fewest comparisons.
         distances = np.array([far + 1e-300 * len(own) for far, own in parts])
         chosen = distances.argmin(axis=0)
         return distances.min(axis=0), [
@@ -112,7 +117,9 @@ class Mender:
         self, settings: np.ndarray, demands: list[tuple[Comparison, np.ndarray]], free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Gauss–Newton steps onto the equalities and the broken inequalities, and which rows got there."""
-        settings, met, rows = settings.copy(), np.zeros(len(settings), bool), np.arange(len(settings))
+        settings = settings.copy()
+        met = np.zeros(len(settings), bool)
+        rows = np.arange(len(settings))
         wanted = np.column_stack([own for _, own in demands])
         active = wanted & np.array([comparison.sign == "==" for comparison, _ in demands])
         before = np.full(len(rows), np.inf)
@@ -120,18 +127,23 @@ class Mender:
             own = settings[rows]
             known: _Shifted = {}
             found = [self._slopes(comparison, own, known) for comparison, _ in demands]
-            gaps, slopes = np.column_stack([gap for gap, _ in found]), np.stack([slope for _, slope in found], axis=1)
+            gaps = np.column_stack([gap for gap, _ in found])
+            slopes = np.stack([slope for _, slope in found], axis=1)
             broken = wanted[rows] & np.where(active[rows], np.abs(gaps) > _CLOSED, gaps > _CLOSED)
             broken &= (gaps > 0) | np.array([comparison.sign == "==" for comparison, _ in demands])
             active[rows] |= broken
-            met[rows], worst = ~broken.any(axis=1), np.abs(np.where(broken, gaps, 0)).max(axis=1)
+            met[rows] = ~broken.any(axis=1)
+            worst = np.abs(np.where(broken, gaps, 0)).max(axis=1)
             going = ~met[rows] & np.isfinite(worst) & (np.abs(worst - before) > 1e-3 * worst if step > 2 else True)
-            rows, own, before = rows[going], own[going], worst[going]
+            rows = rows[going]
+            own = own[going]
+            before = worst[going]
             if not len(rows) or not free[rows].any():
                 break
             # An input on its bound stays there if others can move, which keeps an absent ingredient absent.
             weights = free[rows] * np.where((own == self.low) | (own == self.high), 1e-7, 1)
-            slopes, gaps = slopes[going] * active[rows, :, None], np.where(active[rows], gaps[going], 0)
+            slopes = slopes[going] * active[rows, :, None]
+            gaps = np.where(active[rows], gaps[going], 0)
             moves = _least_move(slopes, gaps, weights)
             moved = (own - moves.clip(-1e3, 1e3) * self._scales(own)).clip(self.low, self.high)
             settings[rows] = np.where(free[rows], moved, own)

@@ -17,23 +17,26 @@ from lvgp_bayes.tables.digits import are_multiples, is_single, last_digit, tidy
 
 # Evenly spaced values show a step once there are this many.
 _STEPS = 6
-# A step that cuts a range into more parts than this is no step that a person set.
+# A step that cuts a range into more parts than this comes from rounding, and was not chosen.
 _FINEST = 10_000
 # Each factor is compared with this many inputs at most, since a wide table has very many pairs.
 _MOST_COLUMNS = 60
 
 
-class Assumed:
+class InferredSpace:
     """`axes` and `rules` of a table. `notes` has what a user would not take for granted, with the inputs concerned."""
 
     def __init__(self, table: Table, fixed: Mapping[str, Any]) -> None:
-        self.columns, frame = table.schema.by_name, table.frame()
+        self.columns = table.schema.by_name
+        frame = table.frame()
         self.values = {
             name: column.encode([frame[name]])[0] if isinstance(column, Factor) else column.numbers(frame[name])
             for name, column in self.columns.items()
         }
         self.settings = np.unique(np.column_stack(list(self.values.values())), axis=0)
-        self.fixed, self.rules, self.notes = fixed, list[Rule](), list[tuple[frozenset[str], str]]()
+        self.fixed = fixed
+        self.rules: list[Rule] = []
+        self.notes: list[tuple[frozenset[str], str]] = []
         varying = {c.name: self.values[c.name] for c in table.schema.numeric if c.kind == "number"}
         self.digits = {name: last_digit(values) for name, values in varying.items()}
         self.axes = {name: self._axis(column, steps=True) for name, column in self.columns.items()}
@@ -45,7 +48,7 @@ class Assumed:
             self._add_sum(found)
         for name, axis in self.axes.items():
             if isinstance(axis, Span) and axis.kind == "number" and name not in fixed:
-                # Mere rounding goes without saying.
+                # A step that only rounds to a decimal place would surprise nobody, and gets no note.
                 own = axis.exact and (self.digits[name] >= 1 or axis.step != 10.0 ** round(math.log10(axis.step)))
                 self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (own or axis.log)
         for factor in table.schema.factors:
@@ -63,7 +66,8 @@ class Assumed:
             clock = [unit for unit in (86400, 3600, 60, 1) if are_multiples(values * 86400, unit)]
             step = clock[0] / 86400 if clock and (column.kind == "date" or len(values) >= _STEPS) else None
             return Span(name, column.low, column.high, step, kind=column.kind)
-        digit, positive = self.digits[name], values[values > 0]
+        digit = self.digits[name]
+        positive = values[values > 0]
         low, high = (float(tidy(end[None], 7)[0]) if is_single(values) else float(end) for end in values[[0, -1]])
         if low >= 0 and _spans_decades(positive):
             if low > 0:
@@ -117,8 +121,10 @@ class Assumed:
                     self._add_level_rule(part, levels, name, value, own[~np.isin(codes, levels)])
 
     def _add_level_rule(self, factor: Factor, levels: list[int], name: str, value: float, others: np.ndarray) -> None:
-        axis, among = self.axes[name], Among((factor.name,), np.array(levels)[:, None])
-        labels, pair = [factor.levels[level] for level in levels], {factor.name, name}
+        axis = self.axes[name]
+        among = Among((factor.name,), np.array(levels)[:, None])
+        labels = [factor.levels[level] for level in levels]
+        pair = {factor.name, name}
         given = f"== {listing(labels)}" if len(labels) == 1 else f"in [{listing(labels, 100)}]"
         if isinstance(axis, Levels):
             then: Condition = Among((name,), np.array([[value]]))
@@ -130,7 +136,7 @@ class Assumed:
             then = linear({name: 1.0}, "==", value)
         text = f"if {in_rule(factor.name)} {given} then {in_rule(name)} == {axis.words([value])[0]}"
         self._add(text, Joined([among.negated(), then], True), pair)
-        # A value that stands for "does not apply" is no end of the other levels' range.
+        # A value far from the rest, such as 0 °C for "no oven", must not widen the range of the other levels.
         if not isinstance(axis, Levels) and np.ptp(others) > 0:
             for sign, end in ((-1.0, others.min()), (1.0, others.max())):
                 if sign * (value - end) > 0.25 * np.ptp(others):

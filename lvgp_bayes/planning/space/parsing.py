@@ -81,7 +81,8 @@ class _Chain:
 
 class _Reader:
     def __init__(self, axes: Mapping[str, Axis]) -> None:
-        self.axes, self.used = axes, list[str]()
+        self.axes = axes
+        self.used: list[str] = []
         # The user's names and labels stand in the tree as n0, n1, … and t0, t1, …, so they may hold any character.
         self.held: list[str] = []
 
@@ -172,7 +173,9 @@ class _Reader:
 
     def _level(self, axis: Levels, node: ast.AST) -> Among:
         self.used.append(axis.name)
-        text, other, levels = self._text(node), self._axis(node), axis.factor.levels
+        text = self._text(node)
+        other = self._axis(node)
+        levels = axis.factor.levels
         if isinstance(other, Levels) and text not in levels:
             self.used.append(other.name)
             position = {label: j for j, label in enumerate(other.factor.levels)}

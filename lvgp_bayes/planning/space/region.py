@@ -10,11 +10,13 @@ from scipy.stats import qmc
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.space.axes import Axis, Levels
-from lvgp_bayes.planning.space.constraint_repair import Mender
+from lvgp_bayes.planning.space.constraint_repair import ConstraintRepair
 from lvgp_bayes.planning.space.rules import ROUNDING, Among, Rule
 
-# A region of no more settings than this is listed, if no more than the second number must be tried to find them.
-MOST_LISTED, _MOST_TRIED = 20_000, 300_000
+# A region of no more settings than this is listed in full.
+MOST_LISTED = 20_000
+# Listing gives up where it would have to test more settings than this against the rules.
+_MOST_TRIED = 300_000
 _ROUNDS = 12
 
 
@@ -22,11 +24,13 @@ class Region:
     """Settings are arrays (rows, axes). The inputs in `held` have those values, whatever their axes allow."""
 
     def __init__(self, axes: Sequence[Axis], rules: Sequence[Rule], held: Mapping[str, float] | None = None) -> None:
-        self.axes, self.rules, self.held = list(axes), list(rules), dict(held or {})
+        self.axes = list(axes)
+        self.rules = list(rules)
+        self.held = dict(held or {})
         self.names = [axis.name for axis in axes]
         self.free = [j for j, axis in enumerate(axes) if axis.name not in self.held and axis.size > 1]
         self._template = np.array([self.held.get(axis.name, axis.low) for axis in axes])
-        self._mended = Mender(axes, rules, [self.names[j] for j in self.free])
+        self._repair = ConstraintRepair(axes, rules, [self.names[j] for j in self.free])
 
     def __str__(self) -> str:
         width = max(map(len, self.names))
@@ -50,10 +54,8 @@ class Region:
 
     def meets(self, settings: np.ndarray, slack: float = ROUNDING) -> np.ndarray:
         """Whether each setting meets each rule, as (rows, rules)."""
-        columns, found = (
-            dict(zip(self.names, settings.T, strict=True)),
-            np.empty((len(settings), len(self.rules)), bool),
-        )
+        columns = dict(zip(self.names, settings.T, strict=True))
+        found = np.empty((len(settings), len(self.rules)), bool)
         for i, rule in enumerate(self.rules):
             found[:, i] = rule.condition.holds(columns, slack)
         return found
@@ -63,9 +65,9 @@ class Region:
         within = [axis.holds(own, not roughly) for axis, own in zip(self.axes, settings.T, strict=True)]
         return np.all(within, axis=0) & self.meets(settings, 5e-3 if roughly else 1e-7).all(axis=1)
 
-    def mended(self, settings: np.ndarray) -> np.ndarray:
+    def repaired(self, settings: np.ndarray) -> np.ndarray:
         """Allowed settings near these. Any with none nearby is left out."""
-        settings = self._mended(self._with_held(settings))
+        settings = self._repair(self._with_held(settings))
         return settings[self.meets(settings).all(axis=1)]
 
     def _with_held(self, settings: np.ndarray) -> np.ndarray:
@@ -76,7 +78,8 @@ class Region:
     @cached_property
     def listed(self) -> np.ndarray | None:
         """Every setting, if they are few."""
-        settings, left = self._template[None], set(self.free)
+        settings = self._template[None]
+        left = set(self.free)
         if any(math.isinf(self.axes[j].size) for j in left):
             return None
         tied = {name for rule in self.rules for name in rule.names}
@@ -99,25 +102,28 @@ class Region:
         # Stretched, so that some numbers lie on their bounds, where optima often are.
         stretch = np.array([0.1 * (axis.size > 12 and not isinstance(axis, Levels)) for axis in self.axes])
         unit = qmc.Sobol(len(self.axes), rng=rng).random(count) * (1 + 2 * stretch) - stretch
-        settings, found = self._spread(unit), []
+        settings = self._spread(unit)
+        found = []
         concerned = np.array([[name in rule.names for name in self.names] for rule in self.rules], bool)
         for attempt in range(_ROUNDS):
-            settings = self._mended(self._combined(settings, rng))
+            settings = self._repair(self._combined(settings, rng))
             broken = ~self.meets(settings)
             found.append(settings[~broken.any(axis=1)])
             if broken.any(axis=1).sum() <= count // 8:
                 break
-            # Only the inputs of a broken rule are drawn again. Some start from their least, as if left out.
-            settings, broken = settings[broken.any(axis=1)], broken[broken.any(axis=1)]
+            # Only the inputs of a broken rule are drawn again. Some start at their low end, as absent
+            # ingredients do.
+            settings = settings[broken.any(axis=1)]
+            broken = broken[broken.any(axis=1)]
             unit = rng.random(settings.shape)
             unit *= (rng.random(unit.shape) > rng.random((len(unit), 1))) | (attempt % 2 == 0)
             settings = np.where(broken @ concerned, self._spread(unit), settings)
         settings = np.vstack(found)
         if self.rules and len(settings):
-            # Mending leaves settings on the region's edge. Blends of them fill its inside.
+            # Repair leaves settings on the region's edge. Blends of them fill its inside.
             others = rng.integers(len(settings), size=(3, len(settings[::2])))
             blends = np.einsum("rk,krj->rj", rng.dirichlet(np.ones(3), others.shape[1]), settings[others])
-            blends = self.mended(np.where(self._mended.free, blends, settings[others[0]]))
+            blends = self.repaired(np.where(self._repair.free, blends, settings[others[0]]))
             settings = np.vstack([settings[len(blends) * 3 // 4 :], blends])
         return distinct(settings)
 
@@ -135,13 +141,14 @@ class Region:
         numbers = [j for j in self.free if j not in labels]
         for j in numbers:
             # A step moves a few inputs, so that those which are already right, as on a bound, can stay.
-            axis, moved = self.axes[j], rng.random(len(settings)) < min(3 / len(numbers), 0.75)
+            axis = self.axes[j]
+            moved = rng.random(len(settings)) < min(3 / len(numbers), 0.75)
             steps = max(radius, 0.6 / axis.size) * rng.standard_normal(moved.sum())
             settings[moved, j] = axis.from_unit(axis.unit(settings[moved, j]) + steps)
         for j in labels:
             moved = rng.random(len(settings)) < (0.3 if numbers else 1.5) / len(labels)
             settings[moved, j] = rng.integers(int(self.axes[j].size), size=moved.sum())
-        return distinct(self.mended(self._combined(settings, rng)))
+        return distinct(self.repaired(self._combined(settings, rng)))
 
     def is_empty(self) -> bool:
         return not len(self.draw(256, np.random.default_rng(0)) if self.listed is None else self.listed)

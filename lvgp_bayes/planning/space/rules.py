@@ -49,10 +49,12 @@ class Among:
     wanted: bool = True
 
     def holds(self, columns: Columns, slack: float = ROUNDING) -> np.ndarray:
-        # A polynomial in π gives each combination a number of its own.
-        own, allowed = np.zeros(()), np.zeros(len(self.allowed))
+        # Taking the codes as digits in base π gives each combination its own number, whatever the counts of levels.
+        own = np.zeros(())
+        allowed = np.zeros(len(self.allowed))
         for name, levels in zip(self.factors, self.allowed.T, strict=True):
-            own, allowed = own * np.pi + columns[name], allowed * np.pi + levels
+            own = own * np.pi + columns[name]
+            allowed = allowed * np.pi + levels
         return np.isin(own, allowed) == self.wanted
 
     def negated(self) -> "Among":
