@@ -112,7 +112,7 @@ def average(
     settings, weights = distinct(settings[:, :, None] if coefficients is None else settings)
     points, labels = columns.joined(settings)
     fit = columns.fit
-    (cells, count, width) = points.shape[:3]
+    cells, count, width = points.shape[:3]
     # An approximate fit solves its neighbourhoods anew in each call, so it gets few and large calls.
     local = fit.process.structure.approximate
     trained = min(len(fit.table), 1600) if local else len(fit.table)

@@ -24,7 +24,7 @@ _MOST_JOINT = 60
 _MOST_CELLS = 5000
 
 
-class Axis(NamedTuple):
+class Sweep(NamedTuple):
     """An input, the `labels` at which it is taken, and their `settings` (labels, inputs)."""
 
     column: Numeric | Factor
@@ -132,7 +132,7 @@ def _stacked(pairs: Sequence[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([[name for name, _ in pairs], labels], names=["input", "level"])
 
 
-def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also: Any = None) -> Axis:
+def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also: Any = None) -> Sweep:
     """An input at some `values`, or its default ones, and at one more if it is `also` given."""
     extra = [] if also is None else [also]
     places = columns.places(column)
@@ -141,7 +141,7 @@ def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also
         codes = list(dict.fromkeys(codes + _codes(column, extra)))
         settings = np.full((len(codes), len(columns.names)), np.nan)
         settings[:, places] = columns.codes_of(column)[codes]
-        return Axis(column, pd.Index([column.levels[code] for code in codes], name=column.name), settings)
+        return Sweep(column, pd.Index([column.levels[code] for code in codes], name=column.name), settings)
     if values is None:
         numbers = np.unique(columns.fit.table.x[:, places[0]])
         numbers = numbers if len(numbers) <= _OWN_VALUES else np.linspace(column.low, column.high, _STEPS)
@@ -153,10 +153,10 @@ def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also
             np.r_[numbers, other] if np.abs(numbers - other).min() > 1e-9 * (column.high - column.low) else numbers
         )
     labels = pd.Index(column.values(np.sort(numbers) if values is None else numbers), name=column.name).unique()
-    return Axis(column, labels, columns.code(labels.to_frame(index=False), [column.name]))
+    return Sweep(column, labels, columns.code(labels.to_frame(index=False), [column.name]))
 
 
-def crossed(axes: Sequence[Axis]) -> tuple[np.ndarray, pd.Index]:
+def crossed(axes: Sequence[Sweep]) -> tuple[np.ndarray, pd.Index]:
     """The cells (combinations, inputs), in which the last axis varies fastest, and their labels."""
     sizes = [len(axis.labels) for axis in axes]
     checks.check_size("Combinations of levels", int(np.prod(sizes, dtype=float)), _MOST_CELLS, "Choose fewer.")
@@ -221,7 +221,7 @@ def _reference(chosen: Sequence[Numeric | Factor], versus: Any, any_input: bool)
     return {owners[0]: versus}
 
 
-def _partners(columns: Columns, axes: Sequence[Axis], reference: Mapping[str, Any], cells: np.ndarray) -> np.ndarray:
+def _partners(columns: Columns, axes: Sequence[Sweep], reference: Mapping[str, Any], cells: np.ndarray) -> np.ndarray:
     """The position of each cell's reference, or −1 where that cannot exist."""
     wanted = cells
     for axis in axes:

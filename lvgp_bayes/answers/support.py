@@ -50,7 +50,7 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
         kept = ~absent
         settings = settings[~absent]
         fixed = fixed[~absent]
-    notes += _mend(dependencies, firm, settings, fixed)
+    notes += _repair(dependencies, firm, settings, fixed)
     marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
     shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
     return Spread(settings, kept, shares, held + notes + outside(marked, settings))
@@ -97,7 +97,7 @@ def _broken(ties: Sequence[Tie], settings: np.ndarray) -> np.ndarray:
     return _any([tie.broken(settings) for tie in ties], settings.shape[:-1])
 
 
-def _mend(dependencies: InputDependencies, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
+def _repair(dependencies: InputDependencies, firm: Sequence[Tie], settings: np.ndarray, fixed: np.ndarray) -> list[str]:
     """Give settings that cannot exist the tied inputs of some that can, in place. Other inputs stay balanced."""
     # A tie among the inputs that a cell sets cannot be met by changing the other inputs.
     binding = [
@@ -151,13 +151,13 @@ def _borrow(
     donors = donors[np.lexsort(donors[:, sorted(places)].T)]
     # Evenly through the donors, to keep their proportions, and shuffled, since both are sorted.
     given = donors[np.random.default_rng(0).permutation(((np.arange(count) + 0.5) * len(donors) / count).astype(int))]
-    mended = rows[marks]
+    repaired = rows[marks]
     moved: set[int] = set()
     while places := places - moved:
         moved |= places
-        mended[:, list(places)] = given[:, list(places)]
+        repaired[:, list(places)] = given[:, list(places)]
         broken = [
-            tie for tie in dependencies.ties(moved) if tie.firm and (tie.broken(mended) & ~tie.broken(given)).any()
+            tie for tie in dependencies.ties(moved) if tie.firm and (tie.broken(repaired) & ~tie.broken(given)).any()
         ]
         places = {k for tie in broken for k in tie.places if not own[k]}
-    rows[marks] = mended
+    rows[marks] = repaired

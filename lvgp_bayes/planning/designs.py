@@ -17,6 +17,8 @@ MAX_COUNT = 1000
 _BALANCE = 30.0
 # The cost of a repeated run, which outweighs both.
 _REPEAT = 1e4
+# A larger design gets fewer passes of improvement, whose cost grows much faster than its runs.
+_MOST_POLISHED = 200
 
 
 def design(space: Any, count: int, *, response: str | Sequence[str] | None = "y", random_seed: Any = 0) -> pd.DataFrame:
@@ -106,7 +108,7 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
 
     chosen: list[int] = []
     total = 1e-9 * rng.random(len(pool))
-    for step in range(count * (6 if count <= 200 else 2)):
+    for step in range(count * (6 if count <= _MOST_POLISHED else 2)):
         if len(chosen) == count:
             total -= crowding(chosen.pop(0))
         chosen.append(int(total.argmin()) if step else int(rng.integers(len(pool))))
@@ -115,7 +117,7 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
 
 
 class _Likeness:
-    """How alike each two of some settings are, in three ways."""
+    """How alike each two of some settings are: the levels `shared`, how `near` they lie, and if they are the `same`."""
 
     def __init__(self, part: Region, settings: np.ndarray) -> None:
         count = len(settings)
@@ -140,36 +142,37 @@ class _Likeness:
 def _paired(parts: list[_Likeness], rng: np.random.Generator) -> list[np.ndarray]:
     """An order for each part's settings, such that few runs are alike in several parts at once."""
     count = len(parts[0].same)
-    best = (np.inf, list[np.ndarray]())
+    best: tuple[float, list[np.ndarray]] = (np.inf, [])
     for _ in range(int(np.clip(600 / (count * len(parts)), 1, 8))):
         orders: list[np.ndarray] = []
         total = np.zeros((3, count, count))
         for part in parts:
             orders.append(_greedy(part, total, rng) if orders else rng.permutation(count))
             total += part.at(orders[-1])
-        for _ in range(3 * (count <= 200)):
+        for _ in range(3 if count <= _MOST_POLISHED else 0):
             for i, part in enumerate(parts):
                 total -= part.at(orders[i])
-                orders[i] = orders[i][_swapped(_own(part.at(orders[i])), _rest(total), rng)]
+                orders[i] = orders[i][_swapped(_multiplicative(part.at(orders[i])), _rest(total), rng)]
                 total += part.at(orders[i])
-        cost = (_BALANCE * total[0] ** 2 / 2 + (_own(total)[1:] * [[[1]], [[_REPEAT]]]).sum(axis=0)).sum()
+        cost = (_BALANCE * total[0] ** 2 / 2 + (_multiplicative(total)[1:] * [[[1]], [[_REPEAT]]]).sum(axis=0)).sum()
         best = min(best, (cost, orders), key=lambda pair: pair[0])
     return best[1]
 
 
-def _own(likeness: np.ndarray) -> np.ndarray:
+def _multiplicative(likeness: np.ndarray) -> np.ndarray:
+    """From the forms that add over parts (a count, a log and a count of differences) to those that multiply."""
     return np.array([likeness[0], np.exp(likeness[1].clip(max=12)), likeness[2] == 0])
 
 
 def _rest(total: np.ndarray) -> np.ndarray:
     """What each kind of likeness in one part costs, given the other parts."""
-    return _own(total) * np.array([_BALANCE, 1, _REPEAT])[:, None, None]
+    return _multiplicative(total) * np.array([_BALANCE, 1, _REPEAT])[:, None, None]
 
 
 def _greedy(part: _Likeness, total: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each run in turn takes the setting that costs least beside the runs before it."""
     count = total.shape[1]
-    own = _own(part.at(np.arange(count))).astype(np.float32)
+    own = _multiplicative(part.at(np.arange(count))).astype(np.float32)
     rest = _rest(total).astype(np.float32)
     taken = np.zeros((count, 3, count), np.float32)
     order = np.empty(count, int)

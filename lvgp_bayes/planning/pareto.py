@@ -73,7 +73,10 @@ def pareto(
         raise DataError(
             "A trade-off needs two responses with an aim: 'max', 'min' or a target. For one, use lv.suggest."
         )
-    count = checks.whole_number("count", count) if count is not None else _SHOWN if candidates is None else None
+    if count is not None:
+        count = checks.whole_number("count", count)
+    elif candidates is None:
+        count = _SHOWN
     with one_thread():
         choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, source=source)
         pool = Pool(choices, choices.done.iloc[:0], rng)
@@ -132,8 +135,11 @@ def _spread(merits: np.ndarray, count: int) -> np.ndarray:
 
 
 def _aim(goal: Goal) -> dict[str, str]:
-    wanted = f"aim: {goal.target:g}" if goal.target is not None else "higher" if goal.sign > 0 else "lower"
-    return {"quantity": goal.fit.quantity, "wanted": wanted + " is better" * (goal.target is None)}
+    if goal.target is not None:
+        wanted = f"aim: {goal.target:g}"
+    else:
+        wanted = "higher is better" if goal.sign > 0 else "lower is better"
+    return {"quantity": goal.fit.quantity, "wanted": wanted}
 
 
 def _measured(aims: Sequence[Goal], sources: SourceCosts | None) -> dict[str, list[float]]:

@@ -69,7 +69,7 @@ class Scope:
         notes = [f"{name!r} is {self.axes[name]}" for name in free if self.given]
         notes += [text for names, text in assumed.notes if names & set(free) and not names & listed]
         if notes := list(dict.fromkeys(notes)):
-            more = f"; and {len(notes) - _MOST_NOTES} more" * (len(notes) > _MOST_NOTES)
+            more = f"; and {len(notes) - _MOST_NOTES} more" if len(notes) > _MOST_NOTES else ""
             warn(
                 f"Assumed from the table: {'; '.join(notes[:_MOST_NOTES])}{more}. "
                 "To say otherwise, give space= (--space)."

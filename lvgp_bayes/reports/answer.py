@@ -10,7 +10,7 @@ import pandas as pd
 
 from lvgp_bayes.answers.averages import Averages
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import Axis, axis_of
+from lvgp_bayes.answers.effects import Sweep, axis_of
 from lvgp_bayes.common import DataError
 from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.reports.influence import Influence
@@ -59,8 +59,8 @@ class Input(NamedTuple):
 class Interaction(NamedTuple):
     """`table` has the averages of each pair of values, indexed by those of `by` and then of `along`."""
 
-    along: Axis
-    by: Axis
+    along: Sweep
+    by: Sweep
     table: pd.DataFrame
     clear: bool
     text: str
@@ -135,7 +135,9 @@ def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: boo
     text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
     text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
     guess = cells.guess([best, second, worst])
-    verdict = "Its lead is not settled: it" if not lead.clear else "It" if guess else "Its lead is clear: it"
+    verdict = "Its lead is not settled: it"
+    if lead.clear:
+        verdict = "It" if guess else "Its lead is clear: it"
     text += f" {verdict} is the {top} with probability {_chance(found.best(sign)[best])}."
     if maximize is None and second != worst:
         text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."
@@ -185,7 +187,7 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text, grid.notes)
 
 
-def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Axis:
+def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Sweep:
     """The input at no more than so many values: a factor at the levels that interact most."""
     column = columns.find(name)
     if isinstance(column, Factor):

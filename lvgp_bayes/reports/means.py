@@ -8,7 +8,7 @@ import pandas as pd
 
 from lvgp_bayes.answers.averages import Averages, average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import Axis, axis_of, crossed
+from lvgp_bayes.answers.effects import Sweep, axis_of, crossed
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError
 from lvgp_bayes.reports.accuracy import PROB
@@ -66,7 +66,7 @@ class Means:
             self._kept[name] = self.at([axis_of(columns, column, values)])
         return self._kept[name]
 
-    def at(self, axes: Sequence[Axis]) -> Cells:
+    def at(self, axes: Sequence[Sweep]) -> Cells:
         """At each combination of the axes' values that can occur."""
         cells, index = crossed(axes)
         over = spread(self.columns, cells, self.columns.usual)

@@ -70,9 +70,8 @@ class Pool:
     def objections(self, settings: np.ndarray) -> np.ndarray:
         points = self._points(settings)
         repeats = np.where(_among(points, self._done, _SAME), _REPEAT, _FRESH)
-        return np.where(
-            _among(points, self._done[self.choices.exact], _SAME), _NEVER, self._beside(points, self._busy, repeats)
-        )
+        known_exactly = _among(points, self._done[self.choices.exact], _SAME)
+        return np.where(known_exactly, _NEVER, self._beside(points, self._busy, repeats))
 
     def take(self, setting: np.ndarray, objections: np.ndarray) -> np.ndarray:
         """Count a setting as running, and return the pool's `objections` after that."""
@@ -118,6 +117,7 @@ def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -
     picked = pool.coded[:0]
     chosen: list[np.ndarray] = []
     scores = []
+    radii = _FEWER_RADII if strategy.is_slow else _RADII
     if len(objections) > _SHORTLIST and (rough := strategy.rough(pool.coded)) is not None:
         objections[np.lexsort([-rough(pool.coded), objections])[_SHORTLIST:]] = _NEVER
     while len(picked) < count:
@@ -127,7 +127,7 @@ def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -
         left = np.flatnonzero(objections == kind)
         values = _lazily(score, pool.coded, left, bounds) if strategy.diminishes else score(pool.coded[left])
         settings = pool.settings[left]
-        for radius in (_FEWER_RADII if strategy.is_dear else _RADII) if pool.searched else ():
+        for radius in radii if pool.searched else ():
             settings, values = _climb(
                 pool, score, settings, values, radius, lambda new: pool.objections(new) <= kind, rng
             )
@@ -147,9 +147,8 @@ def _climb(
     order = np.argsort(-values, kind="stable")[: 8 * _LEADERS]
     top = order[np.sort(np.unique(settings[order], axis=0, return_index=True)[1])][:_LEADERS]
     # Wide steps explore several local maxima, and the short ones refine only the best.
-    new = pool.region.neighbours(
-        settings[top if radius > 0.05 else top[np.arange(len(top)) // 3]], _NEIGHBOURS, radius, rng
-    )
+    starts = top if radius > 0.05 else top[np.arange(len(top)) // 3]
+    new = pool.region.neighbours(settings[starts], _NEIGHBOURS, radius, rng)
     new = new[allowed(new)]
     return np.vstack([settings[top], new]), np.r_[values[top], score(pool.code(new)) if len(new) else []]
 
@@ -163,7 +162,7 @@ def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> 
     while start < len(left) and bounds[left[order[start]]] >= values.max():
         at = order[start : start + step]
         values[at] = bounds[left[at]] = score(pool[left[at]])
-        start = start + step
+        start += step
         step = min(2 * step, 4096)
     return values
 

@@ -116,16 +116,16 @@ def log_volume(
     """With one aim it is the expected improvement, and with none, the chance of being first to meet the limits."""
     used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
     aims = [k for k in used if goals[k].aims]
-    imagined = {k: _Simulated(predictors[k], rivals.of(k), rng) for k in used}
+    simulated = {k: _Simulated(predictors[k], rivals.of(k), rng) for k in used}
     feasible = np.ones((_OUTCOMES, len(rivals)), bool)
     for k in used:
         low, high = goals[k].allowed(rng.random(feasible.shape))
-        feasible &= (low <= imagined[k].y) & (imagined[k].y <= high)
-    points = _POINTS * (1 + (len(aims) > 1))
+        feasible &= (low <= simulated[k].y) & (simulated[k].y <= high)
+    points = 2 * _POINTS if len(aims) > 1 else _POINTS
     unit = qmc.Sobol(len(aims) + len(used), rng=rng).random(_OUTCOMES * points).reshape(_OUTCOMES, points, -1)
     log_weights = np.log(np.where(feasible.any(axis=1), 1e-6, 1))[:, None] + np.zeros(points)
     if aims:
-        merits = np.stack([goals[k].merit(imagined[k].y) for k in aims], axis=-1)
+        merits = np.stack([goals[k].merit(simulated[k].y) for k in aims], axis=-1)
         tops = [
             0 if goals[k].target is not None else goals[k].merit(ends(predictors[k][0].response)).max() for k in aims
         ]
@@ -139,7 +139,7 @@ def log_volume(
         if k in aims:
             least, most = goals[k].reaching(z[..., aims.index(k)])
             low, high = np.maximum(low, least), np.minimum(high, most)
-        parts.append(imagined[k].between(low, high))
+        parts.append(simulated[k].between(low, high))
 
     def score(rows: Coded) -> np.ndarray:
         found = np.empty(len(rows))

@@ -14,7 +14,7 @@ from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
 Score = Callable[[Rows], np.ndarray]
-# Imagined outcomes of a batch's earlier runs, shared out among the parameter draws.
+# Simulated outcomes of a batch's earlier runs, shared out among the parameter draws.
 _OUTCOMES = 384
 # The most rows of one joint draw, whose cost is cubic in them.
 _DRAWN = 2000

@@ -25,7 +25,12 @@ _MOST_BUSY = 128
 
 
 class Strategy:
-    """`leaders` are the positions in `choices.done` of the best runs so far, best first."""
+    """The acquisition function for some goals.
+
+    `leaders` are the positions in `choices.done` of the best runs so far, best first, and `rivals` the runs that a new
+    one must beat. The goal `is_plain` if it is one response to maximise or minimise, without limits. A score
+    `diminishes` if picking one run never raises another's, so that old scores are upper bounds.
+    """
 
     def __init__(self, name: str, goals: Sequence[Goal], choices: Choices, rng: np.random.Generator) -> None:
         self.name = checks.one_of("strategy", name, STRATEGIES)
@@ -45,7 +50,7 @@ class Strategy:
             raise DataError(f"The strategy {name!r} takes no costs. Use 'ei'.")
         self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
         self.diminishes = name != "thompson" and not self.cost_aware
-        self.is_dear = name != "thompson" and len(self.predictors[0].weights) > 1
+        self.is_slow = name != "thompson" and len(self.predictors[0].weights) > 1
         done = self._counted(choices.coder(choices.done))
         busy = choices.coder(choices.busy)
         self.busy = busy[choices.coder.knows(busy)][:_MOST_BUSY]
@@ -53,8 +58,10 @@ class Strategy:
         self.has_rival = bool((known & choices.comparable).any())
         runs = np.flatnonzero(known & choices.comparable if self.has_rival else known)
         self.leaders = runs[self._ranked(done[runs])] if len(runs) else runs
-        aims = any(goal.aims for goal in goals)
-        self.rivals = done[self.leaders[: (1 if self.is_plain else _MOST_DONE) * self.has_rival * aims]]
+        rivals = 0
+        if self.has_rival and any(goal.aims for goal in goals):
+            rivals = 1 if self.is_plain else _MOST_DONE
+        self.rivals = done[self.leaders[:rivals]]
         self._best: float | None = None
 
     def _counted(self, runs: Coded) -> Coded:
@@ -110,7 +117,7 @@ class Strategy:
 
     def rough(self, pool: Coded) -> Score | None:
         """A cheaper score for the first pick, if there is one."""
-        if not self.is_dear or self.cost_aware:
+        if not self.is_slow or self.cost_aware:
             return None
         return self.score(pool[:0], pool, self.choices.coder.predictors(_ROUGH_DRAWS))
 

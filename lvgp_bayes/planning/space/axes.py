@@ -239,7 +239,9 @@ def axis_of(name: str, given: Any) -> Axis:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     if isinstance(given, Sequence | np.ndarray) and several:
         checks.check_size(f"Values of {name!r}", len(given), MAX_VALUES, "Use a range with a step.")
-    values = sorted(given, key=str) if isinstance(given, set | frozenset) else list(given) if several else [given]
+    values = list(given) if several else [given]
+    if isinstance(given, set | frozenset):
+        values.sort(key=str)  # A set's order changes from run to run.
     if not values:
         raise DataError(f"{name!r} has no values, so the space is empty.")
     column = pd.Series(given if getattr(given, "dtype", None) == np.float32 else values, name=name)
@@ -247,7 +249,9 @@ def axis_of(name: str, given: Any) -> Axis:
     kind = kind_of(column[~blank])
     if kind in ("number", "date", "duration") and not blank.any():
         found = as_numbers(column, kind)
-        return Values(name, tidy(found, 7 if column.dtype == np.float32 else 15) if kind == "number" else found, kind)
+        if kind == "number":
+            found = tidy(found, 7 if column.dtype == np.float32 else 15)
+        return Values(name, found, kind)
     kind = kind if kind in ("number", "bool") else "text"
     labels: list[Label] = [BLANK if gap else label_of(value, kind) for value, gap in zip(values, blank, strict=True)]
     return Levels(Factor(name, tuple(dict.fromkeys(labels)), kind))

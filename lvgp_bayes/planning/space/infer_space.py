@@ -50,7 +50,8 @@ class InferredSpace:
             if isinstance(axis, Span) and axis.kind == "number" and name not in fixed:
                 # A step that only rounds to a decimal place would surprise nobody, and gets no note.
                 own = axis.exact and (self.digits[name] >= 1 or axis.step != 10.0 ** round(math.log10(axis.step)))
-                self.notes += [(frozenset([name]), f"{name!r} is {axis}")] * (own or axis.log)
+                if own or axis.log:
+                    self.notes.append((frozenset([name]), f"{name!r} is {axis}"))
         for factor in table.schema.factors:
             self._add_settled(factor, dependencies)
 
@@ -98,7 +99,7 @@ class InferredSpace:
         fits = step and are_multiples(np.array([total, *given, *(axis.low for axis in axes)]), step)
         for axis in axes:
             self.axes[axis.name] = Span(axis.name, axis.low, axis.high, step if fits else None, axis.log)
-        remark = f" (though not in {misses} of the table's settings)" * (misses > 0)
+        remark = f" (though not in {misses} of the table's settings)" if misses else ""
         self._add(str(found), linear(weights, "==", total), weights, remark)
 
     def _add(self, text: str, condition: Condition, names: Any, remark: str = "") -> None:
