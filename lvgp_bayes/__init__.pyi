@@ -4,6 +4,7 @@ from .answers.decisions import expected_utility as expected_utility
 from .answers.decisions import probability_above as probability_above
 from .answers.decisions import probability_best as probability_best
 from .answers.effects import effects as effects
+from .answers.response_map import response_map as response_map
 from .answers.sensitivity import sobol as sobol
 from .answers.slopes import slopes as slopes
 from .common.errors import DataError as DataError
@@ -36,6 +37,7 @@ from .plots.forest import plot_correlations as plot_correlations
 from .plots.forest import plot_distances as plot_distances
 from .plots.forest import plot_latent_density as plot_latent_density
 from .plots.latent import plot_latent as plot_latent
+from .plots.response_map import plot_response_map as plot_response_map
 from .plots.sensitivity import plot_sobol as plot_sobol
 from .plots.trade_off import plot_pareto as plot_pareto
 from .reports.page import report as report

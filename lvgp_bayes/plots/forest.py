@@ -14,22 +14,27 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes import _compat_plots
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.plots.heat_map import HeatMap
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.results.maps import has_map, places
 
-# All pairs of 12 levels.
-_MOST_PAIRS = 66
+# The pairs of more levels than this, 66, are drawn as a heat map.
+_MOST_LISTED = 12
 _MOST_AXES = 3
 
 
 @dataclass(frozen=True)
-class _Forest:
-    """One panel. By fit, `draws` is (draws, rows), with NaN in a row that the fit has no value for."""
+class _Pairs:
+    """One panel. By fit, `draws` is (draws, pairs), with NaN for a pair that the fit has no value for."""
 
     factor: str
-    labels: list[str]
+    levels: list[str]
     draws: dict[str, np.ndarray]
     notes: list[str]
+
+    @property
+    def labels(self) -> list[str]:
+        return [_pair_label(first, second) for first, second in combinations(self.levels, 2)]
 
 
 def plot_distances(
@@ -42,7 +47,7 @@ def plot_distances(
     """Draw a forest of the latent distances between levels, closest first. No choice of frame affects them.
 
     A posterior has its median and equal-tailed intervals, and an estimate has a mark. A baseline's distance is
-    √(−log τ), where its correlation τ is positive.
+    √(−log τ), where its correlation τ is positive. More than 12 levels are drawn as a heat map of all the pairs.
 
     Parameters
     ----------
@@ -50,7 +55,7 @@ def plot_distances(
     factors : str or list of str, optional
         By default every factor has a panel.
     levels : list, optional
-        Draw only the pairs of these levels. Otherwise a panel has the 66 closest pairs at most.
+        Draw only the pairs of these levels.
     prob : float
         The probability of the thin line. The thick one holds a half.
     ax : Axes or list of Axes, optional
@@ -93,9 +98,10 @@ def plot_correlations(
 
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
-    member, j = inside(fit).lead, inside(fit).schema.factor_index(factor)
-    if has_map(member, j):
-        return np.array([cdist(z, z) for z in places(member, j, mapping.affordable_draws(fit, factor))])
+    member = inside(fit).lead
+    index = inside(fit).schema.factor_index(factor)
+    if has_map(member, index):
+        return np.array([cdist(z, z) for z in places(member, index, mapping.affordable_draws(fit, factor))])
     tau = mapping.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 
@@ -111,58 +117,70 @@ def _plot_pairs(
     xlabel: str,
 ) -> Figure:
     """`measure` gives (draws, levels, levels), and `sign` times it is least for levels that are alike."""
-    named, prob = style.named_fits(fits), checks.probability("prob", prob)
+    named = style.named_fits(fits)
+    prob = checks.probability("prob", prob)
     chosen = mapping.paired_levels(named, mapping.choose_factors(named, factors), levels)
-    forests = [_forest(named, factor, kept, measure, sign) for factor, kept in chosen.items()]
+    panels = [_pairs(named, factor, kept, measure) for factor, kept in chosen.items()]
+    heat_maps = {
+        one.factor: HeatMap(one.levels, one.draws, sign, prob) for one in panels if len(one.levels) > _MOST_LISTED
+    }
+    forests = [one for one in panels if one.factor not in heat_maps]
     shown = [name for name in named if any(name in forest.draws for forest in forests)]
     looks = _looks({name: inside(named[name]).is_posterior for name in shown})
-    text = max(len(line) for forest in forests for label in forest.labels for line in label.split("\n"))
-    height = max(
-        len(f.labels) * max(0.1 + 0.075 * len(shown), *(0.13 * (1 + s.count("\n")) for s in f.labels))
-        + 0.12 * len(f.notes)
-        for f in forests
-    )
-    figure, axes = style.panels(len(forests), 3.8 + 0.065 * text, 1.0 + height, ax)
-    for panel, forest in zip(axes, forests, strict=True):
-        _draw_forest(panel, forest, looks, prob)
-        style.tidy(panel, xlabel, title=style.wrapped(forest.factor, 45))
-        style.footnote(panel, forest.notes)
-    inner = f"{style.percent(min(prob, 0.5))} and " * (prob > 0.5)
-    handles = [
-        Line2D([], [], label=style.plain(name) + f", {inner}{style.percent(prob)}" * (look["ls"] == "-"), **look)
-        for name, look in looks.items()
-    ]
-    style.legend(figure, axes, handles, own=ax is None)
+
+    sizes = [_forest_size(forest, len(shown)) for forest in forests] + [one.size for one in heat_maps.values()]
+    width, height = np.max(sizes, axis=0)
+    figure, axes = style.panels(len(panels), width, height + 0.12 * max(len(one.notes) for one in panels), ax)
+    for own, panel in zip(axes, panels, strict=True):
+        title = style.wrapped(panel.factor, 45)
+        if heat_map := heat_maps.get(panel.factor):
+            heat_map.draw(own, xlabel, title)
+            style.footnote(own, heat_map.notes + panel.notes)
+        else:
+            _draw_forest(own, panel, looks, sign, prob)
+            style.tidy(own, xlabel, title=title)
+            style.footnote(own, panel.notes)
+    if forests:
+        intervals = f", 50% and {style.percent(prob)}" if prob > 0.5 else f", {style.percent(prob)}"
+        handles = [
+            Line2D([], [], label=style.plain(name) + (intervals if look["ls"] == "-" else ""), **look)
+            for name, look in looks.items()
+        ]
+        style.legend(figure, [axes[list(chosen).index(forests[0].factor)]], handles, own=ax is None)
     return figure
 
 
+def _forest_size(forest: _Pairs, fits: int) -> tuple[float, float]:
+    """In inches."""
+    labels = [label.split("\n") for label in forest.labels]
+    letters = max(len(line) for lines in labels for line in lines)
+    row = max(0.1 + 0.075 * fits, 0.13 * max(map(len, labels)))
+    return 3.8 + 0.065 * letters, 1.0 + row * len(labels)
+
+
 def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
-    looks, shapes = {}, iter(style.MARKERS[1:] * len(uncertain))
+    looks = {}
+    shapes = iter(style.MARKERS[1:] * len(uncertain))
     for (name, posterior), colour in zip(uncertain.items(), style.colours(len(uncertain)), strict=True):
         own = {"marker": "o", "ls": "-"} if posterior else {"marker": next(shapes), "ls": "none", "mfc": "white"}
         looks[name] = {"color": colour, "ms": 4.5, "mew": 1.1, "lw": 1.0, **own}
     return looks
 
 
-def _forest(
-    fits: Mapping[str, Fit], factor: str, levels: list[str], measure: Callable[[Fit, str], np.ndarray], sign: int
-) -> _Forest:
-    having = {name: fit for name, fit in fits.items() if factor in mapping.factor_names(fit)}
-    notes = [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
-    pairs, draws = np.array(list(combinations(range(len(levels)), 2))), {}
+def _pairs(
+    fits: Mapping[str, Fit], factor: str, levels: list[str], measure: Callable[[Fit, str], np.ndarray]
+) -> _Pairs:
+    having, notes = mapping.having_factor(fits, factor)
+    pairs = np.array(np.triu_indices(len(levels), 1))
+    draws = {}
     for name, fit in having.items():
         own = {level: i for i, level in enumerate(mapping.level_names(fit, factor))}
-        first, second = np.array([own.get(level, -1) for level in levels])[pairs.T]
+        first, second = np.array([own.get(level, -1) for level in levels])[pairs]
         known = (first >= 0) & (second >= 0)
         draws[name] = np.where(known, measure(fit, factor)[:, first, second], np.nan)
         if undefined := int(np.isnan(draws[name][:, known]).any(axis=0).sum()):
             notes.append(f"{name} has no distance where τ is not positive ({undefined} of the pairs).")
-    leader = max(draws.values(), key=lambda values: len(values) > 1)
-    order = np.argsort(sign * np.median(leader, axis=0), kind="stable")[:_MOST_PAIRS]
-    if len(order) < len(pairs):
-        notes.append(f"The {len(order)} closest of {len(pairs):,} pairs. Choose others with levels=.")
-    labels = [_pair_label(levels[a], levels[b]) for a, b in pairs[order]]
-    return _Forest(factor, labels, {name: values[:, order] for name, values in draws.items()}, notes)
+    return _Pairs(factor, levels, draws, notes)
 
 
 def _pair_label(first: str, second: str) -> str:
@@ -171,16 +189,20 @@ def _pair_label(first: str, second: str) -> str:
     return f"{style.wrapped(first, 48)} –\n{style.wrapped(second, 48)}"
 
 
-def _draw_forest(ax: Axes, forest: _Forest, looks: Mapping[str, dict[str, Any]], prob: float) -> None:
-    rows, count = np.arange(len(forest.labels)), len(forest.draws)
-    for k, (name, draws) in enumerate(forest.draws.items()):
+def _draw_forest(ax: Axes, forest: _Pairs, looks: Mapping[str, dict[str, Any]], sign: int, prob: float) -> None:
+    """The pairs are sorted from the most alike, by the first posterior or else the first fit."""
+    leader = max(forest.draws.values(), key=lambda values: len(values) > 1)
+    order = np.argsort(sign * np.median(leader, axis=0), kind="stable")
+    for k, (name, unsorted) in enumerate(forest.draws.items()):
+        draws = unsorted[:, order]
         known = ~np.isnan(draws).any(axis=0)
-        heights = rows[known] + 0.8 * ((k + 0.5) / count - 0.5)
+        heights = np.flatnonzero(known) + 0.8 * ((k + 0.5) / len(forest.draws) - 0.5)
         if len(draws) == 1:
             ax.plot(draws[0, known], heights, gid=name, zorder=4, **looks[name])
         elif known.any():
             _compat_plots.forest(ax, draws[:, known], heights, prob, looks[name]["color"])
-    style.label_rows(ax, forest.labels)
+    labels = forest.labels
+    style.label_rows(ax, [labels[i] for i in order])
     ax.ticklabel_format(axis="x", useOffset=False)
 
 
@@ -189,8 +211,8 @@ def plot_latent_density(
 ) -> Figure:
     """Draw the posterior density of each level's aligned coordinates, with any estimates marked.
 
-    It shows the skew, or the second mode, that an ellipse hides. The frame is that of `lv.plot_latent`, and all
-    curves are scaled to one height.
+    It shows the skew, or the second mode, that an ellipse hides. The frame is the "aligned" one of `lv.plot_latent`,
+    and all curves are scaled to one height.
 
     Parameters
     ----------
@@ -212,20 +234,20 @@ def plot_latent_density(
     """
     named = style.named_fits(fits)
     gathered = {factor: mapping.gather(named, factor, "aligned") for factor in mapping.choose_factors(named, factors)}
-    if not any(maps[0].uncertain for maps, _ in gathered.values()):
+    if not any(maps[0].uncertain for maps, _, _ in gathered.values()):
         raise DataError("A density needs the posterior of an LVGP, from sample(). For an estimate, use lv.plot_latent.")
-    looks = _looks({one.name: one.uncertain for maps, _ in gathered.values() for one in maps})
-    widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _) in gathered.items()}
+    looks = _looks({one.name: one.uncertain for maps, _, _ in gathered.values() for one in maps})
+    widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _, _) in gathered.items()}
     labels = {
         factor: {level: style.wrapped(level, 40) for one in maps for level in one.levels}
-        for factor, (maps, _) in gathered.items()
+        for factor, (maps, _, _) in gathered.items()
     }
     height = max(len(rows) * max(0.3, *(0.13 * (1 + s.count("\n")) for s in rows.values())) for rows in labels.values())
     text = max(min(len(level), 40) for rows in labels.values() for level in rows)
     columns = max(widths.values())
     figure, axes = style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
     remaining = iter(axes)
-    for factor, (maps, notes) in gathered.items():
+    for factor, (maps, _, notes) in gathered.items():
         home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
         order = sorted(home, key=home.__getitem__)
         for axis in range(widths[factor]):

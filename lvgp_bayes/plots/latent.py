@@ -1,50 +1,24 @@
-"""The latent map: where each fit puts the levels, and how sure it is."""
+"""The latent map, and around it the panels that make one figure of all that a fit says about a factor's levels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Ellipse, Polygon
-from matplotlib.ticker import MaxNLocator
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.plots import mapping, regions, style
-from lvgp_bayes.plots.labels import Labels
-from lvgp_bayes.plots.level_effects import Beside
-from lvgp_bayes.plots.mapping import Map
+from lvgp_bayes.plots import map_drawing, mapping, regions, side_panels, style
+from lvgp_bayes.plots.level_effects import MOST_LEVELS, EffectsPanel
+from lvgp_bayes.plots.map_drawing import MARGIN, Key, Look
+from lvgp_bayes.plots.mapping import Gathered, Map
+from lvgp_bayes.plots.response_map import CURVE_GAP, ResponsePanel
+from lvgp_bayes.plots.side_panels import LINE, TITLE, X_LABEL
 from lvgp_bayes.results import Fit
 
-_DASHES = ("-", "--", ":", "-.")
-_LONGEST_LABEL = 24
-_MOST_DOTS = 400
-_SIDE = 4.4
-
-
-@dataclass(frozen=True)
-class _Look:
-    """The user's options, and the order of the fits, which gives each its marker in every panel."""
-
-    prob: float
-    region: str | None
-    show_draws: bool
-    names: list[str]
-    posteriors: list[str]
-
-    def marker(self, name: str, colour: Any, size: float = 6.0) -> dict[str, Any]:
-        rank = self.names.index(name)
-        shape = style.MARKERS[rank % len(style.MARKERS)]
-        if rank == 0:
-            return {"marker": shape, "ms": size + 0.5, "mfc": colour, "mec": "white", "mew": 0.6, "zorder": 4}
-        return {"marker": shape, "ms": size - 1, "mfc": "white", "mec": colour, "mew": 1.2, "zorder": 5}
-
-    def dashes(self, name: str) -> Any:
-        return _DASHES[self.posteriors.index(name) % len(_DASHES)]
+# Levels this far apart have a correlation of 0.999999. A narrower panel would magnify rounding error into a map.
+_LEAST_SPAN = 1e-3
 
 
 def plot_latent(
@@ -53,37 +27,42 @@ def plot_latent(
     prob: float = 0.95,
     region: str | None = "ellipse",
     show_draws: bool = False,
-    frame: str = "aligned",
+    frame: str | None = None,
     dims: tuple[str, str] = ("z1", "z2"),
     effects: bool | None = None,
+    responses: bool | None = None,
     ax: Any = None,
 ) -> Figure:
-    """Draw the map of each factor's levels: regions for a posterior, and points for an estimate.
+    """Draw each factor's latent map, with its levels' averages, its response map and a caption.
 
-    Levels that lie close together respond alike to the other inputs, though one may be far higher. So beside each map
-    stand the levels' averages from `lv.effects`, with letters for those that cannot be told apart. All fits share one
-    frame, with levels matched by name. A baseline is placed by classical scaling of −log τ, if all its correlations τ
-    are positive.
+    On the latent map, levels that lie close together share information, though one may be far higher. A posterior has
+    regions there, and an estimate has points. All fits share one frame, with levels matched by name. A baseline is
+    placed by classical scaling of −log τ, if all its correlations τ are positive.
+
+    `figure.axes` holds the latent maps alone, and the other panels are in each map's `child_axes`.
 
     Parameters
     ----------
     *fits : Fit, or one dict of name to Fit
     factors : str or list of str, optional
-        By default every factor has a panel.
+        By default every factor is drawn.
     prob : float
         The share of a level's draws that its region holds.
     region : {"ellipse", "density", None}
         "density" draws the contour of a kernel estimate, for where an ellipse is a poor summary.
     show_draws : bool
         Also draw up to 400 draws of each level.
-    frame : {"aligned", "anchored"}
-        "aligned" shifts, turns and reflects each map onto the first posterior's mean, and never rescales.
+    frame : {"shape", "aligned", "anchored"}, optional
+        "aligned" shifts, turns and reflects each draw and each fit onto the first posterior's mean.
+        "shape" also gives them all that posterior's median size, and states their own sizes.
         "anchored" is the paper's frame: the first level at the origin, and the second on the first axis.
+        The default is "shape" with a posterior. It is "aligned" for estimates alone, for two levels and for sources.
     dims : pair of str
         The axes to show of a map that has more than two.
     effects : bool, optional
-        Whether to draw the levels' averages. By default they are drawn unless `ax` is given. Their panel is a child
-        of the map's axes, so `figure.axes` holds the maps alone.
+        Whether to draw the levels' averages from `lv.effects`. By default they are drawn unless `ax` is given.
+    responses : bool, optional
+        Whether to draw `lv.plot_response_map` below. By default it is drawn unless `ax` or `effects=False` is given.
     ax : Axes or list of Axes, optional
         One for each factor.
 
@@ -97,47 +76,31 @@ def plot_latent(
     >>> lv.plot_latent(fit).savefig("map.png")
     """
     named = style.named_fits(fits)
-    checks.one_of("frame", frame, ("aligned", "anchored"))
-    if region is not None:
-        checks.one_of("region", region, ("ellipse", "density"))
-    chosen = mapping.choose_factors(named, factors)
-    gathered = [mapping.gather(named, factor, frame) for factor in chosen]
-    shown = _axes_shown(dims, max(maps[0].points.shape[-1] for maps, _ in gathered))
-    every = [one for maps, _ in gathered for one in maps]
-    names, posteriors = (list(dict.fromkeys(one.name for one in every if one.uncertain >= u)) for u in (False, True))
-    look = _Look(checks.probability("prob", prob), region, bool(show_draws), names, posteriors)
+    if frame is not None:
+        checks.one_of("frame", frame, ("shape", "aligned", "anchored"))
+    gathered = {factor: mapping.gather(named, factor, frame) for factor in mapping.choose_factors(named, factors)}
+    latent_maps = [one for found in gathered.values() for one in found.maps]
+    shown = _axes_shown(dims, max(one.points.shape[-1] for one in latent_maps))
+    effects = ax is None if effects is None else effects
+    responses = (ax is None and effects) if responses is None else responses
+    names = [one.name for one in sorted(latent_maps, key=lambda one: not one.uncertain)]
+    # A fit that has no latent map still has a response map.
+    names += [name for name in named if responses and gathered.keys() & mapping.factor_names(named[name])]
+    look = Look(prob, region, bool(show_draws), list(dict.fromkeys(names)))
+    plates = [_Plate(named, factor, found, look, effects, responses) for factor, found in gathered.items()]
 
-    side = max(_side(maps) for maps, _ in gathered)
-    keys = [_key(maps, notes, side) for maps, notes in gathered]
-    besides = [
-        Beside({one.name: named[one.name] for one in maps}, factor, labels, look.prob)
-        for factor, (maps, _), (labels, _) in zip(chosen, gathered, keys, strict=True)
-        if (ax is None if effects is None else effects)
-    ]
-    tall = max([_shape(maps, side) * (side - 0.4) for maps, _ in gathered] + [one.height for one in besides])
-    width = side + 0.4 + max((one.width for one in besides), default=0)
-    height = tall + 0.75 + 0.12 * max(len(lines) for _, lines in keys)
-    height += 0.12 * max((len(one.lines(side)) for one in besides), default=0)
-    columns = 3 if not besides else 1 if len(chosen) < 4 else 2
-    figure, axes = style.panels(len(chosen), width, height, ax, columns)
-    for panel, beside, (_, lines) in zip(axes, besides, keys, strict=False):
-        beside.draw(panel, lambda name, colour: look.marker(name, colour, 5), side, len(lines))
-    boxes = {}
-    for panel, factor, (maps, _), (labels, lines) in zip(axes, chosen, gathered, keys, strict=True):
-        if maps[0].points.shape[-1] == 1:
-            _draw_line(panel, maps, labels, look)
-            style.tidy(panel, "$z_1$", title=style.wrapped(factor, 45))
-        else:
-            pair = shown if max(shown) < maps[0].points.shape[-1] else [0, 1]
-            boxes[panel] = _draw_plane(
-                panel, [replace(one, points=one.points[..., pair]) for one in maps], labels, look
-            )
-            style.tidy(panel, _axis_label(maps[0], pair[0]), _axis_label(maps[0], pair[1]), style.wrapped(factor, 45))
-        style.footnote(panel, lines)
-    if len(named) > 1 or posteriors:
-        lines_only = all(one.points.shape[-1] == 1 for one in every)
-        style.legend(figure, axes, [_handle(name, look, lines_only) for name in names], own=ax is None)
-    _equalise(figure, boxes, own=ax is None)
+    width = max(plate.key.width + plate.right for plate in plates) + MARGIN + 0.2
+    heights = [plate.height for plate in plates]
+    margins = [TITLE + plate.below + 0.2 for plate in plates]
+    columns = 3 if not (effects or responses) else 1 if len(plates) < 4 else 2
+    figure, axes = style.uneven_panels(width, heights, margins, ax, columns)
+    if len(named) > 1 or any(one.uncertain for one in latent_maps):
+        every = latent_maps + [one for plate in plates if plate.responses for one in plate.responses.maps]
+        style.legend(figure, axes, look.handles(every), own=ax is None)
+    boxes: dict[Axes, np.ndarray] = {}
+    for plate, own in zip(plates, axes, strict=True):
+        boxes |= plate.draw(own, shown)
+    map_drawing.equalise(figure, boxes, own=ax is None)
     return figure
 
 
@@ -148,151 +111,128 @@ def _axes_shown(dims: Any, most: int) -> list[int]:
     return [known.index(checks.one_of("Each of dims", name, known)) for name in dims]
 
 
-def _levels(maps: Sequence[Map]) -> list[str]:
-    return list(dict.fromkeys(level for one in maps for level in one.levels))
+class _Plate:
+    """One factor's panels. From the top: the latent map beside the averages, the response map beside its curves, and
+    the caption. `height` is the latent map's, and `right` and `below` are the inches that the rest takes around it.
+    """
 
+    def __init__(
+        self, fits: Mapping[str, Fit], factor: str, latent: Gathered, look: Look, effects: bool, responses: bool
+    ) -> None:
+        self.factor = factor
+        self.latent = latent
+        self.look = look
+        notes = [*_size_note(latent, look.prob), *latent.notes]
+        self.responses = None
+        if responses and len(latent.maps[0].levels) > MOST_LEVELS:
+            notes.append(f"With over {MOST_LEVELS} levels, the response map is left to lv.plot_response_map.")
+        elif responses:
+            try:
+                self.responses = ResponsePanel(fits, factor)
+            except DataError as error:
+                notes.append(f"There is no response map. {error}")
+        self.key = Key.of(latent.maps + (self.responses.maps if self.responses else []))
+        self.effects = None
+        if effects:
+            self.effects = EffectsPanel({one.name: fits[one.name] for one in latent.maps}, factor, self.key, look)
 
-def _side(maps: Sequence[Map]) -> float:
-    """A panel's width in inches, which grows with the text that it must hold."""
-    letters = sum(2 + (len(level) if len(level) <= _LONGEST_LABEL else 2) for level in _levels(maps))
-    return float(np.clip(0.26 * np.sqrt(letters), _SIDE, 12.0))
+        width = self.key.width
+        self.gap = max(self.effects.gap if self.effects else 0, CURVE_GAP if self.responses else 0)
+        self.right = self.gap + side_panels.WIDTH + (self.effects.marks_width if self.effects else 0) if self.gap else 0
+        self.height = max(
+            map_drawing.height_of(latent.maps, self.key, width), self.effects.height if self.effects else 0
+        )
+        self.footnote = self.key.lines(width) + side_panels.caption_lines(notes, width)
+        self.below = X_LABEL + LINE * len(self.footnote)
+        if self.responses:
+            self.response_place = (self.below + TITLE + 0.1, self.responses.height(self.key, width, curves=True))
+            self.below = sum(self.response_place) + self.responses.label_height(self.key)
+        self.caption_top = self.below + 0.05
+        self.caption = side_panels.caption_lines(self._paragraphs(), width + self.right)
+        if self.caption:
+            self.below = self.caption_top + LINE * len(self.caption)
 
+    def _paragraphs(self) -> list[str]:
+        if not self.responses:
+            return [f"Right: {self.effects.caption}"] if self.effects else []
+        texts = [
+            _latent_caption(self.latent, self.look),
+            self.effects.caption if self.effects else "",
+            self.responses.caption(self.look, self.effects.notes if self.effects else ()),
+            self.responses.curves_caption(),
+        ]
+        return [f"({letter}) {text}" for letter, text in zip("abcd", filter(None, texts), strict=False)]
 
-def _shape(maps: Sequence[Map], side: float) -> float:
-    """A panel's height over its width. A map that is nearly a line needs less height."""
-    if (axes := maps[0].points.shape[-1]) == 1:
-        return (0.6 + len(_levels(maps)) * (0.1 + 0.08 * len(maps))) / (side - 0.4)
-    ends = np.vstack([np.quantile(one.points, [0.01, 0.99], axis=0).reshape(-1, axes) for one in maps])
-    spans = np.ptp(ends, axis=0) + 1e-9
-    return float(np.clip(spans[1] / spans[0] + 0.05, 0.6 if side == _SIDE else 0.75, 1))
+    def draw(self, ax: Axes, shown: list[int]) -> dict[Axes, np.ndarray]:
+        """Draw all the panels, and return the box that each map with two axes needs."""
+        letters = iter(["(a) ", "(b) ", "(c) ", "(d) "])
+        title = style.wrapped(self.factor, 20 if self.responses else 45)
+        boxes = self._draw_latent(ax, shown, title)
+        if self.responses:
+            style.heading(ax, f"{next(letters)}Latent map")
+        style.footnote(ax, self.footnote)
+        if self.effects:
+            self.effects.draw(ax, self.gap, f"{next(letters)}Averages" if self.responses else "")
+        if self.responses:
+            panel = side_panels.add_panel(ax, "response map", below=self.response_place)
+            boxes |= self.responses.draw(panel, self.key, self.look, "")
+            style.heading(panel, f"{next(letters)}Response map")
+            self.responses.draw_curves(ax, self.gap, self.response_place, next(letters))
+        if self.caption:
+            side_panels.add_caption(ax, self.caption, self.caption_top)
+        return boxes
 
-
-def _key(maps: Sequence[Map], notes: Sequence[str], side: float) -> tuple[dict[str, str], list[str]]:
-    """Each level's label, and the small print. A long name would hide the map, so it gets a number and a line there."""
-    labels, lines, number = {level: level for level in _levels(maps)}, [], 0
-    width = int(14 * (side - 0.7))
-    for level in list(labels):
-        if len(level) > _LONGEST_LABEL:
-            number += 1
-            while f"[{number}]" in labels:
-                number += 1
-            labels[level], (first, *rest) = f"[{number}]", style.lines_of(level, width)
-            lines += [f"[{number}] {first}", *(f"      {part}" for part in rest)]
-    return labels, lines + [part for note in notes for part in style.lines_of(note, width + 12)]
+    def _draw_latent(self, ax: Axes, shown: list[int], title: str) -> dict[Axes, np.ndarray]:
+        maps = self.latent.maps
+        axes = maps[0].points.shape[-1]
+        if axes == 1:
+            map_drawing.draw_line(ax, maps, self.key, self.look)
+            style.tidy(ax, "$z_1$", title=title)
+            return {}
+        pair = shown if max(shown) < axes else [0, 1]
+        box = map_drawing.draw_plane(ax, [replace(m, points=m.points[..., pair]) for m in maps], self.key, self.look)
+        style.tidy(ax, _axis_label(maps[0], pair[0]), _axis_label(maps[0], pair[1]), title)
+        half = np.maximum(np.ptp(box, axis=0), _LEAST_SPAN) / 2
+        return {ax: box.mean(axis=0) + np.array([-half, half])}
 
 
 def _axis_label(one: Map, axis: int) -> str:
-    label, spread = f"$z_{{{axis + 1}}}$", one.points.var(axis=1).mean(axis=0)
+    label = f"$z_{{{axis + 1}}}$"
+    spread = one.points.var(axis=1).mean(axis=0)
     return f"{label} ({spread[axis] / spread.sum():.0%} of the spread)" if len(spread) > 2 and spread.any() else label
 
 
-def _handle(name: str, look: _Look, lines_only: bool) -> Line2D:
-    label, dashes = style.plain(name), "none"
-    if name in look.posteriors and look.region:
-        kind = "interval" if lines_only else {"ellipse": "ellipse", "density": "contour"}[look.region]
-        label, dashes = f"{label}, {style.percent(look.prob)} {kind}", look.dashes(name)
-    return Line2D([], [], color=style.GREY, lw=1, ls=dashes, label=label, **look.marker(name, style.GREY))
+def _size_note(latent: Gathered, prob: float) -> list[str]:
+    """What the shape frame has divided out."""
+    if latent.frame != "shape":
+        return []
+    sizes = []
+    for one in latent.maps:
+        text = f"{one.name} {_two_digits(np.median(one.sizes))}"
+        if one.uncertain:
+            low, high = regions.interval(one.sizes, prob)
+            text += f" ({style.percent(prob)}: {_two_digits(low)} to {_two_digits(high)})"
+        sizes.append(text)
+    notes = ["The map shows shape alone. Its size, as the RMS distance between levels:", "; ".join(sizes) + "."]
+    if len(latent.maps[0].levels) <= 3:
+        notes.append("At one size, so few levels stand apart whatever the rows say.")
+    return notes
 
 
-def _dots(draws: np.ndarray) -> np.ndarray:
-    return draws[:: -(-len(draws) // _MOST_DOTS)]
+def _two_digits(size: float) -> str:
+    return f"{size:#.2g}" if size < 9.9 else f"{size:.0f}"
 
 
-def _draw_plane(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> np.ndarray:
-    """Draw a map with two axes, and return the corners of the box that it needs."""
-    colour = dict(zip(labels, style.colours(len(labels)), strict=True))
-    crowd = min(1.0, np.sqrt(8 / len(labels)))
-    home: dict[str, np.ndarray] = {}
-    extent, ties = [one.mean for one in maps], []
-    for one in maps:
-        for level, point, draws in zip(one.levels, one.mean, one.points.swapaxes(0, 1), strict=True):
-            ax.plot(
-                *point, ls="none", gid=f"{one.name}: {level}", **look.marker(one.name, colour[level], 4 + 2 * crowd)
-            )
-            if level in home:
-                ties.append(([home[level], point], to_rgba(colour[level], 0.6)))
-            home.setdefault(level, point)
-            if one.uncertain and look.region:
-                extent += _draw_region(ax, draws, one.name, colour[level], crowd, look)
-            if one.uncertain and look.show_draws:
-                x, y = _dots(draws).T
-                ax.scatter(x, y, s=4, color=colour[level], alpha=0.35, linewidths=0, zorder=1.5)
-                extent.append(np.quantile(draws, [0.005, 0.995], axis=0))
-    lines = LineCollection([tie for tie, _ in ties], colors=[c for _, c in ties], linewidths=0.8, linestyles=":")
-    ax.add_collection(lines, autolim=False)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    Labels(
-        ax,
-        np.array([home[level] for level in labels]),
-        [style.plain(label) for label in labels.values()],
-        [style.darker(colour[level]) for level in labels],
-        np.vstack([one.mean for one in maps]),
-    )
-    low, high = np.vstack(extent).min(axis=0), np.vstack(extent).max(axis=0)
-    # Regions leave room for labels by themselves.
-    margin = (0.04 if look.region and maps[0].uncertain else 0.12) * (high - low).max()
-    return np.array([low - margin, high + margin])
-
-
-def _fill(ax: Axes, corners: np.ndarray) -> None:
-    """Set limits that hold a box, given by two corners, and that fill the panel at one scale on both axes."""
-    size = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
-    # Rounding error must not be magnified into a map: levels 0.001 apart have a correlation of 0.999999.
-    half = size * max((np.ptp(corners, axis=0) / size).max() / 2, 1e-3 / size.max())
-    (left, bottom), (right, top) = corners.mean(axis=0) - half, corners.mean(axis=0) + half
-    ax.set(xlim=(left, right), ylim=(bottom, top))
-
-
-def _equalise(figure: Figure, boxes: Mapping[Axes, np.ndarray], own: bool) -> None:
-    """Give each panel equal axes. The layout comes first, as it clips the text around a panel of fixed shape."""
-    engine = figure.get_layout_engine() if own else None
-    for ax, corners in boxes.items():
-        ax.update_datalim(corners)
-        _fill(ax, corners)
-    if engine and boxes:
-        engine.execute(figure)
-    for ax, corners in boxes.items():
-        linked = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)}
-        points = np.vstack([corners, *(other.dataLim.get_points() for other in linked - {ax} if other.has_data())])
-        _fill(ax, np.array([points.min(axis=0), points.max(axis=0)]))
-        ax.set_aspect("equal")
-
-
-def _draw_region(ax: Axes, draws: np.ndarray, name: str, colour: Any, crowd: float, look: _Look) -> list[np.ndarray]:
-    """Draw one level's region, and return its outlines."""
-    fill = 0.13 * crowd**2 if name == look.posteriors[0] else 0
-    style = {"fc": to_rgba(colour, fill), "ec": to_rgba(colour, 0.9 * crowd), "lw": crowd, "ls": look.dashes(name)}
-    found = regions.ellipse(draws, look.prob)
-    if look.region == "density" and not found.flat:
-        outlines = regions.contours(draws, look.prob)
-        for outline in outlines:
-            ax.add_patch(Polygon(outline, **style))
-        return outlines
-    angle = np.degrees(np.arctan2(found.directions[1, 0], found.directions[0, 0]))
-    ax.add_patch(Ellipse(tuple(found.centre), 2 * found.radii[0], 2 * found.radii[1], angle=angle, **style))
-    return [found.outline()]
-
-
-def _draw_line(ax: Axes, maps: Sequence[Map], labels: Mapping[str, str], look: _Look) -> None:
-    """A map with one axis: a row for each level, in the order of their places, with equal-tailed intervals."""
-    colour = dict(zip(labels, style.colours(len(labels)), strict=True))
-    home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
-    row = {level: i for i, level in enumerate(sorted(labels, key=home.__getitem__))}
-    step = min(0.2, 0.7 / len(maps))
-    for k, one in enumerate(maps):
-        for level, draws in zip(one.levels, one.points[..., 0].T, strict=True):
-            y = row[level] + step * (k - (len(maps) - 1) / 2)
-            ax.plot(draws.mean(), y, ls="none", gid=f"{one.name}: {level}", **look.marker(one.name, colour[level]))
-            if one.uncertain and look.region:
-                ends = np.quantile(draws, [(1 - look.prob) / 2, (1 + look.prob) / 2])
-                ax.plot(ends, [y, y], color=colour[level], lw=1.5, ls=look.dashes(one.name))
-            if one.uncertain and look.region == "density" and np.ptp(draws) > 0:
-                violin: Any = ax.violinplot(draws, [y], orientation="horizontal", widths=0.8, showextrema=False)
-                violin["bodies"][0].set(facecolor=colour[level], alpha=0.2)
-            if one.uncertain and look.show_draws:
-                dots = _dots(draws)
-                ax.scatter(dots, y + np.linspace(-0.2, 0.2, len(dots)), s=4, color=colour[level], alpha=0.3, lw=0)
-    ax.set_yticks(list(row.values()), [style.plain(labels[level]) for level in row])
-    ax.set_ylim(len(row) - 0.4, -0.6)
-    ax.grid(axis="y", color=style.FAINT, lw=0.6)
+def _latent_caption(latent: Gathered, look: Look) -> str:
+    first = latent.maps[0]
+    sentences = [
+        "Levels that lie close together respond alike to the other inputs, so the model shares their rows.",
+        "Only distances mean anything. The map does not show whether levels differ, or which is higher.",
+    ]
+    if look.region and first.uncertain:
+        sentences.append(f"Each level has its {look.region_name(latent.maps)}.")
+        if not regions.apart(first.points[..., :2], look.prob).any():
+            sentences.append("They all overlap, so the rows say little about this arrangement.")
+    if not all(one.uncertain for one in latent.maps):
+        sentences.append("A mark without a region is an estimate, whose uncertainty is not shown.")
+    return " ".join(sentences)

@@ -1,8 +1,8 @@
 """The maps that several fits give one factor, brought into one frame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,18 @@ from lvgp_bayes.results import Fit, Member, inside
 from lvgp_bayes.results.maps import correlations, drawn, has_map
 from lvgp_bayes.tables import label_of
 
+# A map this small is a single point, whose rounding error must not be magnified into a shape.
+_COLLAPSED = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """One fit's `points` (draws, levels, axes). An estimate has one draw."""
+    """One fit's `points` (draws, levels, axes), and the `sizes` of its draws before any were rescaled."""
 
     name: str
     levels: list[str]
     points: np.ndarray
+    sizes: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def mean(self) -> np.ndarray:
@@ -29,14 +33,33 @@ class Map:
     def uncertain(self) -> bool:
         return len(self.points) > 1
 
+    def of(self, levels: list[str]) -> np.ndarray:
+        """The draws of these levels."""
+        return self.points[:, [self.levels.index(level) for level in levels]]
+
+
+class Gathered(NamedTuple):
+    """`maps` in one `frame`, with the one that sets it first, and `notes` on what they leave out."""
+
+    maps: list[Map]
+    frame: str
+    notes: list[str]
+
 
 def factor_names(fit: Fit) -> list[str]:
     return [factor.name for factor in inside(fit).schema.factors]
 
 
+def having_factor(fits: Mapping[str, Fit], factor: str) -> tuple[dict[str, Fit], list[str]]:
+    """The fits that have a factor, and a note for each of the others."""
+    having = {name: fit for name, fit in fits.items() if factor in factor_names(fit)}
+    return having, [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
+
+
 def level_names(fit: Fit, factor: str) -> list[str]:
     """As text, by which the levels of different fits are matched."""
-    return [str(level) for level in inside(fit).schema.factors[inside(fit).schema.factor_index(factor)].levels]
+    schema = inside(fit).schema
+    return [str(level) for level in schema.factors[schema.factor_index(factor)].levels]
 
 
 def choose_factors(fits: Mapping[str, Fit], wanted: Any) -> list[str]:
@@ -80,7 +103,8 @@ def paired_levels(fits: Mapping[str, Fit], factors: list[str], wanted: Any) -> d
 
 def affordable_draws(fit: Fit, factor: str) -> np.ndarray:
     """As many draws of θ as leave room for a table of all pairs of levels for each."""
-    return inside(fit).lead.draws[inside(fit).lead.thinned(max(50, 20_000_000 // len(level_names(fit, factor)) ** 2))]
+    member = inside(fit).lead
+    return member.draws[member.thinned(max(50, 20_000_000 // len(level_names(fit, factor)) ** 2))]
 
 
 def correlation_draws(fit: Fit, factor: str) -> np.ndarray:
@@ -91,73 +115,119 @@ def correlation_draws(fit: Fit, factor: str) -> np.ndarray:
 def classical_scaling(squared: np.ndarray, axes: int) -> tuple[np.ndarray, float]:
     """Points (levels, axes) for these squared distances, and the share of the eigenvalues that they keep."""
     values, vectors = np.linalg.eigh(-0.5 * anchors.centre(anchors.centre(squared).T))
-    kept, total = values[::-1][:axes].clip(0), np.abs(values).sum()
+    kept = values[::-1][:axes].clip(0)
+    total = np.abs(values).sum()
     return vectors[:, ::-1][:, :axes] * np.sqrt(kept), float(kept.sum() / total) if total > 1e-12 else 1.0
 
 
-def gather(fits: Mapping[str, Fit], factor: str, frame: str) -> tuple[list[Map], list[str]]:
-    """The maps in one frame, with the one that sets it first, and notes on what they leave out."""
-    having = {name: fit for name, fit in fits.items() if factor in factor_names(fit)}
-    notes = [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
+def gather(fits: Mapping[str, Fit], factor: str, frame: str | None) -> Gathered:
+    """The fits' latent maps in one frame. By default that is "shape" where the size is in doubt and means little."""
+    maps, notes = _own_maps(fits, factor)
+    first = maps[0]
+    axes = first.points.shape[-1]
+    if frame is None:
+        schema = inside(fits[first.name]).schema
+        # Two levels have a size and no shape, and the distances between sources have a fixed scale.
+        has_shape = len(first.levels) > 2 and schema.factor_index(factor) != schema.source
+        frame = "shape" if first.uncertain and has_shape else "aligned"
+    if frame == "anchored":
+        return Gathered([_anchored(one, first.levels[: axes + 1], factor) for one in maps], frame, notes)
+    if frame == "shape":
+        size = float(np.median(sizes(first.points)))
+        maps = [_resized(one, first, size, factor) for one in maps]
+        first = maps[0]
+    if axes > 2 and not first.uncertain:
+        # On principal axes, as a posterior is, the first two show the most.
+        centred = anchors.centre(first.points)
+        first = replace(first, points=centred @ np.linalg.svd(centred[0])[2].T)
+    return Gathered([first, *(_aligned(one, first, factor) for one in maps[1:])], frame, notes)
+
+
+def _own_maps(fits: Mapping[str, Fit], factor: str) -> tuple[list[Map], list[str]]:
+    """Each fit's map in its own frame, with posteriors first and baselines last, and notes on what they leave out."""
+    having, notes = having_factor(fits, factor)
     maps = []
     for name, fit in having.items():
-        member, j = inside(fit).lead, inside(fit).schema.factor_index(factor)
-        if has_map(member, j):
-            points, kept = drawn(member, j)
+        member = inside(fit).lead
+        index = inside(fit).schema.factor_index(factor)
+        if has_map(member, index):
+            points, kept = drawn(member, index)
             maps.append(Map(name, level_names(fit, factor), points))
-            notes += _remarks(name if len(fits) > 1 else "", member, j, kept)
+            notes += _remarks(name if len(fits) > 1 else "", member, index, kept)
     maps.sort(key=lambda one: not one.uncertain)
-    latent, axes = {one.name for one in maps}, max((one.points.shape[-1] for one in maps), default=2)
-    for name, fit in having.items():
-        if name in latent:
-            continue
-        tau = np.median(correlation_draws(fit, factor), axis=0)
+    axes = max((one.points.shape[-1] for one in maps), default=2)
+    for name in [name for name in having if name not in {one.name for one in maps}]:
+        tau = np.median(correlation_draws(having[name], factor), axis=0)
         if not (tau > 0).all():
             notes.append(f"{name} is not shown: some of its correlations are not positive.")
             continue
         # Eq. 5 makes −log τ a squared distance.
         points, share = classical_scaling(-np.log(tau), min(axes, len(tau) - 1))
-        maps.append(Map(name, level_names(fit, factor), points[None]))
+        maps.append(Map(name, level_names(having[name], factor), points[None]))
         if share < 0.95:
             notes.append(f"{name}: the map keeps {share:.0%} of its spread.")
     if not maps:
-        raise DataError(f"There is no map of {factor!r} to draw. {' '.join(notes)} Use lv.plot_correlations.")
+        raise DataError(
+            f"There is no map of {factor!r} to draw. {' '.join(notes)} "
+            "Use lv.plot_response_map or lv.plot_correlations."
+        )
     axes = max(one.points.shape[-1] for one in maps)
-    maps = [replace(m, points=np.pad(m.points, [(0, 0), (0, 0), (0, axes - m.points.shape[-1])])) for m in maps]
-    if frame == "anchored":
-        return [_anchored(one, maps[0].levels[: axes + 1], factor) for one in maps], notes
-    first = maps[0]
-    if axes > 2 and not first.uncertain:
-        # On principal axes, as a posterior is, the first two show the most.
-        centred = anchors.centre(first.points)
-        first = replace(first, points=centred @ np.linalg.svd(centred[0])[2].T)
-    return [first, *(_aligned(one, first, factor) for one in maps[1:])], notes
+    return [replace(one, points=_padded(one.points, axes), sizes=sizes(one.points)) for one in maps], notes
 
 
-def _remarks(name: str, member: Member, j: int, kept: float) -> list[str]:
-    schema, found = member.process.schema, []
-    if j == schema.source:
-        main, r = schema.factors[j].levels[schema.source_level], member.sources.correlation[:, schema.source_level]
-        found.append("Sources 0 apart can stand in for each other, and those 1 apart are unrelated.")
-        if against := [one for one, own in zip(schema.factors[j].levels, r.T, strict=True) if np.median(own) < -0.3]:
-            found.append(f"Running against {main!r}: {listing(against)}.")
-    if untried := [
-        one for one, rows in zip(schema.factors[j].levels, member.process.table.counts(j), strict=True) if not rows
-    ]:
-        found.append(f"Placed without rows: {listing(untried)}.")
-    found += [f"The map keeps {kept:.0%} of the levels' spread."] * (kept < 0.95)
-    return [f"{name}: {text}" if name else text for text in found]
+def _padded(points: np.ndarray, axes: int) -> np.ndarray:
+    return np.pad(points, [(0, 0), (0, 0), (0, axes - points.shape[-1])])
 
 
-def _aligned(one: Map, reference: Map, factor: str) -> Map:
-    """Move all draws by the one rigid motion that best lays their mean on the reference's, over the shared levels."""
+def sizes(points: np.ndarray) -> np.ndarray:
+    """By draw, the root mean square distance between two levels."""
+    return np.sqrt(2 * points.var(axis=1, ddof=1).sum(axis=-1))
+
+
+def _resized(one: Map, reference: Map, size: float, factor: str) -> Map:
+    """Give each draw the `size` of the reference. A map with other levels matches it over those that they share."""
+    shared = _shared_levels(one, reference, factor)
+    wanted = size * np.median(sizes(reference.of(shared)) / sizes(reference.points).clip(_COLLAPSED))
+    own = sizes(one.of(shared))
+    points = anchors.centre(one.points) * np.where(own > _COLLAPSED, wanted / own.clip(_COLLAPSED), 1)[:, None, None]
+    if one.uncertain:
+        points = anchors.align(points, anchors.consensus(points))
+    return replace(one, points=points)
+
+
+def _shared_levels(one: Map, reference: Map, factor: str) -> list[str]:
     shared = [level for level in one.levels if level in reference.levels]
     if len(shared) < 2:
         raise DataError(
             f"{one.name} and {reference.name} share fewer than two levels of {factor!r}, so their maps cannot be "
             "aligned. Plot them one at a time."
         )
-    source, target = (m.mean[[m.levels.index(level) for level in shared]] for m in (one, reference))
+    return shared
+
+
+def _remarks(name: str, member: Member, factor: int, kept: float) -> list[str]:
+    schema = member.process.schema
+    levels = schema.factors[factor].levels
+    found = []
+    if factor == schema.source:
+        found.append("Sources 0 apart can stand in for each other, and those 1 apart are unrelated.")
+        with_main = np.median(member.sources.correlation[:, schema.source_level], axis=0)
+        against = [level for level, correlation in zip(levels, with_main, strict=True) if correlation < -0.3]
+        if against:
+            found.append(f"Running against {levels[schema.source_level]!r}: {listing(against)}.")
+    untried = [level for level, rows in zip(levels, member.process.table.counts(factor), strict=True) if not rows]
+    if untried:
+        found.append(f"Placed without rows: {listing(untried)}.")
+    if kept < 0.95:
+        found.append(f"The map keeps {kept:.0%} of the levels' spread.")
+    return [f"{name}: {text}" if name else text for text in found]
+
+
+def _aligned(one: Map, reference: Map, factor: str) -> Map:
+    """Move all draws by the one rigid motion that best lays their mean on the reference's, over the shared levels."""
+    shared = _shared_levels(one, reference, factor)
+    source = one.of(shared).mean(axis=0)
+    target = reference.of(shared).mean(axis=0)
     left, _, right = np.linalg.svd(anchors.centre(source).T @ anchors.centre(target))
     return replace(one, points=(one.points - source.mean(axis=0)) @ left @ right + target.mean(axis=0))
 
@@ -166,6 +236,4 @@ def _anchored(one: Map, leading: list[str], factor: str) -> Map:
     if absent := [level for level in leading if level not in one.levels]:
         raise DataError(f"{one.name} lacks {listing(absent)}, which anchors {factor!r}. Use frame='aligned'.")
     levels = leading + [level for level in one.levels if level not in leading]
-    points = anchors.anchor(one.points[:, [one.levels.index(level) for level in levels]])
-    padding = [(0, 0), (0, 0), (0, one.points.shape[-1] - points.shape[-1])]
-    return Map(one.name, levels, np.pad(points, padding))
+    return replace(one, levels=levels, points=_padded(anchors.anchor(one.of(levels)), one.points.shape[-1]))

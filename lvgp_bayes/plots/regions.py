@@ -35,21 +35,48 @@ def ellipse(draws: np.ndarray, prob: float) -> Region:
     return Region(centre, directions, sds * np.quantile(distances, prob))
 
 
-def contours(draws: np.ndarray, prob: float) -> list[np.ndarray]:
-    """The closed outlines of the densest region that holds `prob` of `draws` (draws, 2), by a kernel estimate."""
+def interval(draws: np.ndarray, prob: float) -> np.ndarray:
+    """The equal-tailed ends, over the first axis."""
+    return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+
+
+def apart(points: np.ndarray, prob: float) -> np.ndarray:
+    """For each pair of levels in `points` (draws, levels, 1 or 2), whether their intervals or ellipses do not touch."""
+    if points.shape[-1] == 1:
+        low, high = interval(points, prob)
+    else:
+        # Two convex regions are apart just if their shadows on some line are.
+        turn = np.linspace(0, np.pi, 360, endpoint=False)
+        lines = np.array([np.cos(turn), np.sin(turn)])
+        found = [ellipse(draws, prob) for draws in points.swapaxes(0, 1)]
+        centres = np.array([one.centre @ lines for one in found])
+        reaches = np.array([np.linalg.norm((one.directions * one.radii).T @ lines, axis=0) for one in found])
+        low = centres - reaches
+        high = centres + reaches
+    beyond = np.array([(own > high).any(axis=1) for own in low])
+    return (beyond | beyond.T)[np.triu_indices(len(beyond), 1)]
+
+
+def contours(draws: np.ndarray, prob: float) -> tuple[list[np.ndarray], np.ndarray]:
+    """The closed outlines of the densest region that holds `prob` of `draws` (draws, 2), by a kernel estimate.
+
+    With them comes a point inside: the mean, or the densest draw where the mean falls between two modes.
+    """
     from contourpy import contour_generator
     from scipy.stats import gaussian_kde
 
+    mean = draws.mean(axis=0)
     draws = draws[:: -(-len(draws) // 1500)]
     density = gaussian_kde(draws.T)
     # The grid follows the draws' own axes, or it would miss a thin, slanted cloud.
-    centre, directions = draws.mean(axis=0), np.linalg.eigh(density.covariance)[1]
+    directions = np.linalg.eigh(density.covariance)[1]
     at_draws = density(draws.T)
     height = np.quantile(at_draws, 1 - prob)
-    inside = (draws[at_draws >= height] - centre) @ directions
-    margin = 4 * density.factor * ((draws - centre) @ directions).std(axis=0)
+    inside = (draws[at_draws >= height] - mean) @ directions
+    margin = 4 * density.factor * (draws @ directions).std(axis=0)
     sides = np.linspace(inside.min(axis=0) - margin, inside.max(axis=0) + margin, 70)
-    grid = centre + np.stack(np.meshgrid(*sides.T), axis=-1) @ directions.T
+    grid = mean + np.stack(np.meshgrid(*sides.T), axis=-1) @ directions.T
     values = density(grid.reshape(-1, 2).T).reshape(grid.shape[:2])
     values[[0, -1]] = values[:, [0, -1]] = 0
-    return [np.asarray(line) for line in contour_generator(grid[..., 0], grid[..., 1], values).lines(height)]
+    outlines = [np.asarray(line) for line in contour_generator(grid[..., 0], grid[..., 1], values).lines(height)]
+    return outlines, mean if density(mean)[0] > 1.1 * height else draws[at_draws.argmax()]

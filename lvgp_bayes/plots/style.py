@@ -8,16 +8,19 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.results import Fit, inside
 
-INK, GREY, FAINT = "#222222", "#6b6b6b", "#e4e4e4"
+INK = "#222222"
+GREY = "#6b6b6b"
+FAINT = "#e4e4e4"
 FONT = 9.0
 MARKERS = "osD^vP<>X*"
 # The first six are Okabe and Ito's, which readers with a colour deficiency can tell apart.
-_PALETTE = (
+PALETTE = (
     "#0072b2",
     "#d55e00",
     "#009e73",
@@ -62,6 +65,19 @@ def panels(count: int, width: float, height: float, ax: Any = None, columns: int
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def uneven_panels(
+    width: float, heights: Sequence[float], margins: Sequence[float], ax: Any, columns: int
+) -> tuple[Figure, list[Axes]]:
+    """As `panels`, with each row as tall as its axes' `heights` and the `margins` above and below them need."""
+    figure, axes = panels(len(heights), width, 1.0, ax, columns)
+    if ax is None:
+        grid: Any = axes[0].get_gridspec()
+        rows = [slice(first, first + grid.ncols) for first in range(0, len(axes), grid.ncols)]
+        grid.set_height_ratios([max(heights[row]) for row in rows])
+        figure.set_figheight(sum(max(heights[row]) + max(margins[row]) for row in rows))
+    return figure, axes
+
+
 def tidy(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> None:
     """Give a panel the common look. The texts must be `plain` already."""
     ax.spines[["top", "right"]].set_visible(False)
@@ -71,6 +87,11 @@ def tidy(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> None:
     ax.set_xlabel(xlabel, fontsize=FONT, color=INK)
     ax.set_ylabel(ylabel, fontsize=FONT, color=INK)
     ax.set_title(title, fontsize=FONT + 1, color=INK)
+
+
+def heading(ax: Axes, text: str) -> None:
+    """Name a panel at its top left, as a caption does."""
+    ax.set_title(text, loc="left", fontsize=FONT, fontweight="bold", color=INK)
 
 
 def legend(
@@ -106,19 +127,22 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     ax.grid(axis="x", color=FAINT, lw=0.6)
 
 
+def few_ticks(ax: Axes, dates: bool) -> None:
+    """For the x axis of a narrow panel."""
+    if dates:
+        locator = AutoDateLocator(minticks=2, maxticks=4)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    else:
+        ax.locator_params(axis="x", nbins=4)
+
+
 def footnote(ax: Axes, lines: Sequence[str]) -> None:
     """Small print under a panel's x label."""
     if lines:
-        ax.annotate(**small_print(ax, lines))
-
-
-def small_print(ax: Axes, lines: Sequence[str], below: int = 0) -> dict[str, Any]:
-    """The arguments of a footnote's annotation, which stands `below` so many lines of another."""
-    return {
-        "text": plain("\n".join(lines)), "xy": (0, 0), "xytext": (0, -5 - 1.25 * (FONT - 2) * below),
-        "xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points", "va": "top",
-        "fontsize": FONT - 2, "color": GREY, "annotation_clip": False,
-    }  # fmt: skip
+        ax.annotate(
+            plain("\n".join(lines)), (0, 0), (0, -5), ("axes fraction", ax.xaxis.label), "offset points",
+            va="top", fontsize=FONT - 2, color=GREY, annotation_clip=False,
+        )  # fmt: skip
 
 
 def plain(text: object) -> str:
@@ -134,13 +158,18 @@ def wrapped(text: object, width: int) -> str:
     return plain("\n".join(lines_of(text, width)))
 
 
+def shortened(text: object, width: int) -> str:
+    text = str(text)
+    return plain(text if len(text) <= width else text[: width - 1] + "…")
+
+
 def percent(prob: float) -> str:
     return f"{100 * prob:.6g}%"
 
 
 def colours(count: int) -> list[Any]:
-    if count <= len(_PALETTE):
-        return list(_PALETTE[:count])
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
     # Steps of the golden ratio keep neighbours in the list far apart in hue.
     return [darker(colormaps["turbo"](0.04 + 0.92 * (i * 0.618034 % 1)), 0.85) for i in range(count)]
 
@@ -163,8 +192,10 @@ def named_fits(fits: Sequence[Any]) -> dict[str, Fit]:
     if given is not None:
         names = [str(name) for name in given]
     else:
-        several = len({inside(fit).record["model"] for fit in found}) > 1 or inside(found[0]).record["model"] != "LVGP"
-        names = [f"{inside(fit).record['model']} " * several + METHODS[fit.method] for fit in found]
+        models = [inside(fit).record["model"] for fit in found]
+        names = [METHODS[fit.method] for fit in found]
+        if set(models) != {"LVGP"}:
+            names = [f"{model} {name}" for model, name in zip(models, names, strict=True)]
     return {
         name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
         for i, (name, fit) in enumerate(zip(names, found, strict=True))

@@ -58,12 +58,22 @@ def test_correlations_have_a_row_a_model(draws):
     assert marks(lv.plot_distances(fits).axes[0], "EC")["a – b"] == pytest.approx(np.sqrt(2 / np.e))
 
 
-def test_many_pairs_are_cut_to_the_closest_and_the_figure_says_so():
-    points = np.random.default_rng(0).normal(size=(20, 2))
+def test_many_pairs_are_all_drawn_as_a_heat_map():
+    rng = np.random.default_rng(0)
+    points = rng.normal(0, 0.1, (20, 2)) + np.arange(20)[:, None] % 2
+    sizes = rng.lognormal(0, 0.2, 100)
     fit = with_map(points, list(range(20)))
-    ax = lv.plot_distances(fit).axes[0]
-    np.testing.assert_allclose(list(marks(ax, "MLE").values()), np.sort(pdist(points))[:66])
-    assert "66 closest of 190" in ax.texts[0].get_text()
+    (ax,) = lv.plot_distances(with_map(sizes[:, None, None] * points, list(range(20))), fit).axes
+    order = np.array(rows(ax), int)
+    assert np.count_nonzero(np.diff(order % 2)) == 1, "The two clusters stand apart."
+    shown = {image.get_gid(): image.get_array() for image in ax.images}
+    above = np.triu_indices(20, 1)
+    true = pdist(points[order])
+    np.testing.assert_allclose(shown["MLE: latent distance"].T[above], true)
+    np.testing.assert_allclose(shown["posterior: latent distance"].T[above], np.median(sizes) * true)
+    width = np.ptp(np.quantile(sizes, [0.025, 0.975]))
+    np.testing.assert_allclose(shown["posterior: width of the 95% interval"][above], width * true)
+    assert ax.images[0].get_clim() == ax.images[1].get_clim()
     assert rows(lv.plot_distances(fit, levels=[3.0, 17]).axes[0]) == ["3 – 17"]
     for levels, message in [([3], "at least two"), ([3, 99], "no level 99")]:
         with pytest.raises(lv.DataError, match=message):

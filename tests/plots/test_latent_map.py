@@ -1,6 +1,7 @@
 """The latent map, judged by what is on the figure."""
 
 import io
+import re
 from itertools import combinations
 
 import matplotlib as mpl
@@ -8,13 +9,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.patches import Ellipse, Polygon
+from matplotlib.path import Path
 from oracles import area, contains
 from plots.made_fits import fit_of, scattered, table, theta_of, with_map
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
-from lvgp_bayes.plots.regions import ellipse
+from lvgp_bayes.plots.regions import apart, ellipse
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.3, 0.6], [-0.4, 0.3], [0.5, -0.5]])
 TURN = np.array([[0.6, 0.8], [0.8, -0.6]])
@@ -53,12 +55,14 @@ def post():
     ids=["line", "coincident", "crowd"],
 )
 def test_labels_never_collide(points):
-    figure = lv.plot_latent(with_map(points, [f"solvent {i}" for i in range(len(points))]))
+    figure = lv.plot_latent(with_map(points, [f"solvent {i}" for i in range(len(points))]), responses=False)
     assert_labels_apart(figure, len(points))
 
 
 def test_labels_are_placed_again_after_a_resize_and_counted_if_they_cannot_be():
-    figure = lv.plot_latent(with_map(RNG.normal(size=(30, 2)), [f"a level's name, {i}" for i in range(30)]))
+    figure = lv.plot_latent(
+        with_map(RNG.normal(size=(30, 2)), [f"a level's name, {i}" for i in range(30)]), responses=False
+    )
     figure.set_size_inches(3.5, 3)
     figure.set_dpi(170)
     assert_labels_apart(figure, 30)
@@ -92,28 +96,84 @@ def test_text_is_never_read_as_mathematics(kind):
 
 def test_the_axes_are_equal_and_show_the_fits_own_table(post):
     for fit, name in [(post, "posterior"), (with_map(POINTS), "MLE")]:
-        figure = lv.plot_latent(fit)
+        figure = lv.plot_latent(fit, frame="aligned", effects=False)
         figure.canvas.draw()
         step = np.diff(figure.axes[0].transData.transform([[0, 0], [1, 1]]), axis=0)[0]
         assert step[0] == pytest.approx(step[1])
         np.testing.assert_allclose(markers(figure, name), fit.latent()[["z1", "z2"]], atol=1e-12)
 
 
-def test_an_estimate_is_aligned_by_level_name_and_never_rescaled(post):
+def test_the_aligned_frame_matches_levels_by_name_and_never_rescales(post):
     order = [3, 0, 4, 1]
     levels = ["abcde"[i] for i in order]
     own = 2 * POINTS[order] @ TURN + 3
-    figure = lv.plot_latent(with_map(own, levels), post)
+    figure = lv.plot_latent(with_map(own, levels), post, frame="aligned", effects=False)
     target, own = markers(figure, "posterior", levels), own - own.mean(axis=0)
     expected = own @ orthogonal_procrustes(own, target - target.mean(axis=0))[0] + target.mean(axis=0)
     np.testing.assert_allclose(markers(figure, "MLE", levels), expected, atol=1e-10)
+
+
+def rms_distance(points):
+    return np.sqrt(np.mean(pdist(points) ** 2))
+
+
+def test_the_shape_frame_divides_out_the_size_and_states_it():
+    sizes = np.random.default_rng(1).lognormal(0, 0.5, 400)
+    fit = with_map(scattered(POINTS, 0.01) * sizes[:, None, None])
+    order = [3, 0, 4, 1]
+    levels = ["abcde"[i] for i in order]
+    figure = lv.plot_latent(fit, with_map(20 * POINTS[order] @ TURN, levels), effects=False)
+    # Only the size was in doubt, so the ellipses are as small as the scatter about it.
+    assert max(patch.width for patch in figure.axes[0].patches) < 0.08
+    assert max(patch.height for patch in lv.plot_latent(fit, frame="aligned", effects=False).axes[0].patches) > 1
+    np.testing.assert_allclose(pdist(markers(figure, "posterior")), np.median(sizes) * pdist(POINTS), rtol=0.01)
+    np.testing.assert_allclose(markers(figure, "MLE", levels), markers(figure, "posterior", levels), atol=0.01)
+    stated = re.search(r"posterior (\S+) \(95%: (\S+) to (\S+)\); MLE (\d+)", small_print(figure)).groups()
+    expected = [*rms_distance(POINTS) * np.quantile(sizes, [0.5, 0.025, 0.975]), 20 * rms_distance(POINTS[order])]
+    np.testing.assert_allclose(np.array(stated, float), expected, rtol=0.04)
+
+
+def test_the_size_stays_where_there_is_no_shape_or_no_posterior(post):
+    two = with_map(np.random.default_rng(0).lognormal(0, 0.5, (400, 1, 1)) * [[0.0], [1.0]])
+    ends = [line.get_xdata() for line in lv.plot_latent(two, effects=False).axes[0].lines if not line.get_gid()]
+    assert np.ptp(ends, axis=1).min() > 1
+    estimates = {"small": with_map(POINTS), "large": with_map(3 * POINTS)}
+    for frame, times in [(None, 3), ("shape", 1)]:
+        figure = lv.plot_latent(estimates, frame=frame, effects=False)
+        np.testing.assert_allclose(pdist(markers(figure, "large")), times * pdist(POINTS))
+    # Rounding error is no shape.
+    figure = lv.plot_latent(post, with_map(1e-7 * POINTS), effects=False)
+    assert pdist(markers(figure, "MLE")).max() < 1e-6
+
+
+def test_a_mark_lies_inside_its_own_region():
+    """The last level is on either side of the others, and its mean between the two."""
+    points = np.tile([[-3.0, 0], [3, 0], [0, 3], [0, -2], [0.8, 0]], (400, 1, 1))
+    points[::2, -1, 0] *= -1
+    fit = with_map(points + 0.03 * np.random.default_rng(0).normal(size=points.shape))
+    figure = lv.plot_latent(fit, region="density", prob=0.8, effects=False)
+    for mark in markers(figure, "posterior"):
+        assert any(Path(patch.get_xy()).contains_point(mark) for patch in figure.axes[0].patches)
+    skewed = with_map(np.random.default_rng(0).lognormal(0, 2, (400, 1, 1)) * [[0.0], [1.0]])
+    interval, mark = lv.plot_latent(skewed, prob=0.5, effects=False).axes[0].lines[:2]
+    assert interval.get_xdata()[0] < mark.get_xdata()[0] < interval.get_xdata()[1]
+
+
+def test_ellipses_are_apart_just_if_they_share_no_point():
+    rng = np.random.default_rng(0)
+    draws = np.einsum("dlk,lkj->dlj", rng.normal(size=(500, 12, 2)), rng.normal(0, 0.4, (12, 2, 2)))
+    draws += rng.normal(0, 1.5, (12, 2))
+    found = [ellipse(level, 0.95) for level in draws.swapaxes(0, 1)]
+    touch = [contains(a, b.outline()).any() or contains(b, a.outline()).any() for a, b in combinations(found, 2)]
+    assert 10 < sum(touch) < 56
+    np.testing.assert_array_equal(apart(draws, 0.95), np.logical_not(touch))
 
 
 @pytest.mark.parametrize("prob", [0.5, 0.95])
 @pytest.mark.parametrize(("region", "shape", "slack"), [("ellipse", Ellipse, 0.01), ("density", Polygon, 0.03)])
 def test_each_region_holds_its_share_of_heavy_tailed_draws(prob, region, shape, slack):
     fit = with_map(scattered(POINTS) * np.random.default_rng(1).lognormal(0, 0.5, (400, 1, 1)))
-    ax = lv.plot_latent(fit, prob=prob, region=region).axes[0]
+    ax = lv.plot_latent(fit, prob=prob, region=region, frame="aligned", effects=False).axes[0]
     by_colour = {}
     for patch in ax.patches:
         assert isinstance(patch, shape)
@@ -135,7 +195,7 @@ def test_the_ellipse_of_normal_draws_is_the_chi_squared_one():
 @pytest.mark.parametrize("region", ["ellipse", "density"])
 def test_the_anchored_frame_pins_the_first_levels_of_the_first_fit(post, region):
     reversed_levels = with_map(POINTS[::-1] @ TURN, list("edcba"))
-    figure = lv.plot_latent(post, reversed_levels, frame="anchored", region=region, show_draws=True)
+    figure = lv.plot_latent(post, reversed_levels, frame="anchored", region=region, show_draws=True, effects=False)
     figure.canvas.draw()
     for name in ("posterior", "MLE"):
         points = markers(figure, name)
@@ -146,7 +206,8 @@ def test_the_anchored_frame_pins_the_first_levels_of_the_first_fit(post, region)
 
 def test_a_baseline_is_placed_by_classical_scaling(post):
     model, theta = lv.MultiplicativeGP(table(list("abc")), "y"), np.array([0.1, 0.3, 0.6])
-    figure = lv.plot_latent({"LV": post, "MC": fit_of(model, theta_of(model, level_theta=np.log(theta)))})
+    fits = {"LV": post, "MC": fit_of(model, theta_of(model, level_theta=np.log(theta)))}
+    figure = lv.plot_latent(fits, frame="aligned", effects=False)
     # Eq. 12: τ = exp(−θ_a − θ_b), and any three levels fit in a plane.
     np.testing.assert_allclose(pdist(markers(figure, "MC", "abc")) ** 2, [0.4, 0.7, 0.9])
     assert "keeps" not in small_print(figure)
@@ -169,7 +230,8 @@ def test_the_figure_says_what_it_leaves_out(post):
 
 def test_one_axis_gives_a_row_a_level_in_order():
     line = np.array([[0.0], [1.0], [0.2], [0.6]])
-    figure = lv.plot_latent(with_map(scattered(line, 0.02)), with_map(-line), region="density", show_draws=True)
+    fits = with_map(scattered(line, 0.02)), with_map(-line)
+    figure = lv.plot_latent(*fits, frame="aligned", region="density", show_draws=True)
     assert "".join(t.get_text() for t in figure.axes[0].get_yticklabels()) == "acdb"
     np.testing.assert_allclose(markers(figure, "MLE", "abcd")[:, 0], line[:, 0] - line.mean())
 
@@ -177,7 +239,7 @@ def test_one_axis_gives_a_row_a_level_in_order():
 def test_three_axes_are_shown_principal_first():
     points = np.random.default_rng(2).normal(size=(5, 3))
     fit = with_map(points)
-    first, last = lv.plot_latent(fit), lv.plot_latent(fit, dims=("z1", "z3"))
+    first, last = lv.plot_latent(fit, effects=False), lv.plot_latent(fit, dims=("z1", "z3"), effects=False)
     drawn = np.c_[markers(first, "MLE"), markers(last, "MLE")[:, 1]]
     np.testing.assert_allclose(pdist(drawn), pdist(points))
     variances = np.linalg.eigvalsh(np.cov(points.T))

@@ -26,7 +26,7 @@ def small_print(ax):
 def test_effects_stand_beside_the_map_with_letters_for_levels_that_are_alike():
     # A difference has a standard error of 0.71, so 1 cannot be told from 0, and 2 can.
     figure = lv.plot_latent(one_way({"p": 10.0, "q": 20.0, "r": 11.0, "s": 12.0}))
-    (ax,), (beside,) = figure.axes, figure.axes[0].child_axes
+    (ax,), beside = figure.axes, figure.axes[0].child_axes[0]
     assert [text.get_text() for text in beside.get_yticklabels()] == list("qsrp")
     assert [text.get_text() for text in beside.texts] == ["a", "b", "bc", "c"]
     assert "(s and r; r and p)" in small_print(ax)
