@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import uuid
 from contextlib import suppress
 
 import numpy as np
@@ -13,13 +14,20 @@ import quietly
 from click.testing import CliRunner
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import main
+from lvgp_bayes.cli import guard, main
 
 
 @pytest.fixture(autouse=True)
 def _in_a_new_folder(request, monkeypatch):
     if request.path.parent.name in ("cli", "reports"):
         monkeypatch.chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(autouse=True)
+def _with_no_earlier_outputs(tmp_path_factory, monkeypatch):
+    """One test's outputs must not vouch for another's files."""
+    folder = tmp_path_factory.getbasetemp() / "outputs" / uuid.uuid4().hex
+    monkeypatch.setattr(guard, "_records", lambda: folder)
 
 
 class Lvgp:

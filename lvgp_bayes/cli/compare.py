@@ -68,7 +68,8 @@ def compare(
     The output has a row for each model and method. An option such as --latent-dim goes to the models that take it.
     """
     methods = methods or ["mle"]
-    shape, settings = take_structure(options), take(options, *shared.SEARCH, *shared.SAMPLER)
+    shape = take_structure(options)
+    settings = take(options, *shared.SEARCH, *shared.SAMPLER)
     used = {name: None for method in methods for name in settings_for(method, settings)}
     refuse(settings | used, f"does not apply to --methods {','.join(methods)}")
     used = {name: None for model in models or shared.MODELS for name in structure_for(model, shape)}

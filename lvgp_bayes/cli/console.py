@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from lvgp_bayes._caches import make_room
+from lvgp_bayes.cli.screen import wrapped
 from lvgp_bayes.common import DataError, DataWarning, FitWarning
 
 _OPTIONS = "inputs|categorical|combine|starts|draws|tune|target_accept|chains|cores|folds|count|candidates"
@@ -39,7 +40,7 @@ def in_flags(message: object) -> str:
 def note(text: str) -> None:
     """Write a line to standard error, over any progress bar."""
     with suppress(OSError):
-        click.echo(("\r\x1b[K" if sys.stderr and sys.stderr.isatty() else "") + text, err=True)
+        click.echo(("\r\x1b[K" if sys.stderr and sys.stderr.isatty() else "") + wrapped(text, sys.stderr), err=True)
 
 
 class _Terminated(KeyboardInterrupt):
@@ -99,6 +100,9 @@ class Program(click.Group):
         if sys.stdout is None:
             raise click.ClickException("Standard output is closed.")
         make_room()
+        if "numpy" not in sys.modules:
+            # Threads change rounding. Apple's Accelerate cannot be held to one once NumPy has loaded it.
+            os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
         if "matplotlib" not in sys.modules:
             os.environ["MPLBACKEND"] = "Agg"  # No command opens a window, and a notebook's backend may be inherited.
         if hasattr(sys.stdout, "reconfigure"):

@@ -1,18 +1,17 @@
 """lvgp design."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 import lvgp_bayes as lv
+from lvgp_bayes.cli import guard
 from lvgp_bayes.cli import options as shared
-from lvgp_bayes.common import DataError, fold
 
 
 @click.command()
-@click.argument("space", metavar="SPACE.toml")
+@click.argument("space", metavar="SPACE")
 @click.option("--count", type=shared.COUNT, required=True, metavar="N", help="The number of runs.")
 @click.option(
     "--response", multiple=True, metavar="COL", help="An empty column for results. May be repeated. [default: y]"
@@ -22,7 +21,8 @@ from lvgp_bayes.common import DataError, fold
 def design(space: str, count: int, response: Sequence[str], output: str | None, random_seed: int) -> None:
     """Plan the first runs, as a sheet to fill in.
 
-    They spread over the space, balance its levels, and are in random order. SPACE.toml is such as:
+    They spread over the space, balance its levels, and are in random order. An .xlsx file also gets the space, as a
+    sheet that --space reads. SPACE is such a workbook, or a TOML file such as:
 
     \b
         constraints = ["salt != 'Li' or temp <= 70"]
@@ -32,24 +32,21 @@ def design(space: str, count: int, response: Sequence[str], output: str | None, 
         salt = ["K", "Li"]
     """
     from lvgp_bayes.cli import tables
+    from lvgp_bayes.files.workbook import SPACE_SHEET
+    from lvgp_bayes.files.write import check_format, write_workbook
+    from lvgp_bayes.planning.space import space_file, space_sheet
 
-    tables.check_output(output, [space])
-    read = lv.Space.read(space)
-    if output and _holds_results(output, read.inputs):
-        raise DataError(f"Cannot write {output}: it holds results, which would be lost. Choose another name.")
-    tables.emit(lv.design(read, count, response=list(response) or "y", random_seed=random_seed), output)
-
-
-def _holds_results(path: str, inputs: Sequence[str]) -> bool:
-    """Whether it is an earlier sheet of these inputs, in which something has been filled in."""
-    if not Path(path).expanduser().is_file():
-        return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            old = lv.read_table(path)
-        except DataError:
-            return False
-    known = set(map(fold, inputs))
-    others = [name for name in old.columns if fold(name) not in known]
-    return len(others) < old.shape[1] and bool(old[others].notna().any(axis=None))
+    try:
+        inputs, rules = space_file.read_space(space)
+        read = lv.Space(inputs, rules)
+    except lv.DataError as error:
+        raise lv.DataError(f"Cannot read {space}: {error}") from None
+    if output not in (None, "-"):
+        check_format(output)
+        guard.check(output, [space_file.file_and_sheet(space)[0]], "design", inputs=read.inputs)
+    runs = lv.design(read, count, response=list(response) or "y", random_seed=random_seed)
+    if output and Path(output).suffix.lower() == ".xlsx":
+        write_workbook({"Sheet1": runs, SPACE_SHEET: space_sheet.as_table(inputs, read.constraints)}, output)
+        guard.remember(output)
+    else:
+        tables.emit(runs, output)

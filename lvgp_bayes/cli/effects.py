@@ -43,9 +43,9 @@ def effects(
     from lvgp_bayes.cli import tables
     from lvgp_bayes.results import inside
 
-    tables.check_output(output, [fit])
     loaded = lv.load(fit)
     schema = inside(loaded).schema
+    tables.check_output(output, [fit], [schema])
     known = [*schema.inputs, *schema.names]
     grids: dict[str, list[str]] = {}
     for pair in values:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from lvgp_bayes.cli import guard
 from lvgp_bayes.common import DataError
-from lvgp_bayes.files.output import PathLike, check_writable, write_bytes
+from lvgp_bayes.files.output import PathLike, write_bytes
 
 
 def check(path: str, inputs: Iterable[str | None], other_output: str | None) -> None:
@@ -14,7 +15,7 @@ def check(path: str, inputs: Iterable[str | None], other_output: str | None) -> 
         raise DataError(f"Cannot write {path}: choose a name that ends in .png, .svg or .pdf.")
     if other_output and Path(path).resolve() == Path(other_output).resolve():
         raise DataError(f"Cannot write both the table and the figure to {path}.")
-    check_writable(path, filter(None, inputs))
+    guard.check(path, inputs, "figure")
 
 
 def save(figure: Any, path: PathLike) -> None:

@@ -8,21 +8,20 @@ from typing import Any
 import click
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import names
+from lvgp_bayes.cli import fit_screen, guard, names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
-from lvgp_bayes.cli.console import in_flags, note
+from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.model_options import STRUCTURE, as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.cli.sections import Sectioned
 from lvgp_bayes.common import DataError, warn
-from lvgp_bayes.files.output import check_writable
 
 
 @click.command(
     cls=Sectioned,
     sections={
-        "Options": ("response", "output", "method", "check", "help"),
+        "Options": ("response", "output", "method", "check", "full", "force", "help"),
         "The table's columns": (),
         "Reading the file": shared.LAYOUT,
         "The model, unless --method is auto": ("model", *STRUCTURE),
@@ -49,19 +48,24 @@ from lvgp_bayes.files.output import check_writable
 )
 @option("--model", type=click.Choice(shared.MODELS), help="LVGP, or one of the paper's baselines. [default: lvgp]")
 @option("--check/--no-check", help="Score the fit on held-out rows, beside a linear model. [default: for mle, map]")
+@click.option("--full", is_flag=True, help="Print the whole summary of each fit. [default: one screen]")
+@shared.force
 @structure
 @shared.search
 @shared.sampler
 @option("--wild", type=click.Choice(["drop", "keep"]), help="auto: for responses far outside the rest. [default: drop]")
 @shared.layout
 @shared.running
-def fit(table: str, output: Sequence[str], method: str, model: str | None, check: bool | None, **options: Any) -> None:
-    """Fit a model to a table, save it, and print its summary and how it does on held-out rows.
+def fit(
+    table: str, output: Sequence[str], method: str, model: str | None, check: bool | None, full: bool, **options: Any
+) -> None:
+    """Fit a model to a table, save it, and print what it found and how it does on held-out rows.
 
     TABLE is delimited text, a workbook or Parquet. A row with a blank response is a run that failed or is running.
     With --response given more than once, each is fitted, and none is another's input.
     """
-    shape, settings = take_structure(options), take(options, *shared.SEARCH, *shared.SAMPLER, "wild")
+    shape = take_structure(options)
+    settings = take(options, *shared.SEARCH, *shared.SAMPLER, "wild")
     refuse(settings | dict.fromkeys(settings_for(method, settings)), f"does not apply to --method {method}")
     if method == "auto":
         refuse(shape | {"model": model}, "does not apply to --method auto, which chooses the model")
@@ -70,16 +74,18 @@ def fit(table: str, output: Sequence[str], method: str, model: str | None, check
     if "-" in output:
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
-    from lvgp_bayes.cli import known, sheets
+    from lvgp_bayes.cli import known, training
     from lvgp_bayes.models.registry import MODELS
 
-    responses, scheduler = options.pop("response"), options.pop("scheduler")
+    responses = options.pop("response")
+    scheduler = options.pop("scheduler")
     paths = _paths(output, responses)
     for path in paths:
-        check_writable(path, [table, *known.files(options["descriptors"])])
+        guard.check(path, [table, *known.files(options["descriptors"])], "fit")
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     # Every response is read and checked before any is fitted.
-    jobs = [sheets.training(table, response, responses, dict(options)) for response in responses]
+    jobs = [training.read_for(table, response, responses, dict(options)) for response in responses]
+    outcomes = []
     with cluster(scheduler, options["cores"]):
         for (data, response, arguments), path in zip(jobs, paths, strict=True):
             own = shape | ({"combine": names.split(shape["combine"], data.columns)} if "combine" in shape else {})
@@ -88,18 +94,21 @@ def fit(table: str, output: Sequence[str], method: str, model: str | None, check
             else:
                 built = MODELS[model](data, response, **arguments, **as_keywords(own))
                 result = built.sample(**settings, **run) if method == "nuts" else built.fit(method, **settings, **run)
-            # The warnings have gone to standard error already.
-            summary = re.sub(r"\n\nWarning: .*", "", result.summary())
             result.save(path)
-            _show("\n" * (path != paths[0]) + summary)
             if not options["quiet"]:
                 note(f"Saved the fit as {path}.")
             # A posterior's refits would take longer than the fit did.
-            if method in ("mle", "map") if check is None else check:
-                try:
-                    _show(f"\n{lv.check(result, **run)}")
-                except DataError as error:
-                    warn(f"The fit could not be checked on held-out rows. {error}")
+            is_checked = method in ("mle", "map") if check is None else check
+            outcomes.append(fit_screen.Outcome(response, path, result, _check(result, run) if is_checked else None))
+    click.echo("\n\n".join(map(fit_screen.full, outcomes)) if full else fit_screen.short(outcomes))
+
+
+def _check(result: Any, run: shared.Options) -> Any:
+    try:
+        return lv.check(result, **run)
+    except DataError as error:
+        warn(f"The fit could not be checked on held-out rows. {error}")
+        return None
 
 
 def _paths(outputs: Sequence[str], responses: Sequence[str]) -> list[str]:
@@ -107,12 +116,9 @@ def _paths(outputs: Sequence[str], responses: Sequence[str]) -> list[str]:
         raise click.UsageError("--response names a column twice.")
     paths = list(outputs)
     if len(outputs) == 1 < len(responses):
-        stem, suffix = outputs[0].removesuffix(Path(outputs[0]).suffix), Path(outputs[0]).suffix
+        suffix = Path(outputs[0]).suffix
+        stem = outputs[0].removesuffix(suffix)
         paths = [f"{stem}-{name}{suffix}" for name in (re.sub(r"[^-\w]+", "_", one).strip("_") for one in responses)]
     if len({str(Path(path)).casefold() for path in paths}) != len(responses) or len(paths) != len(responses):
         raise click.UsageError("Give -o once, or once for each --response with a different name each time.")
     return paths
-
-
-def _show(text: str) -> None:
-    click.echo("\n".join(map(in_flags, text.splitlines())))

@@ -14,7 +14,8 @@ def _pieces(value: str) -> list[str]:
 
 def split(values: Iterable[str] | None, columns: Collection[str] = ()) -> list[str]:
     """Split at commas, except inside double quotes and inside the name of one of `columns`."""
-    known, names = {fold(column) for column in columns}, []
+    known = {fold(column) for column in columns}
+    names = []
     for value in values or ():
         pieces = _pieces(value)
         if all(fold(piece) in known for piece in pieces):

@@ -107,7 +107,21 @@ running = group(
     option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
     quiet,
 )
-table_output = click.option(
-    "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .xlsx or .parquet. [default: standard output]"
+# The guard on outputs finds this flag in the context, so no command has to pass it on.
+FORCE = "lvgp_bayes.force"
+force = click.option(
+    "--force",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda context, _, given: context.meta.update({FORCE: given}),
+    help="Replace an output file, whatever it holds.",
 )
-LAYOUT, SEARCH, SAMPLER = names_of(layout), names_of(search), names_of(sampler)
+table_output = group(
+    click.option(
+        "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .xlsx or .parquet. [default: standard output]"
+    ),
+    force,
+)
+LAYOUT = names_of(layout)
+SEARCH = names_of(search)
+SAMPLER = names_of(sampler)

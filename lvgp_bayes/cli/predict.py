@@ -29,9 +29,10 @@ def predict(fit: str, table: str, output: str | None, no_noise: bool, **options:
     from lvgp_bayes.cli import tables
     from lvgp_bayes.results import inside, load
 
-    tables.check_output(output, [fit, table])
     loaded = load(fit)
-    also = [] if no_noise else inside(loaded).schema.measuring
-    rows, own = tables.read_new(table, inside(loaded).schema, tables.take_layout(options), also=also, output=output)
+    schema = inside(loaded).schema
+    also = [] if no_noise else schema.measuring
+    rows, own = tables.read_new(table, schema, tables.take_layout(options), also=also, output=output)
+    tables.check_output(output, [fit, table], [schema], repeats=own)
     predictions = loaded.predict(rows, include_noise=not no_noise, **take(options, "prob", "unseen", "missing"))
     tables.emit(tables.beside(own, predictions), output)

@@ -1,97 +1,173 @@
 """The sheet of an experiment: its runs that have no result yet, and more runs for it."""
 
-from collections.abc import Sequence
-from dataclasses import fields
-from pathlib import Path
+import shlex
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from lvgp_bayes.cli import tables
+from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import Options
-from lvgp_bayes.common import DataError, fold, listing, warn
-from lvgp_bayes.files.append import append_rows
+from lvgp_bayes.common import DataError, fold, quiet, warn
+from lvgp_bayes.files.append import append_rows, check_appendable, prepared_lines, without_early_results
+from lvgp_bayes.files.locking import locked
 from lvgp_bayes.files.output import check_writable
-from lvgp_bayes.tables import Roles, Schema, find_column, is_blank, make_table
+from lvgp_bayes.files.read import read_content, read_file, warn_of
+from lvgp_bayes.files.xlsx.references import address
+from lvgp_bayes.results.result import Result
+from lvgp_bayes.tables import BLANK, Factor, Numeric, Schema, find_column, is_blank, name_rows
+from lvgp_bayes.tables.appending import unfitted
 from lvgp_bayes.tables.matching import identities
-
-# What `predict` and `suggest` add, alone or after a response's name.
-_OURS = ("mean", "sd", "lower", "upper")
-
-
-def training(path: str, response: str, responses: Sequence[str], options: Options) -> tuple[pd.DataFrame, str, Options]:
-    """As `tables.read_training`, for one of the responses of a sheet in which some may be blank."""
-    others = tuple('"' + name.replace('"', '""') + '"' for name in responses if name != response)
-    if options.get("inputs") is None and others:
-        options["exclude"] = (*(options.get("exclude") or ()), *others)
-    data, response, arguments = tables.read_training(
-        path, options | {"response": [response]}, tables.take_layout(options)
-    )
-    if both := [name for name in arguments.get("inputs", ()) if fold(name) in map(fold, responses)]:
-        raise DataError(f"{both[0]!r} is a response, so it cannot be an input too.")
-    if "inputs" not in arguments and (pasted := _pasted(data, response, arguments)):
-        warn(f"Left out {listing(pasted)}: they are predictions. If they are inputs, name them in `inputs`.")
-        data = data.drop(columns=pasted)
-    if "missing" not in arguments and (blank := is_blank(data[response])).any() and not blank.all():
-        # Any other gap is still an error.
-        make_table(
-            data[~blank], response, Roles(**{f.name: arguments[f.name] for f in fields(Roles) if f.name in arguments})
-        )
-        arguments["missing"] = "drop"
-    return data, response, arguments
-
-
-def _pasted(data: pd.DataFrame, response: str, arguments: Options) -> list[str]:
-    """The columns that came with suggested runs, when those were pasted in whole."""
-    stems = [name.removesuffix("upper") for name in data.columns if name.endswith("upper")]
-    found = [stem + part for stem in stems if all(stem + part in data for part in _OURS) for part in _OURS]
-    found += [name for name in ("score", "probability", *(f"{stem}probability" for stem in stems)) if name in data]
-    used = [response, *(value for value in arguments.values() if isinstance(value, str))]
-    return [name for name in dict.fromkeys(found) if name not in used] if "score" in found and len(found) > 4 else []
 
 
 class Sheet:
-    def __init__(self, path: str, schema: Schema, layout: Options) -> None:
-        self.path, self.schema, self.layout = path, schema, layout
-        self.rows, self.cells = _read(path, schema, layout)
-        check_writable(path)
-        if Path(path).with_name(f"~${Path(path).name}").exists():
-            raise DataError(f"Cannot add to {path}: it is open in Excel, whose next save would undo that. Close it.")
+    """A table of runs, read with the column types of the fits that have these `schemas`."""
+
+    def __init__(self, path: str, schemas: Sequence[Schema], layout: Options) -> None:
+        self.path = path
+        self._layout = layout
+        self._responses = [schema.response for schema in schemas]
+        widest = max(schemas, key=lambda schema: len(schema.by_name))
+        self._wanted = replace(tables.wanted_for(widest), response=self._responses)
+        self.reading = read_file(path, self._wanted, **layout)
+        warn_of(path, self.reading.notes)
+        columns = {name: column for schema in schemas for name, column in schema.by_name.items()}
+        # A fit needs no column for an input that never varied.
+        optional = {one.name for schema in schemas for one in schema.constant}
+        present = set(map(fold, self.reading.table.columns))
+        self._inputs = {
+            find_column(self.reading.table, name): column
+            for name, column in columns.items()
+            if fold(name) in present or name not in optional
+        }
+        optional |= {name for name, column in columns.items() if BLANK in getattr(column, "levels", ())}
+        self._needed = [name for name, column in self._inputs.items() if column.name not in optional]
+        self._results = [name for name in self.reading.table if fold(name) in map(fold, self._responses)]
+        self.reading = without_early_results(self.reading, self._inputs, self._results)
+        self._prepared = prepared_lines(self.reading, self._needed, self._results)
+
+    def _complete(self) -> pd.DataFrame:
+        table = self.reading.table
+        return table[table[self._needed].notna().all(axis="columns")]
+
+    def runs(self) -> pd.DataFrame:
+        """The rows that have all their inputs."""
+        table = self.reading.table.drop(index=self._prepared)
+        runs = self._complete()
+        unmeasured = table[self._results].isna().all(axis="columns").to_numpy()
+        if (partial := unmeasured & ~table.index.isin(runs.index)).any():
+            warn(f"{self.path}: {name_rows(table.index, partial)} cannot count as pending, for lack of an input.")
+        return runs
+
+    def warn_if_newer(self, path: str, fit: Result) -> None:
+        """Say how many of the sheet's results the fit at `path` lacks."""
+        response = fit.schema.response
+        runs = self._complete()
+        if fold(response) not in map(fold, self._results):
+            return
+        with quiet():
+            lacked = unfitted(fit.table, runs, drops_outliers=fit.method == "auto")
+        if count := int(lacked.sum()):
+            command = shlex.join(["lvgp", "fit", self.path, "--response", response, "--method", fit.method, "-o", path])
+            warn(
+                f"The fit {path} lacks {count} result{'s' * (count > 1)} of {response!r} in {self.path} "
+                f"({name_rows(runs.index, lacked)}), and the new runs were chosen without "
+                f"{'them' if count > 1 else 'it'}. Refit first, with your other options as before: {command}"
+            )
 
     def append(self, runs: pd.DataFrame) -> None:
-        """Those of their columns that the sheet has, but for the response."""
-        names = {fold(name): name for name in self.rows.columns} | {name: name for name in self.rows.columns}
+        """Add those of their columns that the sheet has, but for the responses."""
+        table = self.reading.table
+        names = {fold(name): name for name in table.columns} | {name: name for name in table.columns}
         own = {name: names.get(name, names.get(fold(name))) for name in runs.columns}
-        wanted = [name for name in runs.columns if own[name] and fold(name) != fold(self.schema.response)]
-        inputs = [column for name, column in self.schema.by_name.items() if fold(name) in map(fold, wanted)]
+        rows = runs[[name for name in runs if own[name] and own[name] not in self._results]].rename(columns=own)
+        append_rows(
+            self.path,
+            self.reading,
+            rows,
+            prepared=self._prepared,
+            results=self._results,
+            date_orders={name: one.order for name, one in self._inputs.items() if isinstance(one, Numeric)},
+            layout=self._layout,
+            check=lambda copy: self._check(copy, rows),
+        )
 
-        def is_right(copy: Path) -> bool:
-            try:
-                rows, cells = _read(str(copy), self.schema, self.layout)
-                added = [
-                    pd.DataFrame({c.name: t[find_column(t, c.name)] for c in inputs})
-                    for t in (rows[-len(runs) :], runs)
-                ]
-                found, expected = identities(added, inputs)
-            except DataError:
-                return False
-            return cells[: -len(runs)].equals(self.cells) and bool((found == expected).all())
+    def _check(self, copy: bytes, rows: pd.DataFrame) -> None:
+        """Raise an error that names the first cell of the copy that does not read as it should."""
+        layout: Options = self._layout | {"sheet": self.reading.sheet}
+        try:
+            reading = read_content(copy, self._wanted, **layout)
+        except DataError as error:
+            raise DataError(f"it could not be read with them, as {error}") from None
+        old = self.reading.table.drop(index=self._prepared)
+        if missing := [name for name in [*self._inputs, *self._results] if name not in reading.table]:
+            raise DataError(f"its column {missing[0]!r} would no longer be found.")
+        table = without_early_results(reading, self._inputs, self._results).table
+        if len(table) < len(old) + len(rows) or not table.index[: len(old)].equals(old.index):
+            raise DataError(f"the rows after line {old.index.max()} would not be read as part of its table.")
+        for name in [*self._inputs, *self._results]:
+            # The cells are read together, since only some dates of a column show whether the day comes first.
+            parts = [old[name], rows[name]] if name in rows else [old[name]]
+            wanted = pd.concat([part.astype(object) for part in parts])
+            found = table[name].iloc[: len(wanted)]
+            if (wrong := ~_same(wanted, found, self._inputs.get(name))).any():
+                i = int(wrong.argmax())
+                raise DataError(self._misread(name, found.index[i], found.iloc[i], wanted.iloc[i]))
 
-        append_rows(self.path, runs[wanted].rename(columns=own), int(self.rows.index[-1]), self.layout, is_right)
+    def _misread(self, name: str, line: int, found: object, wanted: object) -> str:
+        body = self.reading.body
+        cell = f"line {line} of {name!r}"
+        if body is not None:
+            cell = f"cell {address(line, body.positions[self.reading.table.columns.get_loc(name)])} ({cell})"
+        if line in self._prepared and pd.notna(self.reading.table.loc[line, name]):
+            return (
+                f"{cell} holds {found} already, and the new run has {wanted}. Complete that row or clear the cell. "
+                f"If {name!r} is no input, fit again without it (--exclude)."
+            )
+        return f"{cell} would be read as {found}, and not as {wanted}. Give the whole column one format."
 
 
-def _read(path: str, schema: Schema, layout: Options) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return tables.read_new(path, schema, layout, also=[schema.response])
+def _same(wanted: pd.Series, found: pd.Series, column: Numeric | Factor | None) -> np.ndarray:
+    """Which cells have the same value, however each is stored."""
+    same = is_blank(wanted) & is_blank(found)
+    both = ~is_blank(wanted) & ~is_blank(found)
+    if column is None:
+        same[both] = [a == b or fold(str(a)) == fold(str(b)) for a, b in zip(wanted[both], found[both], strict=True)]
+    elif both.any():
+        with quiet():
+            first, second = identities([one[both].to_frame(column.name) for one in (wanted, found)], [column])
+        same[both] = first == second
+    return same
 
 
-def running(path: str | None, sheet: Sheet | None, schema: Schema, layout: Options) -> pd.DataFrame | None:
+@contextmanager
+def held(path: str | None, schemas: Sequence[Schema], layout: Options) -> Iterator[Sheet | None]:
+    """The sheet to add to. A second command waits for this one, and so finds its runs pending."""
+    if path is None:
+        yield None
+        return
+    check_writable(path)
+    with locked(path, lambda: note(f"Waiting for another command to finish with {path}.")):
+        sheet = Sheet(path, schemas, layout)
+        check_appendable(path, sheet.reading)
+        yield sheet
+
+
+def running(path: str | None, sheet: Sheet | None, schemas: Sequence[Schema], layout: Options) -> pd.DataFrame | None:
     """The rows of a table of pending runs and of the sheet. `suggest` passes over those that the fit has."""
-    found = [] if sheet is None else [sheet.rows]
+    runs = None if sheet is None else sheet.runs()
+    if path is None:
+        return runs
     try:
-        found += [] if path is None else [_read(path, schema, layout)[0]]
+        pending = Sheet(path, schemas, layout).runs()
     except DataError as error:
-        if "no rows below its header" not in str(error):  # Nothing is running.
-            raise
-    if len(found) < 2:
-        return found[0] if found else None
-    names = {fold(name): name for name in found[0].columns}
-    return pd.concat([found[0], found[1].rename(columns=lambda name: names.get(fold(name), name))])
+        if "no rows below its header" in str(error):  # Nothing is running.
+            return runs
+        raise
+    if runs is None:
+        return pending
+    names = {fold(name): name for name in runs.columns}
+    return pd.concat([runs, pending.rename(columns=lambda name: names.get(fold(name), name))])

@@ -1,6 +1,8 @@
 """lvgp suggest."""
 
+import os
 import re
+import sys
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -8,6 +10,7 @@ import click
 
 import lvgp_bayes as lv
 from lvgp_bayes.cli import options as shared
+from lvgp_bayes.cli import screen
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.cli.sections import Sectioned
@@ -37,7 +40,11 @@ _GOALS = (
     "--goal", multiple=True, metavar="GOAL", help="Such as 'yield max', 'cost <= 2.2' or 'pH == 7'. May be repeated."
 )
 @option("--count", type=shared.COUNT, metavar="K", help="The number of runs. [default: 1]")
-@option("--space", metavar="SPACE.toml", help="The runs that can be done. [default: what the fit's table shows]")
+@option(
+    "--space",
+    metavar="FILE",
+    help="The runs that can be done: TOML, or BOOK.xlsx[#SHEET]. [default: as the fit's table]",
+)
 @option("--candidates", metavar="TABLE", help="The runs to choose from.")
 @click.option("--fixed", multiple=True, metavar="COL=VALUE", help="Hold an input at a value. May be repeated.")
 @option("--pending", metavar="TABLE", help="Runs that have begun, and have no result yet.")
@@ -50,6 +57,7 @@ _GOALS = (
     help="Expected improvement, Thompson sampling or pure exploration. [default: ei]",
 )
 @option("--unseen", type=click.Choice(["error", "prior"]), help="As for predict. [default: error]")
+@click.option("--full", is_flag=True, help="Show every column on a terminal, even if they do not fit its width.")
 @shared.table_output
 @shared.layout
 @shared.seed
@@ -61,6 +69,7 @@ def suggest(
     fixed: Sequence[str],
     cost: Sequence[str],
     output: str | None,
+    full: bool,
     **options: Any,
 ) -> None:
     """Suggest the next runs to do, from a fit of each response.
@@ -75,11 +84,15 @@ def suggest(
         refuse({name: options[name] for name in shared.LAYOUT}, reason)
 
     from lvgp_bayes.cli import sheets, tables
+    from lvgp_bayes.files.workbook import SPACE_SHEET
+    from lvgp_bayes.planning.space.space_file import file_and_sheet
     from lvgp_bayes.results import inside
 
-    tables.check_output(output, [*fit, *paths.values(), options["space"]])
-    loaded, layout = [lv.load(path) for path in fit], tables.take_layout(options)
+    loaded = [lv.load(path) for path in fit]
     schemas = [inside(one).schema for one in loaded]
+    space_file = options["space"] and file_and_sheet(options["space"])[0]
+    tables.check_output(output, [*fit, *paths.values(), space_file], schemas)
+    layout = tables.take_layout(options)
     schema = max(schemas, key=lambda one: len(one.by_name))
     how = take(options, "target", "count", "space", "source", "strategy", "unseen", "random_seed")
     how |= {"maximize": maximize} if maximize or minimize else {}
@@ -90,18 +103,45 @@ def suggest(
     if "candidates" in paths:
         also = [name for one in schemas for name in one.measuring]
         how["candidates"], own = tables.read_new(paths["candidates"], schema, layout, also=also, output=output)
-    sheet = sheets.Sheet(paths["append"], schema, layout) if "append" in paths else None
-    found = lv.suggest(loaded, pending=sheets.running(paths.get("pending"), sheet, schema, layout), **how)
-    names, space = found.attrs["added"], found.attrs.get("space")
-    runs, added = found.iloc[:, : -len(names)], found.iloc[:, -len(names) :].set_axis(names, axis="columns")
-    if space and "space" not in how:
-        note("The runs were chosen from what the table shows:\n" + re.sub("(?m)^", "  ", space))
-    if sheet:
-        sheet.append(runs)
-        note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
+    with sheets.held(paths.get("append"), schemas, layout) as sheet:
+        if sheet and space_file in sheet.reading.sheets and not os.path.exists(space_file):
+            how["space"] = f"{sheet.path}#{space_file}"
+        found = lv.suggest(loaded, pending=sheets.running(paths.get("pending"), sheet, schemas, layout), **how)
+        names = found.attrs["added"]
+        runs = found.iloc[:, : -len(names)]
+        added = found.iloc[:, -len(names) :].set_axis(names, axis="columns")
+        if (space := found.attrs.get("space")) and "space" not in how:
+            note("The runs were chosen from what the table shows:\n" + re.sub("(?m)^", "  ", space))
+            if sheet and SPACE_SHEET in map(str.casefold, sheet.reading.sheets):
+                note(f"To use the workbook's sheet {SPACE_SHEET!r} in its place, give --space {sheet.path}.")
+        if sheet:
+            sheet.append(runs)
+            note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
+            for path, one in zip(fit, loaded, strict=True):
+                sheet.warn_if_newer(path, inside(one))
     if own is not None:
         runs = own.loc[runs.index].assign(**{name: runs[name].array for name in runs if name not in own})
-    tables.emit(tables.beside(runs, added), output)
+    table = tables.beside(runs, added)
+    if output is None and sys.stdout.isatty() and not full and not screen.fits(table):
+        tables.emit(_narrow(table, [one.response for one in schemas]), None)
+        note("In brackets is each prediction's 95% interval. --full shows every column.")
+    else:
+        tables.emit(table, output)
+
+
+def _narrow(table: Any, responses: Sequence[str]) -> Any:
+    """For a terminal: one column for each response's prediction, and no score."""
+    shown = table.drop(columns="score")
+    for response in responses:
+        stem = f"{response}_" if len(responses) > 1 else ""
+        parts = [stem + part for part in ("mean", "sd", "lower", "upper")]
+        if set(parts) <= set(shown):
+            cells = [f"{mean:.4g} ({lower:.3g} to {upper:.3g})" for mean, _, lower, upper in shown[parts].to_numpy()]
+            shown.insert(shown.columns.get_loc(parts[0]), response, cells, allow_duplicates=True)
+            shown = shown.drop(columns=parts)
+    if "probability" in shown and shown["probability"].dtype.kind == "f":
+        shown["probability"] = shown["probability"].round(2)
+    return shown
 
 
 def pairs(given: Sequence[str], names: Collection[str], flag: str, form: str) -> dict[str, str]:

@@ -10,14 +10,14 @@ from typing import Any
 import click
 import pandas as pd
 
-from lvgp_bayes.cli import known, names
+from lvgp_bayes.cli import guard, known, names, screen
 from lvgp_bayes.cli.options import LAYOUT, Options, refuse, take
 from lvgp_bayes.common import fold, warn
-from lvgp_bayes.files.output import check_writable
-from lvgp_bayes.files.read import read_wanted
+from lvgp_bayes.files.append import prepared_lines, without_early_results
+from lvgp_bayes.files.read import Reading, read_file, read_wanted, warn_of
 from lvgp_bayes.files.wanted import Wanted
 from lvgp_bayes.files.write import check_format, write_table
-from lvgp_bayes.tables import Factor, Roles, Schema, find_column, find_columns
+from lvgp_bayes.tables import Factor, Roles, Schema, find_column, find_columns, name_rows
 
 
 def take_layout(options: Options) -> Options:
@@ -29,11 +29,13 @@ def take_layout(options: Options) -> Options:
 
 def read_training(path: str, options: Options, layout: Options) -> tuple[pd.DataFrame, str, Options]:
     """The table, its response, and the models' arguments that say how to use it. Those options are removed."""
-    (response, *more), noise = options.pop("response"), options.pop("noise")
+    response, *more = options.pop("response")
+    noise = options.pop("noise")
     if more:
         raise click.UsageError("Only lvgp fit takes --response more than once. Run this command for each response.")
     lists = take(options, "inputs", "exclude", "categorical", "text", "blocks")
-    described, ordered = options.pop("descriptors"), options.pop("ordered")
+    described = options.pop("descriptors")
+    ordered = options.pop("ordered")
     informed = [*known.factors([*described, *ordered]), *filter(None, [options["source"]])]
     if "inputs" in lists:
         refuse({"exclude": lists.get("exclude")}, "cannot be used with --inputs")
@@ -52,7 +54,9 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
         text=[name for name in names.readings(lists.get("text")) if name not in reserved],
         strict=True,
     )
-    table, _ = read_wanted(path, wanted, **layout)
+    reading = read_file(path, wanted, **layout)
+    warn_of(path, reading.notes)
+    table = reading.table
     chosen = {key: find_columns(table, names.split(values, table.columns)) for key, values in lists.items()}
     arguments = take(options, *(role.name for role in fields(Roles)))
     arguments |= sized | ({"limits": _limits(arguments["limits"])} if "limits" in arguments else {})
@@ -66,7 +70,25 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     response = find_column(table, response)
     if response in chosen.get("exclude", []):
         raise click.UsageError(f"--exclude names the response, {response!r}.")
-    return table.drop(columns=chosen.get("exclude", [])), response, arguments
+    excluded = chosen.get("exclude", [])
+    inputs = [name for name in chosen.get("inputs", table.columns) if name not in (response, *excluded)]
+    reading = without_early_results(reading, inputs, [response])
+    table = reading.table.drop(columns=excluded)
+    if arguments.get("blank_as_level"):
+        inputs = [
+            name for name in inputs if table[name].dtype.kind in "if" and name not in chosen.get("categorical", ())
+        ]
+    return _without_prepared(table, reading, inputs, response), response, arguments
+
+
+def _without_prepared(table: pd.DataFrame, reading: Reading, inputs: Sequence[str], response: str) -> pd.DataFrame:
+    """Leave out the rows that wait for a run. An input shows them if it is filled down to some row, and no further."""
+    filled = table[list(inputs)].notna()
+    telling = [name for name in inputs if filled[name].iloc[0] and filled[name].is_monotonic_decreasing]
+    prepared = table.index.isin(prepared_lines(reading, telling, [response]))
+    if (shows_result := prepared & table[response].notna().to_numpy()).any():
+        warn(f"Left out {name_rows(table.index, shows_result)}, where inputs are blank and {response!r} is a formula.")
+    return table[~prepared]
 
 
 def _limits(text: str) -> list[float | None]:
@@ -82,20 +104,24 @@ def _number(text: str) -> float | None:
     return None
 
 
-def read_new(
-    path: str, schema: Schema, layout: Options, *, also: Sequence[str] = (), output: str | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """New rows in a fit's column types, and the same rows to repeat in `output`. `also` names further numbers."""
+def wanted_for(schema: Schema, also: Sequence[str] = ()) -> Wanted:
+    """A fit's column types. `also` names further numbers."""
     columns = [*schema.by_name.values(), *schema.blocks]
     factors = [column for column in columns if isinstance(column, Factor)]
-    wanted = Wanted(
+    return Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],
         response=[name for name in also if name == schema.response],
         categorical=[factor.name for factor in factors if factor.kind != "text"],
         levels={factor.name: list(map(str, factor.levels)) for factor in factors},
         expected=[column.name for column in columns],
     )
-    table, written = read_wanted(path, wanted, echo=True, **layout)
+
+
+def read_new(
+    path: str, schema: Schema, layout: Options, *, also: Sequence[str] = (), output: str | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """New rows in a fit's column types, and the same rows to repeat in `output`."""
+    table, written = read_wanted(path, wanted_for(schema, also), echo=True, **layout)
     if output and Path(output).suffix.lower() in (".xlsx", ".parquet"):
         # These formats have types, so a number stays a number.
         written = written.assign(**{name: table[name] for name in table if table[name].dtype.kind in "ifb"})
@@ -104,7 +130,8 @@ def read_new(
 
 def beside(own: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     """The user's columns and then ours. Programs look for ours by name, so in a clash the user's are renamed."""
-    taken, renamed = {fold(name) for name in [*own.columns, *results.columns]}, {}
+    taken = {fold(name) for name in [*own.columns, *results.columns]}
+    renamed = {}
     for name in own.columns.intersection(results.columns):
         new = f"{name}_input"
         while fold(new) in taken:
@@ -117,22 +144,22 @@ def beside(own: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([own.rename(columns=renamed), results], axis="columns")
 
 
-def check_output(output: str | None, inputs: Iterable[Any]) -> None:
+def check_output(
+    output: str | None, reads: Iterable[Any], schemas: Sequence[Schema] = (), repeats: pd.DataFrame | None = None
+) -> None:
+    """Guard a command's -o, before its work. With its fits' `schemas`, more earlier outputs are recognised."""
     if output not in (None, "-"):
         check_format(output)
-        check_writable(output, [path for path in inputs if path])
+        inputs = [name for schema in schemas for name in schema.by_name]
+        guard.check(output, reads, inputs=inputs, responses=[schema.response for schema in schemas], repeats=repeats)
 
 
 def emit(table: pd.DataFrame, output: str | None) -> None:
     """Write a table to a file, as CSV to a pipe, or aligned to a terminal."""
     if output not in (None, "-"):
         write_table(table, output)
+        guard.remember(output)
     elif output is None and sys.stdout.isatty():
-        click.echo(aligned(table))
+        click.echo(screen.aligned(table))
     else:
         write_table(table, sys.stdout)
-
-
-def aligned(table: pd.DataFrame, most: int = 200) -> str:
-    text = table.to_string(index=False, float_format="{:.5g}".format, na_rep="", max_rows=most)
-    return text + (f"\n{len(table):,} rows. Use -o FILE to get them all." if len(table) > most else "")

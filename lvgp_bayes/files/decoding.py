@@ -18,7 +18,7 @@ _WAY_OUT = "Save it as UTF-8, or name its encoding with encoding= (--encoding)."
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """Return the text as UTF-8, with no byte-order mark or end-of-file padding."""
-    encoding = encoding or _marked(content)
+    encoding = encoding or marked_encoding(content)
     try:
         text = content.decode(encoding) if encoding else _unmarked(content, notes)
         content = text.lstrip("\ufeff").rstrip("\0\x1a").encode()
@@ -31,7 +31,8 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     return content
 
 
-def _marked(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, where a byte-order mark or the zero bytes show it."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding

@@ -22,6 +22,7 @@ class Grid:
     lines: np.ndarray  # (rows,) where each record starts in the file, from 1
     lengths: np.ndarray  # (rows,) cells in each record before it was padded
     stored: np.ndarray  # (rows, columns) true where a workbook holds a number, which has no locale
+    positions: Sequence[int]  # (columns,) where each column stands in the file, from 0
     delimiter: str | None = None
     quoted: bool = False  # whether records open with a quote, as R's row names do
 
@@ -46,7 +47,12 @@ class Grid:
         )
 
     def select(self, columns: Sequence[int]) -> "Grid":
-        return replace(self, columns=[self.columns[j] for j in columns], stored=self.stored[:, list(columns)])
+        return replace(
+            self,
+            columns=[self.columns[j] for j in columns],
+            stored=self.stored[:, list(columns)],
+            positions=[self.positions[j] for j in columns],
+        )
 
 
 def from_records(chunks: Iterable[pa.Array], lines: np.ndarray) -> Grid:
@@ -61,7 +67,7 @@ def from_records(chunks: Iterable[pa.Array], lines: np.ndarray) -> Grid:
     columns = [
         strip(records.values.take(pa.array(offsets[:-1] + j, mask=lengths <= j)).fill_null("")) for j in range(width)
     ]
-    return Grid(columns, lines, lengths, np.zeros((len(lines), width), bool))
+    return Grid(columns, lines, lengths, np.zeros((len(lines), width), bool), range(width))
 
 
 def strip(cells: pa.Array) -> pa.Array:

@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lvgp_bayes.common import DataError
@@ -60,7 +60,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror or error}.") from None
+        # Windows lets no program replace a file that another has open.
+        in_use = isinstance(error, PermissionError) and os.name == "nt"
+        advice = " If it is open in Excel or another program, close it." if in_use else ""
+        raise DataError(f"Cannot write {path}: {error.strerror or error}.{advice}") from None
 
 
 def _replace(target: Path) -> Iterator[Path]:
@@ -74,10 +77,24 @@ def _replace(target: Path) -> Iterator[Path]:
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, temporary)
+            _copy_access(target, temporary)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Keep a shared file open to those who share it. Only root may give a file to another owner."""
+    if hasattr(os, "chown"):
+        status = old.stat()
+        for owner in (-1, status.st_uid):
+            with suppress(OSError):
+                os.chown(new, owner, status.st_gid)
+    if hasattr(os, "listxattr"):  # Linux keeps access lists there.
+        with suppress(OSError):
+            for name in os.listxattr(old):
+                os.setxattr(new, name, os.getxattr(old, name))
+    shutil.copymode(old, new)
 
 
 def _is_stream(target: Path) -> bool:

@@ -104,6 +104,6 @@ def _column(
     elif kind != TEXT and role not in ("text", "numeric"):
         return values.to_pandas().array  # categories keep their order, and dates their type
     cells = strip(values.cast(TEXT).fill_null(""))
-    grid = Grid([cells], lines, np.ones_like(lines), np.zeros((len(lines), 1), bool))
+    grid = Grid([cells], lines, np.ones_like(lines), np.zeros((len(lines), 1), bool), [0])
     wanted = Wanted(numeric=[name]) if role == "numeric" else Wanted(text=[name])
     return convert(grid, [name], wanted if levels is None else Wanted(levels={name: levels}), decimal, notes)[0][name]

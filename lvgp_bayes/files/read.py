@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from lvgp_bayes.files import limits, parquet, workbook
 from lvgp_bayes.files.cells import convert
 from lvgp_bayes.files.decoding import to_utf8
 from lvgp_bayes.files.delimited import read_delimited
+from lvgp_bayes.files.grid import Grid
 from lvgp_bayes.files.layout import find_table
 from lvgp_bayes.files.output import PathLike
 from lvgp_bayes.files.wanted import Wanted
@@ -91,8 +93,46 @@ def read_table(
     return table.reset_index(drop=True)
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A table, indexed by line, and where in its file it lies. `written` has its cells as they were written."""
+
+    content: bytes
+    table: pd.DataFrame
+    written: pd.DataFrame
+    notes: list[str]
+    whole: Grid | None = None  # Every cell of the file or sheet. A Parquet file has no grid.
+    body: Grid | None = None  # The cells of `table`.
+    sheet: str | None = None
+    sheets: Sequence[str] = ()
+
+
 def read_wanted(
-    path: PathLike,
+    path: PathLike, wanted: Wanted, *, echo: bool = False, **layout: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table, indexed by line, and with `echo` also its cells as they were written, but for decimal commas."""
+    reading = read_file(path, wanted, echo=echo, **layout)
+    warn_of(path, reading.notes)
+    return reading.table, reading.written
+
+
+def warn_of(path: PathLike, notes: Iterable[str]) -> None:
+    for note in notes:
+        warn(f"{Path(path).name}: {note}")
+
+
+def read_file(path: PathLike, wanted: Wanted, *, echo: bool = False, **layout: Any) -> Reading:
+    """As `read_content`, for a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Give the path of a table file, not a {type(path).__name__}.")
+    try:
+        return read_content(content_of(path), wanted, echo=echo, **layout)
+    except DataError as error:
+        raise DataError(f"Cannot read {path}: {error}") from None
+
+
+def read_content(
+    content: bytes,
     wanted: Wanted,
     *,
     echo: bool = False,
@@ -102,35 +142,28 @@ def read_wanted(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table, indexed by line, and with `echo` also its cells as they were written, but for decimal commas."""
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"Give the path of a table file, not a {type(path).__name__}.")
+) -> Reading:
+    """Read a file's bytes with the options of `read_table`. Its guesses are noted, and not yet warned of."""
     header = bool(header) if isinstance(header, np.bool_) else header
     names = None if names is None else _listed(names)
     known = wanted.known | {fold(name) for name in names or ()} - {""}
     notes: list[str] = []
-    try:
-        _check_options(header, names, decimal, set(wanted.text) & set(wanted.numeric))
-        content = _content(path)
-        is_workbook = content.startswith(workbook.SIGNATURES)
-        if sheet is not None and not is_workbook:
-            raise DataError(f"it is not a workbook, so it has no sheet {sheet!r}.")
-        if content.startswith(parquet.SIGNATURE) and b"\0" in content:
-            table, written = parquet.read_parquet(content, wanted, decimal, notes)
-        else:
-            if is_workbook:
-                grid = workbook.read_workbook(content, sheet, notes)
-            else:
-                grid = read_delimited(to_utf8(content, encoding, notes), delimiter, known, notes)
-            titles, grid = find_table(grid, header, names, known, bool(wanted.expected), notes)
-            arrays = convert(grid, titles, wanted, decimal, notes, echo=echo)
-            table, written = (pd.DataFrame(columns, index=grid.lines, copy=False) for columns in arrays)
-    except DataError as error:
-        raise DataError(f"Cannot read {path}: {error}") from None
-    for note in notes:
-        warn(f"{Path(path).name}: {note}")
-    return table.rename_axis("line"), written.rename_axis("line")
+    _check_options(header, names, decimal, set(wanted.text) & set(wanted.numeric))
+    is_workbook = content.startswith(workbook.SIGNATURES)
+    if sheet is not None and not is_workbook:
+        raise DataError(f"it is not a workbook, so it has no sheet {sheet!r}.")
+    if content.startswith(parquet.SIGNATURE) and b"\0" in content:
+        table, written = parquet.read_parquet(content, wanted, decimal, notes)
+        return Reading(content, table.rename_axis("line"), written.rename_axis("line"), notes)
+    chosen, sheets = None, list[str]()
+    if is_workbook:
+        whole, chosen, sheets = workbook.read_workbook(content, sheet, notes)
+    else:
+        whole = read_delimited(to_utf8(content, encoding, notes), delimiter, known, notes)
+    titles, body = find_table(whole, header, names, known, bool(wanted.expected), notes)
+    arrays = convert(body, titles, wanted, decimal, notes, echo=echo)
+    table, written = (pd.DataFrame(columns, pd.Index(body.lines, name="line"), copy=False) for columns in arrays)
+    return Reading(content, table, written, notes, whole, body, chosen, sheets)
 
 
 def _listed(names: Iterable[object]) -> list[str]:
@@ -148,7 +181,7 @@ def _check_options(header: object, names: list[str] | None, decimal: str | None,
         raise DataError(f"{listing(sorted(both))} cannot be both text and numeric.")
 
 
-def _content(path: PathLike) -> bytes:
+def content_of(path: PathLike) -> bytes:
     content = bytearray()
     try:
         with open(os.path.expanduser(path), "rb") as file:

@@ -25,7 +25,7 @@ def main() -> None:
 
         resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    content, wanted, max_cells, max_characters = pickle.load(sys.stdin.buffer)
+    content, wanted, passed_over, max_cells, max_characters = pickle.load(sys.stdin.buffer)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except PasswordError:
@@ -34,17 +34,18 @@ def main() -> None:
     names = [sheet.name for sheet in sheets]
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     _send((names, visible))
-    name = _first_table(book, visible or names) if wanted is None else _named(wanted, names)
+    tables = [name for name in visible if name.casefold() != passed_over]
+    name = _first_table(book, tables or visible or names) if wanted is None else _named(wanted, names)
     if name is None:
         return
     sheet = book.get_sheet_by_name(name)
     height, width = (sheet.end[0] + 1, sheet.width) if sheet.end else (0, 0)
     errors, merged = runpy.run_path(str(Path(__file__).with_name("sheet_marks.py")))["marks"](content, name)
-    _send((name, height, width, errors))
+    top, left = sheet.start or (0, 0)
+    _send((name, height, left, width, errors))
     if height * width > max_cells:
         return
     rows = sheet.to_python()
-    top, left = sheet.start or (0, 0)
     for (first, column), (last, _) in sheet.merged_cell_ranges or merged:
         # A value merged down a column belongs to each of its rows.
         if first >= top and 0 <= column - left < width:

@@ -1,9 +1,10 @@
 """Writing a table so that it reads back the same, and so that no label runs as a formula."""
 
+import datetime
 import io
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,9 +16,11 @@ import pyarrow.parquet as pq
 from lvgp_bayes.common import DataError
 from lvgp_bayes.files.formulas import protect
 from lvgp_bayes.files.grid import TEXT, matches
-from lvgp_bayes.files.output import PathLike, replacing
+from lvgp_bayes.files.output import PathLike, replacing, write_bytes
 
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+_SHEET_ROWS = 1_048_576
+_SHEET_COLUMNS = 16_384
+_CELL_CHARACTERS = 32_767
 _CHUNK = 100_000
 
 
@@ -32,12 +35,17 @@ def write_table(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
     suffix = check_format(target)
     with replacing(target) as temporary, temporary.open("wb") as file:
         if suffix == ".xlsx":
-            file.write(_workbook(frame, target))
+            file.write(_workbook({"Sheet1": frame}, target))
         elif suffix == ".parquet":
             arrays = [_typed(column) for _, column in frame.items()]
             pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), file)
         else:
             file.writelines(part.encode() for part in _delimited(frame, "\t" if suffix == ".tsv" else ","))
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], target: PathLike) -> None:
+    """Write an .xlsx file with a sheet for each frame."""
+    write_bytes(target, _workbook(sheets, target))
 
 
 def check_format(target: PathLike) -> str:
@@ -93,31 +101,41 @@ class _Exact(float):
         return repr(float(self))
 
 
-def _workbook(frame: pd.DataFrame, target: PathLike) -> bytes:
+def _workbook(sheets: Mapping[str, pd.DataFrame], target: PathLike) -> bytes:
     import xlsxwriter  # only this format needs it
 
-    if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+    if any(len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS for frame in sheets.values()):
         raise DataError(f"Cannot write {target}: the table is larger than an Excel sheet. Write .csv or .parquet.")
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        for j, (name, column) in enumerate(frame.items()):
-            cells = column.astype(object).where(column.notna(), None).tolist()
-            cells = texts(column).to_pylist() if column.dtype.kind == "M" else cells
-            # Wide enough to read the names and labels of a sheet that is to be filled in.
-            widest = max(len(cell) for cell in [str(name), *cells[:100]] if isinstance(cell, str))
-            sheet.set_column(j, j, min(max(widest + 2, 10), 50))
-            for i, cell in enumerate([str(name), *cells]):
-                if isinstance(cell, str) and len(cell) > _CELL_CHARACTERS:
+        day = book.add_format({"num_format": "yyyy-mm-dd"})
+        moment = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
+        for title, frame in sheets.items():
+            sheet = book.add_worksheet(title)
+            for j, (name, column) in enumerate(frame.items()):
+                cells = [str(name), *column.astype(object).where(column.notna(), None)]
+                if any(isinstance(cell, str) and len(cell) > _CELL_CHARACTERS for cell in cells):
                     raise DataError(f"Cannot write {target}: column {name!r} has text too long for Excel. Write .csv.")
-                _write_cell(sheet, i, j, cell)
+                # Wide enough to read the names and labels of a sheet that is to be filled in.
+                widest = max(len(str(cell)) for cell in cells[:100] if isinstance(cell, str | datetime.date))
+                sheet.set_column(j, j, min(max(widest + 2, 10), 50))
+                timed = any(isinstance(cell, datetime.datetime) and cell.time() != datetime.time() for cell in cells)
+                for i, cell in enumerate(cells):
+                    _write_cell(sheet, i, j, cell, moment if timed else day)
     return content.getvalue()
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: object) -> None:
+def _write_cell(sheet: Any, row: int, column: int, cell: object, date_format: Any) -> None:
     if isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
     elif (isinstance(cell, float) and math.isfinite(cell)) or (isinstance(cell, int) and abs(cell) <= 2**53):
         sheet.write_number(row, column, _Exact(cell))
+    elif isinstance(cell, datetime.date) and _is_excel_date(pd.Timestamp(cell)):
+        sheet.write_datetime(row, column, pd.Timestamp(cell).to_pydatetime(), date_format)
     elif cell is not None:
         sheet.write_string(row, column, str(cell))
+
+
+def _is_excel_date(date: pd.Timestamp) -> bool:
+    """Excel has no time zones, miscounts the days of 1900, and would round a fraction of a second."""
+    return date.tzinfo is None and date.year > 1900 and not date.microsecond and not date.nanosecond

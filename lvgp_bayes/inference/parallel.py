@@ -1,9 +1,10 @@
 """Running independent tasks through joblib, with one BLAS thread each."""
 
+import copy
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, closing
 from functools import cache
 from typing import Any, TypeVar
 
@@ -63,13 +64,17 @@ def run(tasks: Sequence[Callable[[], T]], n_jobs: int, done: Callable[[T], objec
 
 
 def _in_workers(tasks: Sequence[Callable[[], T]], n_jobs: int) -> Generator[T, None, None]:
-    calls, backend = [joblib.delayed(_run_one)(task) for task in tasks], joblib.parallel.get_active_backend()[0]
-    with ExitStack() as stack:
-        if not isinstance(backend, joblib.parallel.LokyBackend):
-            # The tasks may be threads of this process. Two that each change a setting of the process and put it back,
-            # as libraries do with the warning filters, can leave the change behind, or undo it too soon.
-            stack.enter_context(warnings.catch_warnings())
-            stack.enter_context(one_thread())
+    calls = [joblib.delayed(_run_one)(task) for task in tasks]
+    backend, _ = joblib.parallel.get_active_backend()
+    if isinstance(backend, joblib.parallel.LokyBackend):
+        # `one_thread` cannot reach Apple's Accelerate, which obeys only the environment that a process starts with.
+        backend = copy.copy(backend)
+        backend.inner_max_num_threads = 1
+        yield from joblib.Parallel(n_jobs, backend, return_as="generator", max_nbytes=None)(calls)
+        return
+    # The tasks may be threads of this process. Two that each change a setting of the process and put it back,
+    # as libraries do with the warning filters, can leave the change behind, or undo it too soon.
+    with warnings.catch_warnings(), one_thread():
         if backend.supports_return_generator:
             yield from joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)(calls)
             return

@@ -1,5 +1,7 @@
 """More rows for a table."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from lvgp_bayes.common import DataError, fold, warn
+from lvgp_bayes.tables.coding import make_table
 from lvgp_bayes.tables.columns import BLANK, Factor, Numeric
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.matching import identities
+from lvgp_bayes.tables.outliers import wild_rows
 from lvgp_bayes.tables.schema import Schema
 from lvgp_bayes.tables.table import Table
 
@@ -21,7 +25,8 @@ def appended(
     before: Table, given: pd.DataFrame, missing: str, repeats: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fit's table with the new rows under it, in its own spelling, and the runs that still have no response."""
-    old, schema = before.frame(), before.schema
+    old = before.frame()
+    schema = before.schema
     present = {fold(name) for name in given.columns}
     implied = {c.name: old[c.name].iloc[0] for c in schema.constant if fold(c.name) not in present}
     given = given.assign(**implied)
@@ -33,7 +38,8 @@ def appended(
     gaps = {name: is_blank(new[name]) for name in new if name not in factors or BLANK not in factors[name].levels}
     if missing == "error":
         refuse_missing(new.index, gaps, "Fill them in, or pass missing='drop' to leave those rows out.")
-    incomplete, tried = np.any(list(gaps.values()), axis=0), new[gaps[schema.response]]
+    incomplete = np.any(list(gaps.values()), axis=0)
+    tried = new[gaps[schema.response]]
     if incomplete.all() and not len(tried):
         raise DataError("There is no complete new row to update the fit with.")
     if incomplete.any():
@@ -54,7 +60,8 @@ def appended(
     columns: dict[str, Any] = {}
     for name in old.columns:
         if name in factors:
-            known, (codes, unseen) = factors[name].encode([old[name]])[0], factors[name].encode([new[name]])
+            known, _ = factors[name].encode([old[name]])
+            codes, unseen = factors[name].encode([new[name]])
             levels = [*factors[name].levels, *unseen]
             column = pd.Categorical.from_codes(np.r_[known, codes], pd.Index(levels))
             columns[name] = column.set_categories([level for level in levels if level != BLANK])
@@ -92,13 +99,45 @@ def _warn_of_copies(before: Table, new: pd.DataFrame, factors: list[Factor], num
         )
 
 
-def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Factor], surely: bool) -> pd.DataFrame:
-    """The new rows less those that the table has. Each of its rows accounts for one of them."""
-    schema, old = before.schema, before.frame()
-    numbers = [Numeric(name, 0, 1) for name in (schema.response, *schema.measuring)]
-    frames = [frame.assign(**{schema.response: y}) for frame, y in ((old, before.y), (new, schema.observed(new)))]
+def unfitted(table: Table, rows: pd.DataFrame, *, drops_outliers: bool) -> np.ndarray:
+    """Which of `rows` have a result that the table lacks, other than outliers that a fit left out on purpose."""
+    schema = table.schema
+    inputs = [column for column in schema.by_name.values() if column not in schema.constant]
+    names = [schema.response, *(column.name for column in inputs)]
+    measured = ~is_blank(rows[find_column(rows, schema.response)])
+    own = pd.DataFrame({name: rows[find_column(rows, name)] for name in names})[measured]
+    lacked = np.zeros(len(rows), bool)
+    if len(own):
+        lacked[measured] = ~_known(table, own, inputs, [])[0]
+    if drops_outliers and lacked.any() and len(table.tried):
+        with suppress(DataError):  # Rows that make no table have no outliers.
+            whole = make_table(rows[measured], schema.response, schema.roles)
+            outliers = whole.index[wild_rows(whole)]
+            keys, tried = identities([own, table.tried], inputs)
+            lacked[measured] &= ~(own.index.isin(outliers) & np.isin(keys, tried))
+    return lacked
+
+
+def _known(
+    before: Table, new: pd.DataFrame, inputs: Sequence[Numeric | Factor], measuring: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which new rows the table has, each of its rows accounting for one. Then the identities of the old and the new."""
+    schema = before.schema
+    numbers = [Numeric(name, 0, 1) for name in (schema.response, *measuring)]
+    frames = [
+        before.frame().assign(**{schema.response: before.y}),
+        new.assign(**{schema.response: schema.observed(new)}),
+    ]
     had, keys = identities(frames, [*inputs, *numbers])
-    known = pd.Series(keys).groupby(keys).cumcount().to_numpy() < np.bincount(had, minlength=keys.max() + 1)[keys]
+    occurrence = pd.Series(keys).groupby(keys).cumcount().to_numpy()
+    return occurrence < np.bincount(had, minlength=keys.max() + 1)[keys], had, keys
+
+
+def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Factor], surely: bool) -> pd.DataFrame:
+    """The new rows less those that the table has."""
+    schema = before.schema
+    old = before.frame()
+    known, had, keys = _known(before, new, inputs, schema.measuring)
     if not known.any():
         return new
     rows = name_rows(new.index, known)

@@ -1,24 +1,33 @@
-"""Reading a space's TOML file."""
+"""Reading a space's file: TOML, a sheet of a workbook, or the same table as text."""
 
 import os
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lvgp_bayes.common import DataError, listing, warn
+from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.files.decoding import to_utf8
+from lvgp_bayes.files.delimited import read_delimited
 from lvgp_bayes.files.output import PathLike
+from lvgp_bayes.files.read import content_of, warn_of
+from lvgp_bayes.files.workbook import SIGNATURES, SPACE_SHEET, read_workbook
+from lvgp_bayes.planning.space import space_sheet
 from lvgp_bayes.planning.space.axes import Range
 
 MAX_BYTES = 2**20
+MAX_LINES = 20_000
 _KEYS = {"low": "low", "high": "high", "min": "low", "max": "high", "step": "step", "log": "log"}
 _RULES = r"con\w*s?tr\w*|rules?|where|conditions?|restrictions?"
 _FORM = 'Write a range as temp = { low = 30, high = 110, step = 5 }, and a list as salt = ["K", "Li"].'
 
 
 def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
-    """The arguments of `Space`."""
+    """The arguments of `Space`. A workbook's sheet is named as FILE#SHEET, unless it is called "space"."""
+    file, sheet = file_and_sheet(path)
+    if sheet is not None or _is_table(file):
+        return _read_table(file, sheet)
     document = _document(path)
     rules = document.pop("constraints", [])
     inputs = document
@@ -37,6 +46,48 @@ def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
     return {name: _input(name, given) for name, given in inputs.items()}, rules
 
 
+def file_and_sheet(path: PathLike) -> tuple[str, str | None]:
+    text = os.fspath(path)
+    for at in (at for at, sign in enumerate(text) if sign == "#"):
+        if not os.path.exists(os.path.expanduser(text)) and os.path.isfile(os.path.expanduser(text[:at])):
+            return text[:at], text[at + 1 :]
+    return text, None
+
+
+def _is_table(path: str) -> bool:
+    if os.path.isfile(file := os.path.expanduser(path)):
+        with suppress(OSError), open(file, "rb") as content:
+            return content.read(4).startswith(SIGNATURES) or Path(path).suffix.lower() in (".csv", ".tsv")
+    return False
+
+
+def _read_table(path: str, sheet: str | None) -> tuple[dict[str, Any], list[str]]:
+    notes: list[str] = []
+    content = content_of(path)
+    if content.startswith(SIGNATURES):
+        try:
+            grid, _, _ = read_workbook(content, sheet or SPACE_SHEET, notes)
+        except DataError as error:
+            raise DataError(str(error).replace("Give one of", f"Write {Path(path).name}#SHEET with one of")) from None
+        # A cell that shows an error would pass for an empty one, and change the space.
+        if notes:
+            raise DataError(notes[0].replace("were read as missing", "must be corrected"))
+    elif sheet is not None:
+        raise DataError(f"it is not a workbook, so it has no sheet {sheet!r}.")
+    else:
+        grid = read_delimited(to_utf8(content, None, notes), None, space_sheet.COLUMNS, notes)
+    if len(grid) > MAX_LINES:
+        raise DataError(f"it has more than the limit of {MAX_LINES:,} rows. Give a long list of runs as candidates.")
+    arguments = space_sheet.from_grid(grid, notes)
+    _warn_of(path, notes)
+    return arguments
+
+
+def _warn_of(path: PathLike, notes: list[str]) -> None:
+    """A space has no option for its encoding."""
+    warn_of(path, [note.replace("give encoding= (--encoding)", "save it as UTF-8") for note in notes])
+
+
 def _document(path: PathLike) -> dict[str, Any]:
     notes: list[str] = []
     try:
@@ -53,9 +104,8 @@ def _document(path: PathLike) -> dict[str, Any]:
     try:
         text = re.sub("\r\n?", "\n", to_utf8(content, None, notes).decode())
     except DataError:
-        raise DataError("it is not text. A space is a TOML file, saved as UTF-8.") from None
-    for note in notes:
-        warn(f"{Path(path).name}: {note.partition(' If that')[0]} If that looks wrong, save it as UTF-8.")
+        raise DataError("it is not text. A space is a TOML file, saved as UTF-8, or a sheet of a workbook.") from None
+    _warn_of(path, notes)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -1,0 +1,86 @@
+"""What `lvgp fit` prints: one screen, or with --full all that there is."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from lvgp_bayes.cli import screen
+from lvgp_bayes.cli.console import in_flags
+
+_PROMPT_LINES = 2
+
+
+class Outcome(NamedTuple):
+    """`check` is what `lv.check` gave, if it was run."""
+
+    response: str
+    path: str
+    fit: Any
+    check: Any
+
+
+def full(outcome: Outcome) -> str:
+    return _joined([*_paragraphs(outcome), *_check(outcome)])
+
+
+def short(outcomes: Sequence[Outcome]) -> str:
+    return _several(outcomes) if len(outcomes) > 1 else _one(outcomes[0])
+
+
+def _paragraphs(outcome: Outcome) -> list[str]:
+    """Those of the summary, less its warnings, which have gone to standard error already."""
+    return [text for text in re.split(r"\n\s*\n", outcome.fit.summary()) if not text.startswith("Warning: ")]
+
+
+def _check(outcome: Outcome) -> list[str]:
+    return [] if outcome.check is None else [str(outcome.check)]
+
+
+def _joined(paragraphs: Sequence[str]) -> str:
+    return screen.wrapped("\n".join(map(in_flags, "\n\n".join(paragraphs).splitlines())))
+
+
+def _one(outcome: Outcome) -> str:
+    """A summary puts what matters most first, so it gives as many paragraphs as there is room for."""
+    paragraphs = _paragraphs(outcome)
+    shown = [*paragraphs, *_check(outcome)]
+    count = len(paragraphs)
+    while count > 1 and _joined(shown).count("\n") >= screen.size().lines - _PROMPT_LINES:
+        count -= 1
+        shown = [*paragraphs[:count], "The rest of the summary is printed with --full.", *_check(outcome)]
+    return _joined(shown)
+
+
+def _several(outcomes: Sequence[Outcome]) -> str:
+    """A row for each response, and then each of the checks' remarks once."""
+    import pandas as pd
+
+    rows = []
+    remarks = defaultdict(list)
+    for response, path, fit, check in outcomes:
+        row = {"response": response, "rows": len(fit.data)}
+        if check is not None:
+            own = check.table.loc["fit"]
+            row |= {"error": f"{own['rmse']:.4g}", "over sd": f"{own['rrmse']:.3f}"}
+            row |= {"linear": f"{check.table.loc['linear', 'rrmse']:.3f}"} if "linear" in check.table.index else {}
+            row |= {"covered": f"{own['coverage']:.0%}"}
+            # Under its title, a check has its figures, which are indented, and then a remark on each line.
+            for line in check.splitlines()[1:]:
+                if not line.startswith(" "):
+                    remarks[line].append(response)
+        rows.append(row | {"saved as": path})
+    table = pd.DataFrame(rows)
+    table = table[[*table.columns.drop("saved as"), "saved as"]]
+    by_responses = defaultdict(list)
+    for line, responses in sorted(remarks.items(), key=lambda remark: len(remark[1])):
+        by_responses["All" if len(responses) == len(outcomes) else ", ".join(responses)].append(line)
+    paragraphs = [f"{len(outcomes)} responses, each fitted by --method {outcomes[0].fit.method}:"]
+    if "error" in table:
+        legend = (
+            "On held-out rows: the error (RMSE), that over the response's sd, the same for a linear model, and the "
+            "share that the 95% intervals covered."
+        )
+        paragraphs += [legend, "\n".join(f"{names}: {' '.join(lines)}" for names, lines in by_responses.items())]
+    rest = _joined([*paragraphs[1:], "--full prints each fit's summary."])
+    return f"{_joined(paragraphs[:1])}\n\n{screen.aligned(table)}\n\n{rest}"
