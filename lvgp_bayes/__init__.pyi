@@ -10,10 +10,10 @@ from .answers.slopes import slopes as slopes
 from .common.errors import DataError as DataError
 from .common.errors import DataWarning as DataWarning
 from .common.errors import FitWarning as FitWarning
-from .density.priors import Prior as Prior
 from .examples import example as example
 from .files.read import read_table as read_table
 from .files.write import write_table as write_table
+from .inference.priors import Prior as Prior
 from .models.auto import auto as auto
 from .models.baselines import AdditiveGP as AdditiveGP
 from .models.baselines import ExchangeableGP as ExchangeableGP

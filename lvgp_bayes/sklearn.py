@@ -10,8 +10,7 @@ import pandas as pd
 
 from lvgp_bayes.answers.decisions import probability_above
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.density import Prior
-from lvgp_bayes.inference import TUNE
+from lvgp_bayes.inference import TUNE, Prior
 from lvgp_bayes.models.auto import auto
 from lvgp_bayes.models.lvgp import LVGP
 from lvgp_bayes.models.registry import keywords

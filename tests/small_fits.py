@@ -6,9 +6,9 @@ import pytest
 import quietly
 
 import lvgp_bayes as lv
-from lvgp_bayes.models.recipe import make_process
+from lvgp_bayes.inference import Process
 from lvgp_bayes.results.fit import Fit, inside
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.legacy import Averaged, Root
 
 
 def _table(noise):
@@ -35,16 +35,14 @@ def logged_posterior():
 
 @pytest.fixture(scope="session")
 def averaged_fit(logged_posterior):
-    """Members with different transforms, as saved fits of format 1 can have."""
+    """Models with different transforms, as saved fits of format 1 can have."""
     plain, logged = quietly.sampled(lv.LVGP(_table(0.25), "y"), 12, 40, 1, max_treedepth=4, cores=1), logged_posterior
+    table, structure = inside(plain).table, inside(plain).process.structure
     rooted = quietly.sampled(
-        make_process(inside(plain).table, inside(plain).process.structure, "root"), 12, 40, 1, max_treedepth=4, cores=1
+        Process.of(table, structure, Root.learn(table.responses)), 12, 40, 1, max_treedepth=4, cores=1
     )
-    members = [
-        Member(m.process, m.theta, m.log_scales, weight, m.stats)
-        for m, weight in ((inside(plain).lead, 0.5), (inside(logged).lead, 0.25), (inside(rooted).lead, 0.25))
-    ]
-    return Fit(members, inside(plain).record)
+    traces = [inside(one).trace for one in (plain, logged, rooted)]
+    return Fit(Averaged(traces, [0.5, 0.25, 0.25], inside(plain).record))
 
 
 @pytest.fixture(params=["exact_fit", "noisy_fit", "logged_posterior", "averaged_fit"])

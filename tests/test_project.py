@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import json
 import re
 import subprocess
@@ -135,3 +136,20 @@ def test_the_docstring_examples_run(path):
     result = doctest.testmod(module, extraglobs={"lv": lv}, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert result.attempted
     assert not result.failed
+
+
+def test_no_modules_import_each_other():
+    imports = {}
+    for path in PACKAGE.rglob("*.py"):
+        nodes = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
+        names = {
+            name for node in nodes for alias in node.names for name in (node.module, f"{node.module}.{alias.name}")
+        }
+        imports[".".join(path.relative_to(ROOT).with_suffix("").parts)] = names
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) > len(imports)
+
+
+def test_only_the_likelihoods_know_which_transform_or_family_a_fit_has():
+    kinds = r"\b(Family|Power|Log|Limited|Poisson|NegativeBinomial|Binomial|Bernoulli|StudentT)\b"
+    outside = [path for path in PACKAGE.rglob("*.py") if "likelihoods" not in path.parts]
+    assert not [path for path in outside if re.search(rf"(isinstance|issubclass)\(.*{kinds}", path.read_text("utf-8"))]

@@ -129,7 +129,7 @@ def average(
         each = size * (1.5 * together + 2 * solve if joint else max(together, chunk) + solve) + trained * solve
         return (work - draws * size * (0.5 + together / 1000)) / (each + _OVERHEAD)
 
-    least = min(sum(len(member.draws) for member in fit.members), _LEAST_DRAWS[joint])
+    least = min(fit.n_draws, _LEAST_DRAWS[joint])
     kept = count
     if affordable(count) < least:
         fewest = int(np.clip(2000 // cells, 4, 16)) if joint else 16
@@ -138,9 +138,7 @@ def average(
     size = (cells if joint else 1) * kept * width
     needed = 8 * (size * (4 * size + 3 * draws) + 3 * draws * cells)
     checks.check_memory(f"Comparing {cells:,} averages", needed, "Ask for fewer levels, values or draws.")
-    predictor = Predictor(
-        fit.members, labels, int(np.clip(affordable(kept), least, max(least, min(draws, MOST_DRAWS))))
-    )
+    predictor = fit.predictor(labels, int(np.clip(affordable(kept), least, max(least, min(draws, MOST_DRAWS)))))
     shares = predictor.weights / predictor.weights.sum()
     counts = np.diff(np.floor(np.r_[0, np.cumsum(shares)] * draws + 0.5)).astype(int)
     with one_thread():

@@ -6,7 +6,7 @@ import pandas as pd
 from lvgp_bayes.answers.averages import as_rows, average, distinct
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.support import spread
-from lvgp_bayes.results import MOST_DRAWS, Predictor
+from lvgp_bayes.results import MOST_DRAWS
 from lvgp_bayes.results.mixture import Mixture, Part
 from lvgp_bayes.tables import Rows
 
@@ -41,7 +41,7 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
     settings, weights = distinct(settings)
     rows = as_rows(columns.joined(settings.swapaxes(0, 1))[0], columns.n_numeric)
     rows = Rows(rows.x, rows.codes, np.full(len(rows), noise or 0.0))
-    batches = [one.parts for _, one in Predictor(columns.fit.members, (), most).batches(rows, noise is not None)]
+    batches = [one.parts for _, one in columns.fit.predictor((), most).batches(rows, noise is not None)]
     parts = []
     for pieces in zip(*batches, strict=True):
         both = np.concatenate([(piece.mean, piece.sd) for piece in pieces], axis=-1)

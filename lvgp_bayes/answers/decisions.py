@@ -11,7 +11,7 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.options import direction, finite, settings
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
-from lvgp_bayes.results import Fit, Predictor, Result, inside
+from lvgp_bayes.results import Fit, Result, inside
 from lvgp_bayes.tables import Label, Rows, as_frame, name_rows
 
 # A contrast is averaged over a random sample of at most this many of the fit's rows.
@@ -44,7 +44,7 @@ def probability_above(
     bar = np.array(finite("threshold", threshold))
     rows, labels = fitted.encode(frame, include_noise, unseen)
     result = np.empty(len(frame))
-    for chosen, mixture in Predictor(fitted.members, labels).batches(rows, include_noise):
+    for chosen, mixture in fitted.predictor(labels).batches(rows, include_noise):
         result[chosen] = mixture.above(bar)
     return pd.Series(result.clip(0, 1), frame.index, name="probability_above")
 
@@ -275,4 +275,4 @@ def _sample(
         rows = Rows.noiseless(rows.x[first], rows.codes[first])  # For the population of any blocks.
     # Each parameter draw costs a Cholesky factor of rows × rows.
     most = int(np.clip(3e10 / max(len(rows), 1) ** 3, 50, 500))
-    return Predictor(fit.members, labels, most).sample(rows, draws, rng, include_noise), group.ravel()
+    return fit.predictor(labels, most).sample(rows, draws, rng, include_noise), group.ravel()

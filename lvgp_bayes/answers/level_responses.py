@@ -17,7 +17,6 @@ from lvgp_bayes.answers.effects import axis_of
 from lvgp_bayes.answers.support import sampled, source_note, spread
 from lvgp_bayes.common import DataError
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Factor, as_frame
 
 # The most levels × rows that get a mean, and that are drawn jointly in 2,000 draws.
@@ -134,7 +133,7 @@ def _means(columns: Columns, settings: np.ndarray) -> np.ndarray:
     """The mean response (levels, rows)."""
     points, unseen = columns.joined(settings)
     # These means only fill in between the drawn rows, so a few draws of the parameters are enough.
-    predictor = Predictor(columns.fit.members, unseen, int(np.clip(_MEAN_POINTS // points[..., 0].size, 4, 16)))
+    predictor = columns.fit.predictor(unseen, int(np.clip(_MEAN_POINTS // points[..., 0].size, 4, 16)))
     with one_thread():
         means = [mixture.moments()[0] for _, mixture in predictor.batches(as_rows(points, columns.n_numeric), False)]
     return np.concatenate(means).reshape(settings.shape[:2])

@@ -57,7 +57,7 @@ def response_map(
     """
     columns = Columns(inside(fit))
     axes = checks.whole_number("axes", axes)
-    chains = columns.fit.lead.theta.shape[0]
+    chains = columns.fit.trace.theta.shape[0]
     per_chain = -(-checks.whole_number("draws", draws, 2) // chains)
     rng = np.random.default_rng(checks.seed_of(random_seed))
     grid = Grid.of(columns, _factor(columns, factor), over)

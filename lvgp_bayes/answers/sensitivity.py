@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from lvgp_bayes.answers import joint
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.results import Component, Fit, Predictor, inside
+from lvgp_bayes.results import Component, Fit, inside
 from lvgp_bayes.tables import Rows
 
 COLUMNS = ["main", "main_lower", "main_upper", "total", "total_lower", "total_upper"]
@@ -70,7 +70,7 @@ def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400,
         levels[schema.source] = np.array([main])
     # Large tables and many inputs get more functions from each of fewer parameter draws.
     affordable = int(np.clip(1e8 / (len(names) * (len(fitted.table.rows) + 300) ** 2), 20, 100))
-    predictor = Predictor(fitted.members, (), min(affordable, draws))
+    predictor = fitted.predictor((), min(affordable, draws))
     weights = predictor.weights
     counts = np.diff(np.floor(np.r_[0, np.cumsum(weights / weights.sum())] * draws + 0.5)).astype(int)
     listed = not schema.numeric and math.prod(map(len, levels)) <= _LISTED

@@ -10,7 +10,7 @@ from lvgp_bayes.answers import support
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.common import DataError, checks, warn
-from lvgp_bayes.results import Fit, Predictor, Result, inside
+from lvgp_bayes.results import Fit, Result, inside
 from lvgp_bayes.tables import InputDependencies, Tie, as_frame
 
 # Below this share of a range, a step would be lost in rounding error.
@@ -98,7 +98,7 @@ def slopes(
 
 def _smooth(fit: Result) -> Result:
     """The fit, taking a setting's lack of fit for noise. It is a jump at each setting, and so has no slope."""
-    return Result([replace(one, smooth=True) for one in fit.members], fit.record)
+    return fit.changed(lambda trace: replace(trace, smooth=True))
 
 
 def _step(values: np.ndarray) -> float:
@@ -140,7 +140,7 @@ def _roughness(columns: Columns, rows: np.ndarray, place: int) -> list[str]:
     """A note if the process has no derivative, so that the doubt about a slope grows as the step shrinks."""
     steps = np.array([_STEP, 4 * _STEP])
     points, _ = columns.joined(np.vstack([_sides(rows[len(rows) // 2][None], place, step) for step in steps]))
-    covariance = Predictor(columns.fit.members, (), 1)[0].conditional.joint(as_rows(points, columns.n_numeric))[1]
+    covariance = columns.fit.predictor((), 1)[0].conditional.joint(as_rows(points, columns.n_numeric))[1]
     fine, coarse = (covariance[i, i] + covariance[i + 1, i + 1] - 2 * covariance[i, i + 1] for i in (0, 2))
     # Below the floor, variances are rounding error.
     if fine > 1e-7 and fine / steps[0] ** 2 > 1.5 * coarse / steps[1] ** 2:

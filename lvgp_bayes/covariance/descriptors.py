@@ -1,4 +1,4 @@
-"""From a factor's descriptors to a few scaled columns. Saved fits depend on these rules."""
+"""From a factor's descriptors to a few scaled columns."""
 
 from typing import Any, NamedTuple
 

@@ -13,6 +13,7 @@ from lvgp_bayes.tables import Table
 
 # Past this many columns, blocks interact with them one at a time.
 _MOST_FOR_TRIPLES = 5
+# The labels of feature matrices with up to this many cells are kept between calls.
 _MOST_REMEMBERED = 250_000
 
 
@@ -55,7 +56,7 @@ def interactions(table: Table) -> list[Grouping]:
 
 
 def block_groupings(table: Table) -> list[Grouping]:
-    """Each block, and its interactions that the rows can tell from noise and each other. Saved fits depend on this."""
+    """Each block, and its interactions that the rows can tell from noise and each other."""
     rows, inputs = table.rows, len(table.schema.names)
     names = table.schema.names + [block.name for block in table.schema.blocks]
     settings, blocks = np.hstack([rows.x, rows.codes, rows.groups]), range(inputs, len(names))
@@ -66,7 +67,7 @@ def block_groupings(table: Table) -> list[Grouping]:
     found, seen = [], set()
     for columns in wanted:
         labels = _labels(settings[:, columns])
-        # A few chance ties of a number are no plots.
+        # Where nearly every row would be a group of its own, the effect could not be told from noise.
         repeated = len(columns) == 1 or len(np.unique(labels)) <= 0.8 * len(rows)
         if repeated and labels.tobytes() not in seen:
             seen.add(labels.tobytes())
@@ -95,11 +96,10 @@ class Groups:
         return self.label(rows) if rows.size > _MOST_REMEMBERED else _remembered(self, rows.shape, rows.tobytes())
 
     def label(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        settings, found = self.features.settings(rows), []
-        inputs, bits = (
-            settings.shape[1] - self.features.n_blocks,
-            np.ascontiguousarray(settings.T + 0.0).view(np.uint64),
-        )
+        settings = self.features.settings(rows)
+        inputs = settings.shape[1] - self.features.n_blocks
+        bits = np.ascontiguousarray(settings.T + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
+        found = []
         for _, columns, slope in self.groupings:
             present = (settings[:, [i for i in columns if i >= inputs]] > 0).all(axis=1)
             labels = _hashed(bits, columns)

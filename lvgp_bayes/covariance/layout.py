@@ -10,8 +10,9 @@ from scipy.special import expit
 
 from lvgp_bayes.common import checks
 
-LN10, MAX_PARAMETERS = math.log(10), 10_000
-Range = tuple[float, float]
+LN10 = math.log(10)
+MAX_PARAMETERS = 10_000
+Interval = tuple[float, float]
 
 
 def _both(levels: list[Any], a: int, b: int) -> str:
@@ -26,19 +27,19 @@ class Parameter:
     # The default prior: its family, then its arguments in order.
     prior: tuple[Any, ...]
     # θ holds the logit of a position in this.
-    interval: Range | None = None
+    interval: Interval | None = None
     # A variance of the response, and whether of its signal.
     variance: bool = False
     signal: bool = False
     # What an array of it runs over: "input", "level", "pair" with these positions and labels for m levels, or the
-    # name of a dim whose labels its block carries.
+    # name of a dim whose labels its segment carries.
     by: str | None = None
     pairs: Callable[[int], tuple[np.ndarray, ...]] = np.triu_indices
     label: Callable[[list[Any], int, int], str] = _both
     # In θ: an MLE's bounds, by default those of φ; where starts do well; and where `update` loosens it to.
-    bounds: Range | None = None
-    starts: Range = (-2 * LN10, LN10)
-    loose: Range = (-4, 3)
+    bounds: Interval | None = None
+    starts: Interval = (-2 * LN10, LN10)
+    loose: Interval = (-4, 3)
 
     @property
     def is_phi(self) -> bool:
@@ -54,12 +55,12 @@ def variance(role: str, *prior: Any, signal: bool = True, by: str | None = None)
     )
 
 
-def shape(role: str, interval: Range, *prior: Any) -> Parameter:
+def shape(role: str, interval: Interval, *prior: Any) -> Parameter:
     return Parameter(role, prior, interval, bounds=(-6, 25), starts=(0.0, 3.0))
 
 
 @dataclass(frozen=True)
-class Block:
+class Segment:
     """A run of θ with one role. `factor` is the position of the factor that it belongs to."""
 
     parameter: Parameter
@@ -81,7 +82,7 @@ class Block:
         return np.arange(self.start, self.start + self.size).reshape(self.shape)
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
-        """The block's values from θ (..., parameters), with the log or logit undone."""
+        """The segment's values from θ (..., parameters), with the log or logit undone."""
         raw = theta[..., self.indices]
         if self.parameter.interval:
             low, high = self.parameter.interval
@@ -90,21 +91,29 @@ class Block:
 
 
 class Layout:
-    """Hands out consecutive blocks."""
+    """Hands out consecutive segments."""
 
     def __init__(self) -> None:
-        self.blocks: list[Block] = []
+        self.segments: list[Segment] = []
         self.size = 0
 
-    def add(self, parameter: Parameter, *shape: int, factor: int | None = None, labels: tuple[str, ...] = ()) -> Block:
-        block = Block(parameter, self.size, shape, factor, labels)
-        if block.size:
-            self.blocks.append(block)
-            self.size += block.size
-        size = sum(one.size for one in self.blocks if one.role == "z" or one.parameter.by == "pair")
+    def add(
+        self, parameter: Parameter, *shape: int, factor: int | None = None, labels: tuple[str, ...] = ()
+    ) -> Segment:
+        segment = Segment(parameter, self.size, shape, factor, labels)
+        if segment.size:
+            self.segments.append(segment)
+            self.size += segment.size
+        size = sum(one.size for one in self.segments if one.role == "z" or one.parameter.by == "pair")
         checks.check_size("Parameters of the factors", size, MAX_PARAMETERS, "Use lv.LVGP with a small latent_dim.")
-        return block
+        return segment
 
-    def shared(self, parameter: Parameter) -> Block:
-        """The one block of a parameter that all terms share."""
-        return next((block for block in self.blocks if block.role == parameter.role), None) or self.add(parameter)
+    def place(self, segment: Segment) -> Segment:
+        """Add one like a segment that was laid out elsewhere."""
+        return self.add(segment.parameter, *segment.shape, factor=segment.factor, labels=segment.labels)
+
+    def shared(self, parameter: Parameter) -> Segment:
+        """The one segment of a parameter that all terms share."""
+        return next((segment for segment in self.segments if segment.role == parameter.role), None) or self.add(
+            parameter
+        )

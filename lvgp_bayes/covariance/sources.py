@@ -1,4 +1,4 @@
-"""Sources of data: the whole signal's covariance is multiplied by a·a'·exp(−|z − z'|²), and each has its own noise.
+"""Sources of data: the whole signal's covariance is multiplied by a·a'·exp(−|z − z'|²).
 
 The scale a may be negative or zero. The two plain functions are written in loops, since Numba compiles them too.
 """
@@ -16,19 +16,16 @@ from lvgp_bayes.covariance.layout import Layout, Parameter
 from lvgp_bayes.covariance.points import Features
 from lvgp_bayes.tables import Table
 
+# The rows of each source that the first guess at its sign looks at.
 _ROWS = 200
 # The scale is ±(1 + STRETCH·sinh θ): likely to be near its first guess, yet free to vanish, grow or change sign.
 STRETCH = 0.15
 SCALE = Parameter(
     "source_stretch", ("LogNormal", 0, 1.8), by="scaled", bounds=(-5, 5), starts=(-1.5, 0.5), loose=(-4, 4)
 )
-# A few rows say little about their noise, so it leans on that of the source with the most.
-NOISE = Parameter(
-    "source_noise", ("BetaPrime", 0.7, 0.7, 1), by="noisier", bounds=(-25, 25), starts=(-1, 1), loose=(-3, 3)
-)
 
 
-class Source(NamedTuple):
+class SourceLevels(NamedTuple):
     """The factor's position, and each level's name, rows and first guess at the sign of its scale."""
 
     factor: int
@@ -37,17 +34,20 @@ class Source(NamedTuple):
     signs: np.ndarray
 
     @classmethod
-    def of(cls, table: Table, factor: int) -> "Source":
-        """A source runs against the main one if a rough smooth of its rows does. Saved fits depend on this rule."""
-        rows, y, counts = table.rows, table.per_unit[table.order], table.counts(factor)
-        others, rng = np.delete(rows.codes, factor, axis=1), np.random.default_rng(0)
+    def of(cls, table: Table, factor: int) -> "SourceLevels":
+        """A source runs against the main one if a rough smooth of its rows does."""
+        rows, y = table.rows, table.per_unit[table.order]
+        counts = table.counts(factor)
+        others = np.delete(rows.codes, factor, axis=1)
+        rng = np.random.default_rng(0)
         each = [rng.permutation(np.flatnonzero(rows.codes[:, factor] == s))[:_ROWS] for s in range(len(counts))]
 
         def kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             apart = 6 * cdist(rows.x[a], rows.x[b], "sqeuclidean") + (others[a, None] != others[b]).sum(axis=2)
             return np.exp(-apart / max(rows.x.shape[1] + others.shape[1], 1))
 
-        main, signs = each[table.schema.source_level], np.ones(len(counts), int)
+        main = each[table.schema.source_level]
+        signs = np.ones(len(counts), int)
         for s, own in enumerate(each):
             smooth = kernel(main, own) @ np.linalg.solve(kernel(own, own) + 0.03 * np.eye(len(own)), _ranks(y[own]))
             signs[s] = -1 if (smooth @ _ranks(y[main])).round(6) < 0 else 1
@@ -59,19 +59,19 @@ def _ranks(y: np.ndarray) -> np.ndarray:
     return np.sign(y[:, None] - y).mean(axis=1)
 
 
-def mixing(theta: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each source's scale and relative noise, and the multipliers (sources, sources)."""
+def mixing(theta: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each source's scale a, and exp(−|z − z'|²) by pair of sources."""
     count = len(at)
-    scale, noise, mix = np.ones(count), np.ones(count), np.ones((count, count))
+    scale = np.ones(count)
+    near = np.ones((count, count))
     for s in range(count):
-        scale[s] = 1.0 if at[s, 0] < 0 else at[s, 2] * (1 + STRETCH * math.sinh(theta[at[s, 0]]))
-        noise[s] = 1.0 if at[s, 1] < 0 else math.exp(theta[at[s, 1]])
+        scale[s] = 1.0 if at[s, 0] < 0 else at[s, 1] * (1 + STRETCH * math.sinh(theta[at[s, 0]]))
         for t in range(s + 1):
             square = 0.0
-            for k in range(3, at.shape[1]):
+            for k in range(2, at.shape[1]):
                 square += (theta[at[s, k]] - theta[at[t, k]]) ** 2
-            mix[s, t] = mix[t, s] = math.exp(-square)
-    return scale, noise, mix
+            near[s, t] = near[t, s] = math.exp(-square)
+    return scale, near
 
 
 def pull_back(
@@ -82,49 +82,40 @@ def pull_back(
         for t in range(len(at)):
             part = 2 * by_mix[s, t] * scale[t] * near[s, t]
             if at[s, 0] >= 0:
-                gradient[at[s, 0]] += part * at[s, 2] * STRETCH * math.cosh(theta[at[s, 0]])
-            for k in range(3, at.shape[1]):
+                gradient[at[s, 0]] += part * at[s, 1] * STRETCH * math.cosh(theta[at[s, 0]])
+            for k in range(2, at.shape[1]):
                 gradient[at[s, k]] -= 2 * part * scale[s] * (theta[at[s, k]] - theta[at[t, k]])
 
 
-class Sources:
-    """A row of `at` has a source's places in θ of its scale and noise (−1 for a fixed 1), its sign, and its point's."""
+class SourceMixing:
+    """A row of `at` has a source's place in θ of its scale (−1 for a fixed 1), its sign, and its point's places."""
 
-    def __init__(self, layout: Layout, features: Features, source: Source, latent_dim: int, noisy: bool) -> None:
-        j, count = source.factor, len(source.labels)
-        self.factor, self.columns = j, features.levels(j)
-        self.point_at = latent.FORM.axes(layout, features, j, latent_dim)[0].source
-        self.at = np.column_stack([np.full((count, 2), -1), source.signs, self.point_at])
-        for k, (parameter, fixed) in enumerate(
-            [(SCALE, source.counts.argmin()), (NOISE, source.counts.argmax())][: 1 + noisy]
-        ):
-            others = [s for s in range(count) if s != fixed]
-            self.at[others, k] = layout.add(
-                parameter, count - 1, factor=j, labels=tuple(source.labels[s] for s in others)
-            ).indices
+    def __init__(self, layout: Layout, features: Features, source: SourceLevels, latent_dim: int) -> None:
+        self.factor = source.factor
+        self.columns = features.levels(self.factor)
+        self.point_at = latent.FORM.axes(layout, features, self.factor, latent_dim)[0].source
+        self.at = np.column_stack([np.full(len(source.labels), -1), source.signs, self.point_at])
+        others = np.delete(np.arange(len(source.labels)), source.counts.argmin()).tolist()
+        labels = tuple(source.labels[s] for s in others)
+        self.at[others, 0] = layout.add(SCALE, len(others), factor=self.factor, labels=labels).indices
 
     def between(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        scale, _, near = mixing(theta, self.at)
+        scale, near = mixing(theta, self.at)
         return a[:, self.columns] @ (near * np.outer(scale, scale)) @ b[:, self.columns].T
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return rows[:, self.columns] @ mixing(theta, self.at)[0] ** 2
 
     def forward(
-        self, theta: np.ndarray, rows: np.ndarray, k: np.ndarray, noise_at: int | None
+        self, theta: np.ndarray, rows: np.ndarray, k: np.ndarray
     ) -> tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]:
-        """K times the multipliers, plus the noise; and a function that adds to the gradient and gives the terms' W."""
-        (scale, noise, near), member = mixing(theta, self.at), rows[:, self.columns]
-        times, noise = self.between(theta, rows, rows).T, noise * (0 if noise_at is None else math.exp(theta[noise_at]))
-        mixed = k * times
-        mixed.T.ravel()[:: len(k) + 1] += member @ noise
+        """K times the multipliers, and a function that adds to the gradient and gives the terms' W."""
+        scale, near = mixing(theta, self.at)
+        member = rows[:, self.columns]
+        times = self.between(theta, rows, rows).T
 
         def backward(w: np.ndarray, gradient: np.ndarray) -> np.ndarray:
             pull_back(theta, self.at, scale, near, member.T @ dsymm(0.5, w * k, member, lower=1), gradient)
-            if noise_at is not None:
-                by_noise, own = 0.5 * noise * (w.diagonal() @ member), self.at[:, 1] >= 0
-                gradient[noise_at] += by_noise.sum()
-                gradient[self.at[own, 1]] += by_noise[own]
             return w * times
 
-        return mixed, backward
+        return k * times, backward

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.blas import dsymm, dsyr2, dsyrk
 from scipy.spatial.distance import cdist
 
-from lvgp_bayes.covariance.layout import Block, Layout
+from lvgp_bayes.covariance.layout import Layout, Segment
 from lvgp_bayes.covariance.points import Embedding
 
 Backward = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
@@ -103,10 +103,10 @@ class Stationary:
 class Linear:
     """Independent normal coefficients on some features: main effects of levels, and a trend in the inputs."""
 
-    def __init__(self, groups: Sequence[tuple[Block, np.ndarray]], n_numeric: int) -> None:
+    def __init__(self, groups: Sequence[tuple[Segment, np.ndarray]], n_numeric: int) -> None:
         self.n_numeric = n_numeric
         self.columns = np.concatenate([columns for _, columns in groups])
-        self.source = np.concatenate([np.broadcast_to(block.indices, len(columns)) for block, columns in groups])
+        self.source = np.concatenate([np.broadcast_to(segment.indices, len(columns)) for segment, columns in groups])
 
     def entries(self) -> np.ndarray:
         """As `Embedding.entries`."""

@@ -1,44 +1,15 @@
 """Learned powers of numeric inputs, from a straight line (1) to the logarithm (0) and a little past both."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lvgp_bayes.covariance.layout import Layout, Parameter
+from lvgp_bayes.covariance import box_cox
+from lvgp_bayes.covariance.layout import Layout
 from lvgp_bayes.tables import Table, snap
 
-LEAST, MOST = -1.0, 2.0
-
-
-def power(role: str, alpha: float, beta: float, by: str | None = None) -> Parameter:
-    # Starts run from the logarithm to the straight line.
-    starts = (-math.log(2), math.log(2))
-    return Parameter(role, ("Beta", alpha, beta), (LEAST, MOST), by=by, bounds=(-6, 6), starts=starts, loose=(-2, 2))
-
-
-INPUT_POWER = power("input_power", 4.5, 3.0, by="warped_input")
-
-
-def power_of(raw: Any) -> Any:
-    """The power that an entry of θ stands for, and its derivative. It is never quite 0, which `box_cox` divides by."""
-    unit = 0.5 + 0.5 * np.tanh(0.5 * raw)
-    value = LEAST + (MOST - LEAST) * unit
-    return value + 1e-8 * (np.abs(value) < 1e-9), (MOST - LEAST) * unit * (1 - unit)
-
-
-def box_cox(power: Any, log: Any, excess: Any) -> Any:
-    """(v^power − 1) / power, which goes on along its tangent past a knee, and its derivative in the power."""
-    grown = np.expm1(power * log)
-    curved = grown / power
-    return curved + excess * (grown + 1), ((grown + 1) * log - curved) / power + excess * log * (grown + 1)
-
-
-def split(values: np.ndarray, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The `log` and `excess` of `box_cox`, for these knees. v is taken relative to their geometric mean."""
-    within = np.clip(values, low, high)
-    return np.log(within / (np.sqrt(low) * np.sqrt(high))), (values - within) / within
+INPUT_POWER = box_cox.parameter("input_power", 4.5, 3.0, by="warped_input")
 
 
 class Warped(NamedTuple):
@@ -51,7 +22,7 @@ class Warped(NamedTuple):
 
 
 def warpable(table: Table) -> list[Warped]:
-    """The numbers that are never negative, and take more than two values. Saved fits depend on this rule."""
+    """The numbers that are never negative, and take more than two values."""
     found = []
     for i, (column, x) in enumerate(zip(table.schema.numeric, table.rows.x.T, strict=True)):
         least = float(snap(np.array(column.low / (column.high - column.low))))
@@ -68,20 +39,22 @@ class Warp:
     def __init__(self, layout: Layout, inputs: Sequence[Warped]) -> None:
         self.at = layout.add(INPUT_POWER, len(inputs), labels=tuple(one.name for one in inputs)).indices
         self.columns = np.array([one.column for one in inputs], np.int64)
-        self._least, self._knee = np.array([one.least for one in inputs]), np.array([one.knee for one in inputs])
+        self._least = np.array([one.least for one in inputs])
+        self._knee = np.array([one.knee for one in inputs])
 
     def parts(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`split` of the rows' features, and below them of the two ends of each range."""
+        """`box_cox.split` of the rows' features, and below them of the two ends of each range."""
         unit = np.vstack([rows[:, self.columns] + 0.5, np.zeros(len(self.at)), np.ones(len(self.at))])
-        return split(self._least + unit, self._knee, 4 * (self._least + 1))
+        return box_cox.split(self._least + unit, self._knee, 4 * (self._least + 1))
 
     def __call__(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The features with these inputs warped, and the derivatives (rows, warped inputs) in θ."""
         if not len(self.at):
             return rows, rows[:, :0]
-        powers, by_raw = power_of(theta[self.at])
-        value, slope = box_cox(powers, *self.parts(rows))
-        span, rows = value[-1] - value[-2], rows.copy()
+        powers, by_raw = box_cox.power_of(theta[self.at])
+        value, slope = box_cox.transform(powers, *self.parts(rows))
+        span = value[-1] - value[-2]
+        rows = rows.copy()
         unit = (value[:-2] - value[-2]) / span
         rows[:, self.columns] = unit - 0.5
         return rows, (slope[:-2] - slope[-2] - unit * (slope[-1] - slope[-2])) * (by_raw / span)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lvgp_bayes import _compat
-from lvgp_bayes.density import Process
+from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.progress import Gauge
 from lvgp_bayes.inference.settings import Sampler
 

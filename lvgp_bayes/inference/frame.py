@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import helmert
 
-from lvgp_bayes.density.posterior import Posterior
-from lvgp_bayes.density.simd import compiled
+from lvgp_bayes.common.compiling import compiled
+from lvgp_bayes.inference.posterior import Posterior
 
 
 class Framed:
@@ -24,17 +24,17 @@ class Framed:
     def __init__(self, posterior: Posterior, pilot: np.ndarray) -> None:
         self.posterior = posterior
         maps = posterior.process.maps
-        self._plain = np.setdiff1d(np.arange(posterior.size), [i for block in maps for i in block.indices.ravel()])
+        self._plain = np.setdiff1d(np.arange(posterior.size), [i for segment in maps for i in segment.indices.ravel()])
         columns = [sparse.eye_array(posterior.size, format="csc")[:, self._plain]]
         self._contrasts, self._pivots = [], []
         position = len(self._plain)
-        for block in maps:
-            m, d = block.shape
-            contrasts = helmert(m).T @ np.linalg.svd(helmert(m) @ pilot[block.indices])[0]
+        for segment in maps:
+            m, d = segment.shape
+            contrasts = helmert(m).T @ np.linalg.svd(helmert(m) @ pilot[segment.indices])[0]
             self._contrasts.append(contrasts)
             for k in range(d):
                 basis = np.zeros((posterior.size, m - 1 - k))
-                basis[block.indices[:, k]] = contrasts[:, k:]
+                basis[segment.indices[:, k]] = contrasts[:, k:]
                 columns.append(sparse.csc_array(basis))
                 # The last entry is χ with one degree of freedom, and keeps its sign.
                 if k < d - 1:
@@ -53,8 +53,8 @@ class Framed:
     def position(self, vector: np.ndarray) -> np.ndarray:
         """The position whose maps have the same distances as those of `vector`."""
         parts = [vector[self._plain]]
-        for block, contrasts in zip(self.posterior.process.maps, self._contrasts, strict=True):
-            r = np.linalg.qr((contrasts.T @ vector[block.indices]).T, mode="r")
+        for segment, contrasts in zip(self.posterior.process.maps, self._contrasts, strict=True):
+            r = np.linalg.qr((contrasts.T @ vector[segment.indices]).T, mode="r")
             parts += [row[k:] * math.copysign(1, row[k]) for k, row in enumerate(r)]
         position = np.concatenate(parts)
         for at, _ in self._pivots:

@@ -12,9 +12,9 @@ from pytensor.compile.mode import Mode
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common.checks import check_memory
-from lvgp_bayes.covariance import Block, anchor, anchored_mask
-from lvgp_bayes.density import Prior, Process, draw
-from lvgp_bayes.density.op import LogLikelihood
+from lvgp_bayes.covariance import Segment, anchor, anchored_mask
+from lvgp_bayes.inference import Prior, Process, draw
+from lvgp_bayes.inference.op import LogLikelihood
 
 pm = _compat.pymc()
 _FLAGS = threading.RLock()
@@ -35,21 +35,21 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
     """The free variables are unconstrained and standardised. `derived` adds the parameters in the user's units."""
     naming = process.naming
     with pm.Model(coords=naming.coords() | {"row": process.table.row_labels}, model=None) as model:
-        blocks = process.covariance.blocks
+        segments = process.covariance.segments
         if priors:
             parts = [
                 standard_points(naming.name(b, "points"), b.shape, naming.dims(b))
                 if b.role == "z"
                 else _with_prior(process, b, b.role, naming.dims(b))
-                for b in blocks
+                for b in segments
             ]
-            for block in process.maps:
-                scale = pt.exp(_with_prior(process, block, "latent_scale", ()))
-                parts[blocks.index(block)] *= scale
+            for segment in process.maps:
+                scale = pt.exp(_with_prior(process, segment, "latent_scale", ()))
+                parts[segments.index(segment)] *= scale
                 if derived:
-                    pm.Deterministic(naming.name(block, "latent_scale"), scale)
+                    pm.Deterministic(naming.name(segment, "latent_scale"), scale)
         else:
-            parts = [*(_flat(process, block) for block in blocks), pm.Flat("raw_mu")]
+            parts = [*(_flat(process, segment) for segment in segments), pm.Flat("raw_mu")]
         theta = pt.concatenate([part.ravel() for part in parts])
         if derived:
             _derive(process, parts, priors)
@@ -101,9 +101,9 @@ def standard_points(name: str, shape: tuple[int, ...], dims: tuple[str, ...]) ->
     )
 
 
-def _with_prior(process: Process, block: Block, role: str, dims: tuple[str, ...]) -> Any:
+def _with_prior(process: Process, segment: Segment, role: str, dims: tuple[str, ...]) -> Any:
     """The log (or logit) of a parameter. As the free variable, it gives MAP and NUTS the same density."""
-    prior, name = process.prior(block), process.naming.name(block, f"raw_{role}")
+    prior, name = process.prior(segment), process.naming.name(segment, f"raw_{role}")
     if prior.family == "LogNormal":
         return pm.Normal(name, **prior.arguments, dims=dims or None)
     middle = float(np.median(draw(prior, np.random.default_rng(0), 101)))
@@ -125,32 +125,32 @@ def _unconstrained_logp(prior: Prior, raw: Any) -> Any:
     return pm.logp(getattr(pm, prior.family).dist(**arguments), pt.exp(raw)) + raw
 
 
-def _flat(process: Process, block: Block) -> Any:
-    name = process.naming.name(block, f"raw_{block.role}")
-    if block.role != "z":
-        start = np.full(block.shape, -4.0 if block.role == "noise_variance" else -1.0)
-        return pm.Flat(name, dims=process.naming.dims(block) or None, initval=start)
-    free = anchored_mask(*block.shape)
-    coordinates = pm.Flat(name, shape=int(free.sum()), initval=0.3 * anchor(_apart(block.shape))[free])
-    return pt.set_subtensor(pt.zeros(block.shape)[np.nonzero(free)], coordinates)
+def _flat(process: Process, segment: Segment) -> Any:
+    name = process.naming.name(segment, f"raw_{segment.role}")
+    if segment.role != "z":
+        start = np.full(segment.shape, -4.0 if segment.role == "noise_variance" else -1.0)
+        return pm.Flat(name, dims=process.naming.dims(segment) or None, initval=start)
+    free = anchored_mask(*segment.shape)
+    coordinates = pm.Flat(name, shape=int(free.sum()), initval=0.3 * anchor(_apart(segment.shape))[free])
+    return pt.set_subtensor(pt.zeros(segment.shape)[np.nonzero(free)], coordinates)
 
 
 def _derive(process: Process, parts: list[Any], priors: bool) -> None:
     naming, covariance = process.naming, process.covariance
     flat = pt.concatenate([part.ravel() for part in parts])
-    for block, raw in zip(covariance.blocks, parts, strict=False):
-        if block.role == "z":
-            value = anchored(raw, block.shape) if priors else raw * pt.where(pt.diagonal(raw, -1) < 0, -1.0, 1.0)
-        elif block.parameter.interval:
-            low, high = block.parameter.interval
+    for segment, raw in zip(covariance.segments, parts, strict=False):
+        if segment.role == "z":
+            value = anchored(raw, segment.shape) if priors else raw * pt.where(pt.diagonal(raw, -1) < 0, -1.0, 1.0)
+        elif segment.parameter.interval:
+            low, high = segment.parameter.interval
             value = low + (high - low) * pt.sigmoid(raw)
         else:
             value = pt.exp(raw)
-            if block.role == "noise_variance":
+            if segment.role == "noise_variance":
                 value += covariance.structure.nugget * pt.exp(flat[covariance.signal_at]).sum()
-        pm.Deterministic(naming.name(block), value * naming.unit(block), dims=naming.dims(block) or None)
+        pm.Deterministic(naming.name(segment), value * naming.unit(segment), dims=naming.dims(segment) or None)
     if not priors:
-        pm.Deterministic("mu", process.centre + process.scale * parts[-1])
+        pm.Deterministic("mu", process.observation.centre + process.observation.scale * parts[-1])
 
 
 def anchored(points: Any, shape: tuple[int, ...]) -> Any:
@@ -181,7 +181,7 @@ class _Simulator:
             one = np.broadcast_to(theta, (*batch, theta.shape[-1]))[at]
             mean, precision = process.mu_prior
             mu = rng.normal(mean, precision**-0.5) if self.priors else one[-1]
-            k = process.covariance.forward(one, features, process.rows.sd**2)[0]
+            k = process.covariance.forward(one, features, process.observation.row_noise.variances(one))[0]
             f = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k))
-            draws[at] = process.measured(one, f, rng)
+            draws[at] = process.observation.measured(one, f, rng)
         return process.table.restore(draws)

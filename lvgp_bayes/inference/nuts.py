@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from lvgp_bayes.density import Process
-from lvgp_bayes.density.posterior import Posterior
-from lvgp_bayes.inference import parallel, pilot, search
+from lvgp_bayes.inference import Process, parallel, pilot, search
 from lvgp_bayes.inference.chain import run_chain, run_pymc_chain
 from lvgp_bayes.inference.frame import Framed
+from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.progress import gauges
 from lvgp_bayes.inference.settings import Run, Sampler
 

@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lvgp_bayes import _compat
-from lvgp_bayes.covariance import Range, anchor
-from lvgp_bayes.density import Process
-from lvgp_bayes.density.profile import Profile
-from lvgp_bayes.density.stacked import stackable
-from lvgp_bayes.inference import parallel, search, waves
+from lvgp_bayes.covariance import Interval, anchor
+from lvgp_bayes.inference import Process, parallel, search, waves
+from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.rescue import rescue
 from lvgp_bayes.inference.search import Start
+from lvgp_bayes.inference.search_box import SearchBox
 from lvgp_bayes.inference.settings import Run
-from lvgp_bayes.inference.space import Space
+from lvgp_bayes.inference.stacked import stackable
 
 _ROUGH_STARTS, _LEAST_GAIN = 4, 1e-6
 
@@ -46,7 +45,7 @@ def estimate(
     priors: bool,
     starts: int | None,
     full: bool,
-    bounds: Mapping[str, Range],
+    bounds: Mapping[str, Interval],
     initial: Sequence[np.ndarray] = (),
     rough: bool = False,
 ) -> Estimate:
@@ -81,10 +80,10 @@ def estimate(
 
 
 def _waves(
-    process: Process, run: Run, starts: int | None, bounds: Mapping[str, Range], initial: Sequence[np.ndarray],
+    process: Process, run: Run, starts: int | None, bounds: Mapping[str, Interval], initial: Sequence[np.ndarray],
     quick: bool,
-) -> tuple[Space, list[Start]]:  # fmt: skip
-    space = Space(Profile(process.uncompiled()), bounds)
+) -> tuple[SearchBox, list[Start]]:  # fmt: skip
+    space = SearchBox(Profile(process.uncompiled()), bounds)
     found = waves.run_waves(space, starts, run, warm=[space.vector(theta) for theta in initial])
     with parallel.one_thread():
         if not (quick or waves.confirmed(found)):
@@ -93,30 +92,30 @@ def _waves(
 
 
 def _race(
-    process: Process, run: Run, priors: bool, starts: int, full: bool, bounds: Mapping[str, Range],
+    process: Process, run: Run, priors: bool, starts: int, full: bool, bounds: Mapping[str, Interval],
     initial: Sequence[np.ndarray], rough: bool,
-) -> tuple[Space, list[Start]]:  # fmt: skip
+) -> tuple[SearchBox, list[Start]]:  # fmt: skip
     if priors:
-        from lvgp_bayes.density.posterior import Posterior
-    space = Space(Posterior(process) if priors else Profile(process), bounds)
+        from lvgp_bayes.inference.posterior import Posterior
+    space = SearchBox(Posterior(process) if priors else Profile(process), bounds)
     rounds = search.FULL if full else search.ROUGH if rough else search.RACE
     vectors = space.starts(np.random.default_rng(run.random_seed), starts, whole_box=full and not priors)
     space, found = search.race(space, vectors, rounds, run, warm=[space.vector(theta) for theta in initial])
-    if priors or full or rough or len(initial) or process.latent:
+    if priors or full or rough or len(initial):
         return space, found
     with parallel.one_thread():
         return space, _rescued(space, found, search.advance_each)
 
 
-def _rescued(space: Space, starts: list[Start], climb: Callable[..., list[Start]]) -> list[Start]:
+def _rescued(space: SearchBox, starts: list[Start], climb: Callable[..., list[Start]]) -> list[Start]:
     assert isinstance(space.density, Profile)
     process, best = space.process, search.best_first(starts)[0]
-    noise = process.covariance.noise(space.density.complete(best.vector)[0]) + process.rows.sd.max() ** 2
+    noise = process.noise_variances(space.density.complete(best.vector)[0]).max() + process.response.own_noise
     return [rescue(space, best, noise, climb) if start is best else start for start in starts]
 
 
 def _finish_mle(
-    density: Profile, space: Space, vector: np.ndarray, finish: Callable[..., np.ndarray]
+    density: Profile, space: SearchBox, vector: np.ndarray, finish: Callable[..., np.ndarray]
 ) -> tuple[np.ndarray, tuple[int, ...]]:
     process = density.process
     theta, evaluation = density.complete(vector)
@@ -127,9 +126,9 @@ def _finish_mle(
         process, flat, np.vstack([box[density.in_model], [-np.inf, np.inf]]), density.in_model
     )[:-1]
     on_bound = np.flatnonzero(np.abs(box - theta[:, None]).min(axis=1) < 1e-3)
-    for block in process.maps:
+    for segment in process.maps:
         # The search leaves the signs free: at a bound of zero an axis would have no gradient to leave it by.
-        theta[block.indices] = anchor(theta[block.indices])
+        theta[segment.indices] = anchor(theta[segment.indices])
     return theta, tuple(on_bound.tolist())
 
 

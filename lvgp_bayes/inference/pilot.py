@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lvgp_bayes.density import Process
-from lvgp_bayes.density.posterior import Posterior
-from lvgp_bayes.inference import parallel, search
+from lvgp_bayes.inference import Process, parallel, search
+from lvgp_bayes.inference.posterior import Posterior
+from lvgp_bayes.inference.search_box import WIDE_BOUNDS, SearchBox
 from lvgp_bayes.inference.settings import Run
-from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
 
 _THOROUGH = ((1e-2, 25, 1), (1e-4, 40, 1 / 2), (1e-6, 60, 1 / 4), (0, 60, 1 / 8))
 _QUICK = ((1e-2, 20, 1), (0, 40, 1 / 2))
@@ -19,9 +18,9 @@ _NEGLIGIBLE = 8.0
 
 def at_modes(
     process: Process, count: int, rng: np.random.Generator, run: Run, initial: Sequence[np.ndarray]
-) -> tuple[Space, list[np.ndarray]]:
+) -> tuple[SearchBox, list[np.ndarray]]:
     """The best optima of a race, the best first. Each θ of `initial` joins its starts."""
-    space = Space(Posterior(process), WIDE_BOUNDS)
+    space = SearchBox(Posterior(process), WIDE_BOUNDS)
     vectors = space.starts(rng, 8 if len(initial) else search.DEFAULT_STARTS, whole_box=False)
     space, raced = search.race(space, vectors, _THOROUGH, run, warm=[space.vector(theta) for theta in initial])
     best, *others = search.best_first(raced)
@@ -29,17 +28,19 @@ def at_modes(
     return space, [good[i % len(good)].vector for i in range(count)]
 
 
-def from_no_maps(process: Process, count: int, rng: np.random.Generator, run: Run) -> tuple[Space, list[np.ndarray]]:
+def from_no_maps(
+    process: Process, count: int, rng: np.random.Generator, run: Run
+) -> tuple[SearchBox, list[np.ndarray]]:
     """The mode without maps, from which each chain's maps then grow a little way.
 
     At the mode itself, a map of many levels fits the noise, and a short chain would not get away from there.
     """
-    space = Space(Posterior(process), WIDE_BOUNDS)
-    points = np.array([i for block in process.maps for i in block.indices.flat], int)
+    space = SearchBox(Posterior(process), WIDE_BOUNDS)
+    points = np.array([i for segment in process.maps for i in segment.indices.flat], int)
     vectors = space.starts(rng, 4, whole_box=False)
     vectors[:, points] = 0  # There they have no gradient, and stay.
     space, raced = search.race(space, vectors, _QUICK, run)
-    mode, at = search.best_first(raced)[0].vector, process.covariance.noise_at
+    mode, at = search.best_first(raced)[0].vector, process.noise_at
     grow = ((0.5 * math.exp(-7 if at is None else mode[at]), 15, 1),)
     starts = np.tile(mode, (count, 2, 1))
     starts[..., points] = 0.3 * rng.standard_normal((count, 2, len(points)))

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from lvgp_bayes.common import DataError
+from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.inference import parallel
+from lvgp_bayes.inference.search_box import SearchBox
 from lvgp_bayes.inference.settings import Run
-from lvgp_bayes.inference.space import Space
 
 # Each round's floor under the diagonal, its iterations, and the share of all starts that run in it.
 Round = tuple[float, int, float]
@@ -22,7 +23,6 @@ FULL: tuple[Round, ...] = tuple((floor, 500, 1) for floor, _, _ in RACE)
 # A share of 0 leaves only the best start in a round.
 ROUGH: tuple[Round, ...] = (*RACE[:3], (1e-8, 60, 0), (0, 300, 0))
 DEFAULT_STARTS = 32
-_MOST_RACED = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Start:
     evaluations: int = 0
 
 
-def advance(space: Space, start: Start, rounds: tuple[Round, ...]) -> Start:
+def advance(space: SearchBox, start: Start, rounds: tuple[Round, ...]) -> Start:
     """Run one start through some rounds. With its arguments bound, this is the task that a worker gets."""
     for floor, iterations, _ in rounds:
         box, nugget = space.stage(floor)
@@ -49,14 +49,14 @@ def advance(space: Space, start: Start, rounds: tuple[Round, ...]) -> Start:
     return start
 
 
-def advance_each(space: Space, starts: Sequence[Start], rounds: tuple[Round, ...]) -> list[Start]:
+def advance_each(space: SearchBox, starts: Sequence[Start], rounds: tuple[Round, ...]) -> list[Start]:
     return [advance(space, start, rounds) for start in starts]
 
 
 class _Loss:
     """The negative log density. It remembers the best point, which a failed line search would not return."""
 
-    def __init__(self, space: Space, nugget: float | None, start: np.ndarray) -> None:
+    def __init__(self, space: SearchBox, nugget: float | None, start: np.ndarray) -> None:
         self.density, self.nugget, self.best, self.value, self.calls = space.density, nugget, start, -math.inf, 0
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -69,8 +69,8 @@ class _Loss:
 
 
 def race(
-    space: Space, vectors: np.ndarray, rounds: tuple[Round, ...], run: Run, *, warm: Sequence[np.ndarray] = ()
-) -> tuple[Space, list[Start]]:
+    space: SearchBox, vectors: np.ndarray, rounds: tuple[Round, ...], run: Run, *, warm: Sequence[np.ndarray] = ()
+) -> tuple[SearchBox, list[Start]]:
     """The space of the last round, and every start, in the order given, as it stood when it finished or was dropped.
 
     The `warm` vectors are near an optimum already, so they come last and join the last of the `rounds`.
@@ -78,9 +78,9 @@ def race(
     process, joins = space.process, len(rounds) - 1
     rows, sizes = len(process.y), [len(process.y)] * len(rounds)
     fields = [min(len(vectors), max(2, math.ceil(share * len(vectors)))) if share else 1 for _, _, share in rounds]
-    if process.structure.approximate or (rows > _MOST_RACED and rounds is not FULL):
+    if process.structure.approximate or (rows > SMALL_TABLE and rounds is not FULL):
         # The field is thinned on some of the rows, and only the best two see them all.
-        few = max(_MOST_RACED, 5 * process.n_parameters * process.structure.approximate)
+        few = max(SMALL_TABLE, 5 * process.n_parameters * process.structure.approximate)
         sizes = [min(few, rows)] * joins + [rows] * 2
         rounds, fields = (*rounds[:-1], (0, 40, 0), rounds[-1]), [*fields[:-1], min(2, fields[-1]), 1]
     growth = 1 if process.structure.approximate else 2.5
@@ -120,7 +120,7 @@ def best_first(starts: Sequence[Start]) -> list[Start]:
     return sorted(starts, key=lambda start: (-start.rounds, -start.value))
 
 
-def seconds_per_call(space: Space, vector: np.ndarray) -> float:
+def seconds_per_call(space: SearchBox, vector: np.ndarray) -> float:
     """A rough cost, which only decides whether workers are worth starting."""
     with parallel.one_thread():
         space.density(vector, 1e-2)

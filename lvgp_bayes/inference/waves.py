@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lvgp_bayes.inference import parallel, search
-from lvgp_bayes.inference.scoring import Scoring
+from lvgp_bayes.inference.fisher_scoring import FisherScoring
 from lvgp_bayes.inference.search import Round, Start, best_first
+from lvgp_bayes.inference.search_box import SearchBox
 from lvgp_bayes.inference.settings import Run
-from lvgp_bayes.inference.space import Space
 
 
 class Kind(NamedTuple):
@@ -38,7 +38,7 @@ _MANY_ROWS = 128
 _ENOUGH, _SAME = 5, 0.25
 
 
-def run_waves(space: Space, count: int | None, run: Run, warm: Sequence[np.ndarray] = ()) -> list[Start]:
+def run_waves(space: SearchBox, count: int | None, run: Run, warm: Sequence[np.ndarray] = ()) -> list[Start]:
     """Every start as it stood when it finished or was dropped: `count` of them, or as many as it takes, then `warm`."""
     stages: Sequence[Sequence[int]] = _STAGES[:-1] if len(space.process.y) > _MANY_ROWS else _STAGES
     if count is not None:
@@ -70,15 +70,15 @@ def _at_best(starts: Sequence[Start]) -> list[Start]:
     return [best, *(one for one in others if one.rounds == best.rounds and one.value > best.value - _SAME)]
 
 
-def _draw(space: Space, rng: np.random.Generator, count: int) -> list[tuple[Start, float]]:
+def _draw(space: SearchBox, rng: np.random.Generator, count: int) -> list[tuple[Start, float]]:
     """Starts, each with its first floor."""
     floor, reach, spread = np.resize(KINDS, (count, 3)).T[..., None]
     thetas = np.array([space.density.theta(vector) for vector in space.starts(rng, count, whole_box=False)])
-    for block in space.process.covariance.blocks[1:]:
-        at, middle = block.indices.ravel(), np.mean(block.parameter.starts)
-        if block.role == "z":
+    for segment in space.process.covariance.segments[1:]:
+        at, middle = segment.indices.ravel(), np.mean(segment.parameter.starts)
+        if segment.role == "z":
             thetas[:, at] *= reach
-        elif block.role == "noise_variance":
+        elif segment.role == "noise_variance":
             # From a large noise, a start is apt to end by taking the whole response for noise.
             thetas[:, at] = np.log(np.maximum(floor, 1e-4))
         else:
@@ -86,9 +86,9 @@ def _draw(space: Space, rng: np.random.Generator, count: int) -> list[tuple[Star
     return [(Start(space.vector(theta)), first) for theta, first in zip(thetas, floor[:, 0], strict=True)]
 
 
-def _wave(space: Space, wave: Sequence[tuple[Start, float]], rival: float) -> list[Start]:
+def _wave(space: SearchBox, wave: Sequence[tuple[Start, float]], rival: float) -> list[Start]:
     """The task that a worker gets."""
-    scoring, starts = Scoring(space), [start for start, _ in wave]
+    scoring, starts = FisherScoring(space), [start for start, _ in wave]
     for floor in _FLOORS:
         if joined := [i for i, (_, first) in enumerate(wave) if first >= floor > space.process.structure.nugget]:
             for i, start in zip(joined, scoring.climb([starts[i] for i in joined], floor, 15, 0.1), strict=True):
@@ -96,16 +96,16 @@ def _wave(space: Space, wave: Sequence[tuple[Start, float]], rival: float) -> li
     return scoring.climb([replace(start, rounds=len(_FLOORS)) for start in starts], 0, 150, 0.01, rival)
 
 
-def advance(space: Space, starts: Sequence[Start], rounds: Sequence[Round]) -> list[Start]:
+def advance(space: SearchBox, starts: Sequence[Start], rounds: Sequence[Round]) -> list[Start]:
     """As `search.advance_each`, in half the steps."""
-    scoring, starts = Scoring(space), list(starts)
+    scoring, starts = FisherScoring(space), list(starts)
     for floor, steps, _ in rounds:
         starts = scoring.climb(starts, floor, steps // 2, 0.1 if floor else 0.01)
     return starts
 
 
-def polish(space: Space, starts: Sequence[Start]) -> list[Start]:
+def polish(space: SearchBox, starts: Sequence[Start]) -> list[Start]:
     """Take the best two further, so that `pm.find_MAP`, whose steps cost more and gain less, needs few."""
     best = _at_best(starts)[:2]
-    polished = dict(zip(best, Scoring(space).climb(best, 0, 100, 2e-4), strict=True))
+    polished = dict(zip(best, FisherScoring(space).climb(best, 0, 100, 2e-4), strict=True))
     return [replace(polished.get(start, start), rounds=start.rounds) for start in starts]

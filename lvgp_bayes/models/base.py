@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.common.kernels import KERNELS
+from lvgp_bayes.common.sizes import MOST_EXACT
 from lvgp_bayes.covariance import NUGGET, Structure
-from lvgp_bayes.density import MOST_EXACT, Prior
-from lvgp_bayes.families import TRANSFORMS, suggest_a_family
-from lvgp_bayes.inference import TUNE, Run
-from lvgp_bayes.models.recipe import Recipe, announce, make_process
+from lvgp_bayes.inference import TUNE, Prior, Run, make_process
+from lvgp_bayes.likelihoods import TRANSFORMS, suggest_a_family
+from lvgp_bayes.models.recipe import Recipe, announce
 from lvgp_bayes.results import Fit, describe
 from lvgp_bayes.tables import Roles, make_table, takes, wild_words
 
@@ -36,18 +36,15 @@ class Model:
         **roles: Any,
     ) -> None:
         checks.one_of("kernel", kernel, KERNELS)
-        if transform not in (offered := [name for name, kind in TRANSFORMS.items() if kind.offered]):
-            raise DataError(f"transform must be {' or '.join(map(repr, offered))}, not {transform!r}.")
+        if transform not in list(TRANSFORMS):
+            raise DataError(f"transform must be {' or '.join(map(repr, TRANSFORMS))}, not {transform!r}.")
         if not isinstance(nugget, int | float) or not 1e-14 <= nugget <= 1:
             raise DataError(f"nugget is a share of σ², and must lie between 1e-14 and 1, not {nugget!r}.")
         table = make_table(data, response, Roles(**roles), use_factors=self._USES_FACTORS)
-        estimated = table.schema.noise == "estimate"
         if not isinstance(approximate, bool) and approximate != "auto":
             raise DataError(f"approximate must be 'auto', True or False, not {approximate!r}.")
         large = len(table) > MOST_EXACT if approximate == "auto" else bool(approximate)
-        structure = replace(
-            self._wanted, kernel=kernel, estimate_noise=estimated, nugget=float(nugget), approximate=large
-        )
+        structure = replace(self._wanted, kernel=kernel, nugget=float(nugget), approximate=large)
         self._process = make_process(table, structure, transform, priors)
         if transform is None:
             suggest_a_family(table)
@@ -68,8 +65,8 @@ class Model:
         `pm.compute_log_likelihood` sees the table as one row. For predictive checks, use `lv.posterior_predictive`.
         """
         _compat.pymc()
-        from lvgp_bayes.density.op import register_with_numba
         from lvgp_bayes.inference import graph
+        from lvgp_bayes.inference.op import register_with_numba
 
         register_with_numba()
         return graph.build(self._process, priors=priors)
@@ -92,7 +89,8 @@ class Model:
         method : {"mle", "map"}
             The maximum of the likelihood, or of the posterior density.
         starts : int, optional
-            By default 32 for a race, and 200 for the paper's search.
+            By default, the MLE of a plain model takes 8 to 56, until several have found its best optimum. Any other
+            race takes 32, and the paper's search 200.
         search : {"race", "paper"}
             A race drops the worst starts after each round. The paper's search spreads its starts over
             the whole of its bounds, and runs each to the end.

@@ -11,10 +11,9 @@ import pytensor.tensor as pt
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.covariance import Covariance, Shape, Structure, anchors
-from lvgp_bayes.density import Prior, defaults, resolve
-from lvgp_bayes.density.naming import Naming
-from lvgp_bayes.families import Identity
+from lvgp_bayes.inference import Prior, defaults, resolve
 from lvgp_bayes.inference.graph import standard_points
+from lvgp_bayes.inference.naming import Naming
 from lvgp_bayes.tables import Roles, as_frame, find_columns, make_table
 
 if TYPE_CHECKING:
@@ -80,11 +79,11 @@ class LatentCovariance(pm.gp.cov.Covariance):
         stand_in = np.pi + np.arange(len(frame)) * 2**0.5
         schema = make_table(frame, stand_in, Roles(inputs=find_columns(frame, inputs), categorical=categorical)).schema
         layout = Covariance(Structure(latent_dim=latent_dim), Shape(len(schema.numeric), schema.level_counts))
-        blocks = layout.with_role("phi", "z")
-        chosen = resolve(defaults(blocks), priors, blocks, [factor.name for factor in schema.factors])
+        segments = layout.with_role("phi", "z")
+        chosen = resolve(defaults(segments), priors, segments, [factor.name for factor in schema.factors])
         super().__init__(len(schema.numeric) + len(schema.factors))
         self._schema, self._maps = schema, []
-        naming = Naming(schema, layout, Identity(0.0, 1.0))
+        naming = Naming(schema, layout, 1.0)
 
         def dim(suffix: str, labels: list[Any]) -> str:
             model.add_coord(f"{name}_{suffix}", labels)
@@ -92,19 +91,19 @@ class LatentCovariance(pm.gp.cov.Covariance):
 
         if schema.numeric:
             self._phi = _variable(f"{name}_phi", chosen["phi"], dim("input", [c.name for c in schema.numeric]))
-        for j, (key, block) in enumerate(zip(naming.keys, layout.with_role("z"), strict=True)):
+        for j, (key, segment) in enumerate(zip(naming.keys, layout.with_role("z"), strict=True)):
             prior = chosen.get(f"latent_scale[{schema.factors[j].name}]", chosen["latent_scale"])
-            dims = dim(key, naming.levels(j)), dim(f"axis_{key}", [f"z{k + 1}" for k in range(block.shape[1])])
+            dims = dim(key, naming.levels(j)), dim(f"axis_{key}", [f"z{k + 1}" for k in range(segment.shape[1])])
             scale = _variable(f"{name}_latent_scale_{key}", prior)
             z = pm.Deterministic(
-                f"{name}_z_{key}", scale * standard_points(f"{name}_points_{key}", block.shape, dims), dims=dims
+                f"{name}_z_{key}", scale * standard_points(f"{name}_points_{key}", segment.shape, dims), dims=dims
             )
             first, second = naming.pair_indices(j)
             distance = pt.sqrt(((z[first] - z[second]) ** 2).sum(axis=1))
             pm.Deterministic(f"{name}_distance_{key}", distance, dims=dim(f"pair_{key}", naming.pairs(j)))
             self._maps.append(z)
         self._kernel = getattr(pm.gp.cov, family)(
-            len(schema.numeric) + sum(block.shape[1] for block in layout.with_role("z")), ls=length
+            len(schema.numeric) + sum(segment.shape[1] for segment in layout.with_role("z")), ls=length
         )
 
     def encode(self, new: Any) -> np.ndarray:

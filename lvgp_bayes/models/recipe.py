@@ -7,23 +7,17 @@ from typing import Any
 import numpy as np
 
 from lvgp_bayes.common import DataError, FitWarning, checks, warn
-from lvgp_bayes.covariance import Structure
-from lvgp_bayes.density import Process
-from lvgp_bayes.families import TRANSFORMS, Family, learn
-from lvgp_bayes.inference import DRAWS, Run, Sampler, optimum, space
-from lvgp_bayes.results import Fit, Member, inside
+from lvgp_bayes.common.sizes import SMALL_TABLE
+from lvgp_bayes.inference import DRAWS, Process, Run, Sampler, make_process, optimum, search_box
+from lvgp_bayes.models.auto_model import process_of
+from lvgp_bayes.results import Fit, Result, Trace, inside
+from lvgp_bayes.results.findings import findings
 from lvgp_bayes.tables import Table, make_table
 
 MOST_DRAWS = 10_000
-
-
-def make_process(table: Table, structure: Structure, transform: str | None, priors: Any = None) -> Process:
-    if TRANSFORMS[transform].parameters and table.sd.any():
-        raise DataError("Known noise sds are those of y, and would not hold for a power of it. Leave one of them out.")
-    response = learn(table, TRANSFORMS[transform], structure.approximate)
-    if isinstance(response, Family):  # It brings its own noise.
-        structure = replace(structure, estimate_noise=False)
-    return Process(table, structure, response, priors)
+# The chains of `auto`. On a large table a step is dear, and the parameters' doubt is a small part of a prediction's.
+_SHORT = Sampler(draws=35, tune=25, target_accept=0.8, max_treedepth=4)
+_SHORTER = replace(_SHORT, draws=20, max_treedepth=3, chains=2)
 
 
 def announce(fit: Fit) -> Fit:
@@ -62,8 +56,6 @@ class Recipe:
         old = self.process
         table = make_table(data, old.schema.response, old.schema.roles)
         if self.method == "auto":
-            from lvgp_bayes.models.auto import process_of
-
             return replace(self, process=process_of(table, self.settings.get("wild", "drop")), fit=None)
         transform = old.response.transform
         # Other rows may make an input constant, which takes its parameters and their priors away.
@@ -73,36 +65,35 @@ class Recipe:
 
     def run(self, run: Run, initial: Sequence[np.ndarray] = ()) -> Fit:
         """Each θ of `initial`, with anchored maps, is a further start of the search."""
+        method: Any = {"nuts": self._sample, "auto": self._sample_briefly}.get(self.method, self._estimate)
+        trace, settings = method(run, initial, **self.settings)
+        record = {"model": self.model, "method": self.method, "settings": settings | {"random_seed": run.random_seed}}
         if self.method == "auto":
-            from lvgp_bayes.models.auto import sample
-
-            return sample(self, run)
-        member, settings = (self._sample if self.method == "nuts" else self._estimate)(run, initial, **self.settings)
-        settings["random_seed"] = run.random_seed
-        return Fit([member], {"model": self.model, "method": self.method, "settings": settings})
+            record["notes"] = findings(trace)
+        return Fit(Result(trace, record))
 
     def _estimate(
         self, run: Run, initial: Sequence[np.ndarray], starts: Any = None, search: str = "race", bounds: Any = None
-    ) -> tuple[Member, dict[str, Any]]:
+    ) -> tuple[Trace, dict[str, Any]]:
         priors, full = self.method == "map", checks.one_of("search", search, ("race", "paper")) == "paper"
         usual = optimum.default_starts(self.process, priors=priors, full=full)
         starts = usual if starts is None else checks.whole_number("starts", starts)
         if priors and bounds is not None:
             raise DataError("bounds apply to method='mle'. A MAP estimate is held in by its priors.")
-        box = space.check_bounds(bounds, space.PAPER_BOUNDS if full else space.WIDE_BOUNDS)
+        box = search_box.check_bounds(bounds, search_box.PAPER_BOUNDS if full else search_box.WIDE_BOUNDS)
         self.check_memory(starts or 0)
         found = optimum.estimate(
             self.process, run, priors=priors, starts=starts, full=full, bounds=box, initial=initial, rough=self.rough
         )
         scales = None if found.log_scales is None else found.log_scales[None, None]
-        member = Member(found.process, found.theta[None, None], scales, starts=found.starts, on_bound=found.on_bound)
-        return member, {
+        trace = Trace(found.process, found.theta[None, None], scales, starts=found.starts, on_bound=found.on_bound)
+        return trace, {
             "starts": starts,
             "search": search,
             "bounds": None if priors else {k: list(box[k]) for k in box},
         }
 
-    def _sample(self, run: Run, initial: Sequence[np.ndarray], **given: Any) -> tuple[Member, dict[str, Any]]:
+    def _sample(self, run: Run, initial: Sequence[np.ndarray], **given: Any) -> tuple[Trace, dict[str, Any]]:
         from lvgp_bayes.inference.nuts import Chains
         from lvgp_bayes.models import sampling
 
@@ -111,10 +102,24 @@ class Recipe:
         chains = Chains(self.process, settings, run, initial)
         chains.advance(settings)
         if settings.draws:
-            return sampling.member_of(chains), asdict(settings)
+            return sampling.trace_of(chains), asdict(settings)
         # A draw costs the cube of the rows, so past 200 the same work buys fewer.
         most = int(np.clip(MOST_DRAWS * (200 / len(self.table)) ** 3, 3 * DRAWS, MOST_DRAWS))
         return sampling.converge(chains, settings, most, spare=most // 2), asdict(settings)
+
+    def _sample_briefly(
+        self, run: Run, initial: Sequence[np.ndarray], draws: int | None = None, wild: str = "drop", **_: Any
+    ) -> tuple[Trace, dict[str, Any]]:
+        from lvgp_bayes.inference.nuts import Chains
+        from lvgp_bayes.models import sampling
+
+        settings = _SHORT if len(self.table) <= SMALL_TABLE else _SHORTER
+        if draws is not None:
+            settings = Sampler(draws, tune=150)
+        self.check_memory(settings.chains * settings.stretch)
+        chains = Chains(self.process, settings, run, quick=True)
+        chains.advance(settings)
+        return sampling.trace_of(chains), {"draws": draws, "wild": wild}
 
     def check_memory(self, vectors: int) -> None:
         needed = self.process.working_bytes + 32 * vectors * self.process.covariance.size

@@ -83,8 +83,8 @@ class Coder:
     def predictors(self, most: int | None = None) -> list[Predictor]:
         """With no more than `most` draws each, nor more than can keep their Cholesky factors. By default, all."""
         if most is None:
-            return [Predictor(fit.members, own) for fit, own in zip(self.fits, self.unseen, strict=True)]
+            return [fit.predictor(own) for fit, own in zip(self.fits, self.unseen, strict=True)]
         return [
-            Predictor(fit.members, own, int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
+            fit.predictor(own, int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
             for fit, own in zip(self.fits, self.unseen, strict=True)
         ]

@@ -145,7 +145,7 @@ def _with(goal: Goal, wanted: Any) -> Goal:
         raise DataError(
             f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}."
         ) from None
-    goal.fit.process.response_at(goal.fit.lead.draws[0]).check(f"{goal.name} {sign} …", number)
+    goal.fit.process.observation.response_at(goal.fit.trace.draws[0]).check(f"{goal.name} {sign} …", number)
     if sign[0] == "=":
         goal = replace(goal, target=number)
     else:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.goals import Goal
-from lvgp_bayes.results import Predictor, Result
+from lvgp_bayes.results import Result
 from lvgp_bayes.tables import Factor
 
 PREDICTION = ("mean", "sd", "lower", "upper")
@@ -26,7 +26,7 @@ def predictions(
         prefix = f"{goal.name}_" * (len(goals) > 1)
         noisy = measured and _has_noise(fit, runs)
         rows, labels = fit.encode(choices.modelled(runs, fit), noisy, "prior" if fit.is_posterior else "error")
-        predictor, found = Predictor(fit.members, labels), np.empty((4, len(runs)))
+        predictor, found = fit.predictor(labels), np.empty((4, len(runs)))
         for at, mixture in predictor.batches(rows, noisy):
             found[:, at] = *mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975)
         columns |= {prefix + name: values for name, values in zip(PREDICTION, found, strict=True)}

@@ -8,13 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
-from scipy.special import softmax
 from scipy.stats import binom
 
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.plots import style
 from lvgp_bayes.plots.reliability import draw_reliability
-from lvgp_bayes.results import MOST_DRAWS, Fit, Predictor, inside
+from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.results.mixture import within_jump
 from lvgp_bayes.tables import as_frame
 
@@ -85,7 +84,7 @@ def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
         raise DataError("The test table has no rows. Leave it out to use leave-one-out.")
     y, (rows, labels) = result.schema.observed(frame), result.encode(frame, True, unseen)
     result.process.response.check_rows(pd.Series(y, frame.index, name=result.schema.response), rows.size)
-    batches = Predictor(result.members, labels).batches(rows, True)
+    batches = result.predictor(labels).batches(rows, True)
     mean, pit = np.hstack([(mixture.moments()[0], mixture.pit(y[at])) for at, mixture in batches])
     return _Judged(y, mean, pit)
 
@@ -93,20 +92,7 @@ def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
 def _left_out(fit: Fit) -> _Judged:
     """Each training row given the others."""
     table = inside(fit).table
-    found, share = np.zeros((3, len(table))), np.zeros(len(table))
-    for member in inside(fit).members:
-        chosen, process, y = member.thinned(2 * MOST_DRAWS), member.process, member.process.raw
-        mean, sd = np.array([member.conditional(i).leave_one_out() for i in chosen]).swapaxes(0, 1)
-        response = process.response_at(member.draws[chosen])
-        law = response.law(mean, sd, process.rows.size)
-        # p(θ | the other rows) is p(θ | all rows) / p(y_i | the other rows, θ), up to a constant.
-        weights = softmax(-law.log_density(y), axis=0)
-        share += member.weight / (weights**2).sum(axis=0) / len(chosen)
-        # Truncation at √S times the mean weight keeps their variance finite (Ionides 2008).
-        weights = np.minimum(weights, len(chosen) ** -0.5)
-        each = law.moments()[0], law.below(y), law.cdf(y)
-        found += member.weight * np.array([np.average(one, axis=0, weights=weights) for one in each])
-    mean, below, cdf = table.restore(found)
+    mean, below, cdf, share = inside(fit).left_out()
     return _Judged(table.y, mean, within_jump(table.y, below, cdf), int((share < _LEAST_SHARE).sum()))
 
 

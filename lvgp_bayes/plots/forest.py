@@ -98,10 +98,10 @@ def plot_correlations(
 
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
-    member = inside(fit).lead
+    trace = inside(fit).trace
     index = inside(fit).schema.factor_index(factor)
-    if has_map(member, index):
-        return np.array([cdist(z, z) for z in places(member, index, mapping.affordable_draws(fit, factor))])
+    if has_map(trace, index):
+        return np.array([cdist(z, z) for z in places(trace, index, mapping.affordable_draws(fit, factor))])
     tau = mapping.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 

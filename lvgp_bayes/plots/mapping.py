@@ -8,7 +8,7 @@ import numpy as np
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.covariance import anchors
-from lvgp_bayes.results import Fit, Member, inside
+from lvgp_bayes.results import Fit, Trace, inside
 from lvgp_bayes.results.maps import correlations, drawn, has_map
 from lvgp_bayes.tables import label_of
 
@@ -103,13 +103,13 @@ def paired_levels(fits: Mapping[str, Fit], factors: list[str], wanted: Any) -> d
 
 def affordable_draws(fit: Fit, factor: str) -> np.ndarray:
     """As many draws of θ as leave room for a table of all pairs of levels for each."""
-    member = inside(fit).lead
-    return member.draws[member.thinned(max(50, 20_000_000 // len(level_names(fit, factor)) ** 2))]
+    trace = inside(fit).trace
+    return trace.draws[trace.thinned(max(50, 20_000_000 // len(level_names(fit, factor)) ** 2))]
 
 
 def correlation_draws(fit: Fit, factor: str) -> np.ndarray:
     """τ (draws, levels, levels)."""
-    return correlations(inside(fit).lead, inside(fit).schema.factor_index(factor), affordable_draws(fit, factor))
+    return correlations(inside(fit).trace, inside(fit).schema.factor_index(factor), affordable_draws(fit, factor))
 
 
 def classical_scaling(squared: np.ndarray, axes: int) -> tuple[np.ndarray, float]:
@@ -148,12 +148,12 @@ def _own_maps(fits: Mapping[str, Fit], factor: str) -> tuple[list[Map], list[str
     having, notes = having_factor(fits, factor)
     maps = []
     for name, fit in having.items():
-        member = inside(fit).lead
+        trace = inside(fit).trace
         index = inside(fit).schema.factor_index(factor)
-        if has_map(member, index):
-            points, kept = drawn(member, index)
+        if has_map(trace, index):
+            points, kept = drawn(trace, index)
             maps.append(Map(name, level_names(fit, factor), points))
-            notes += _remarks(name if len(fits) > 1 else "", member, index, kept)
+            notes += _remarks(name if len(fits) > 1 else "", trace, index, kept)
     maps.sort(key=lambda one: not one.uncertain)
     axes = max((one.points.shape[-1] for one in maps), default=2)
     for name in [name for name in having if name not in {one.name for one in maps}]:
@@ -205,17 +205,17 @@ def _shared_levels(one: Map, reference: Map, factor: str) -> list[str]:
     return shared
 
 
-def _remarks(name: str, member: Member, factor: int, kept: float) -> list[str]:
-    schema = member.process.schema
+def _remarks(name: str, trace: Trace, factor: int, kept: float) -> list[str]:
+    schema = trace.process.schema
     levels = schema.factors[factor].levels
     found = []
     if factor == schema.source:
         found.append("Sources 0 apart can stand in for each other, and those 1 apart are unrelated.")
-        with_main = np.median(member.sources.correlation[:, schema.source_level], axis=0)
+        with_main = np.median(trace.sources.correlation[:, schema.source_level], axis=0)
         against = [level for level, correlation in zip(levels, with_main, strict=True) if correlation < -0.3]
         if against:
             found.append(f"Running against {levels[schema.source_level]!r}: {listing(against)}.")
-    untried = [level for level, rows in zip(levels, member.process.table.counts(factor), strict=True) if not rows]
+    untried = [level for level, rows in zip(levels, trace.process.table.counts(factor), strict=True) if not rows]
     if untried:
         found.append(f"Placed without rows: {listing(untried)}.")
     if kept < 0.95:

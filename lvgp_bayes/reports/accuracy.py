@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, warn
-from lvgp_bayes.families import Response
 from lvgp_bayes.inference import Run
+from lvgp_bayes.likelihoods import Response
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import name_rows

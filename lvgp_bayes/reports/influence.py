@@ -8,7 +8,7 @@ import numpy as np
 from lvgp_bayes.answers.averages import as_rows
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.results import Fit, Predictor, inside
+from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import InputDependencies
 
 # Each input is changed in between these many rows, as the budget of predictions allows.
@@ -44,7 +44,7 @@ def influence(fit: Fit) -> Influence:
     settings[:, source] = result.schema.source_level
     count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _MOST_ROWS))
     own, other = (settings[rng.permutation(np.resize(rng.permutation(len(settings)), count))] for _ in range(2))
-    predictor = Predictor(result.members, (), _DRAWS)
+    predictor = result.predictor((), _DRAWS)
 
     def predict(swaps: list[tuple[int, ...]]) -> np.ndarray:
         points = np.array([np.where(np.isin(range(len(names)), swap), other, own) for swap in swaps])

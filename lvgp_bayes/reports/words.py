@@ -106,8 +106,7 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
     doubts = sum(not well for well, _ in checks)
     verdict = f"The checks of the fit raise {doubts} point{'s' * (doubts > 1)} to keep in mind."
     model = _MODELS.get(inside(fit).record["model"], inside(fit).record["model"])
-    if len(inside(fit).members) > 1:
-        model += f". An average of {len(inside(fit).members)} variants, of which the leading one is described here"
+    model += inside(fit).model_note
     return {
         "name": name,
         "headline": [*headline, (not doubts, verdict if doubts else "The fit passed its checks.")],
@@ -116,8 +115,7 @@ def about(name: str, fit: Fit, scores: Mapping[str, Any] | None) -> dict[str, An
         "model": {
             "Model": model,
             "Method": _METHODS[fit.method]
-            + ". Approximated, for a large table" * process.structure.approximate
-            + ". The likelihood is approximate, by Laplace's method" * process.latent,
+            + f". The likelihood is approximate: {process.solver.words}" * bool(process.solver.words),
             "Response": schema.response + process.response.long_note + describe.response_roles(schema),
             "Inputs": ", ".join(schema.inputs),
             "Noise": _noise(fit),
@@ -137,7 +135,7 @@ def _known(fit: Fit) -> list[str]:
     def doubt(row: pd.Series, prefix: str, form: str) -> str:
         return f" ({row[prefix + 'lower']:{form}} to {row[prefix + 'upper']:{form}})" if prefix + "lower" in row else ""
 
-    for j in informed.described(inside(fit).lead):
+    for j in informed.described(inside(fit).trace):
         table = fit.descriptors(name := schema.factors[j].name, prob=PROB)
         for part, words in (("map", "places on the map"), ("effect", "main effects")):
             if part in table and len(table) > 1:

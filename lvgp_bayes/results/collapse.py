@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from lvgp_bayes.density import Process
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.common.sizes import SMALL_TABLE
+from lvgp_bayes.inference import Process
+from lvgp_bayes.results.trace import Trace
 
 # The estimate is under this share of the sober variance, which is over this share of the response's.
 _COLLAPSED, _NOISY = 0.05, 0.15
-_ROWS = 400
 
 
 def sober_noise(process: Process) -> float:
@@ -19,7 +19,7 @@ def sober_noise(process: Process) -> float:
 
     Its few parameters lie on a grid, over which the estimate is averaged by their likelihood.
     """
-    chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
+    chosen = np.random.default_rng(0).permutation(len(process.y))[:SMALL_TABLE]
     rows, y = process.rows[chosen], process.y[chosen]
     features, codes = process.covariance.features(rows)[:, : process.covariance.features.offsets[-1]], rows.codes
     linear, numbers = features @ features.T, cdist(rows.x, rows.x, "sqeuclidean") / max(rows.x.shape[1], 1)
@@ -33,11 +33,11 @@ def sober_noise(process: Process) -> float:
     return float(softmax(value) @ noise)
 
 
-def collapsed(member: Member) -> tuple[float, float] | None:
+def collapsed(trace: Trace) -> tuple[float, float] | None:
     """The estimated noise sd and the sober one, in the user's units, if the first is nothing beside the second."""
-    process, noise = member.process, member.process.covariance.noise(member.draws[0])
-    plain = not (member.has_priors or process.latent or process.by_source)
-    if process.schema.noise != "estimate" or not plain or noise > _COLLAPSED:
+    process = trace.process
+    noise = process.noise_variances(trace.draws[0]).mean()
+    if trace.has_priors or not process.observation.has_one_noise or noise > _COLLAPSED:
         return None
     sober, scale = sober_noise(process), process.response.scale
     return (noise**0.5 * scale, sober**0.5 * scale) if sober > max(_NOISY, noise / _COLLAPSED) else None

@@ -5,10 +5,10 @@ import pandas as pd
 
 from lvgp_bayes.common import listing
 from lvgp_bayes.covariance import Described
-from lvgp_bayes.density import BLOCK, NEIGHBOURS, Process
+from lvgp_bayes.inference import Process
 from lvgp_bayes.results import diagnostics, informed, maps, tables
-from lvgp_bayes.results.member import Member
 from lvgp_bayes.results.result import Result
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Schema
 
 _MOST_DESCRIPTORS = 5
@@ -26,7 +26,7 @@ class Summary(str):
 def structure(process: Process) -> str:
     """The kernel and any further terms, in a few words."""
     options = process.structure
-    roles = {block.role for block in process.covariance.blocks}
+    roles = {segment.role for segment in process.covariance.segments}
     extras = {
         "shared_sigma2": "shared term", "effect_variance": "main effects", "trend_variance": "linear trend",
         "curve_variance": "slopes and curves", "interaction_variance": "interactions of pairs",
@@ -50,7 +50,11 @@ def response_roles(schema: Schema) -> str:
 def _form(process: Process, j: int) -> str:
     known = process.covariance.shape.informed.get(j)
     if j == process.schema.source:
-        return "each with its own mean, scale and noise" if process.by_source else "each with its own mean and scale"
+        return (
+            "each with its own mean, scale and noise"
+            if process.observation.sources
+            else "each with its own mean and scale"
+        )
     if isinstance(known, Described):
         given = len(process.schema.roles.descriptors[process.schema.factors[j].name]["columns"])
         used = sum(len(one.names) for one in known.descriptors)
@@ -63,7 +67,7 @@ def _form(process: Process, j: int) -> str:
         return f"{count}{merged}, and a part of their own"
     if known:
         return "in order, with learned gaps"
-    axes = next((block.shape[1] for block in process.maps if block.factor == j), None)
+    axes = next((segment.shape[1] for segment in process.maps if segment.factor == j), None)
     return process.covariance.form.words.format(axes=axes) if process.structure.joint else "an effect each"
 
 
@@ -85,10 +89,8 @@ def model(process: Process, *, priors: bool) -> list[str]:
     noise = process.response.noise_words or noise
     logged = process.response.on_scale if table.sd.any() else ""
     lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
-    if process.structure.approximate:
-        lines.append(("method", f"approximate: block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"))
-    if process.latent:
-        lines.append(("method", "the likelihood is approximate: the process is integrated out by Laplace's method"))
+    if process.solver.words:
+        lines.append(("method", f"the likelihood is approximate: {process.solver.words}"))
     return [f"  {role:9} {text}" for role, text in lines] + (_priors(process) if priors else [])
 
 
@@ -98,10 +100,10 @@ def _priors(process: Process) -> list[str]:
     return ["", "The priors, for MAP and NUTS, with inputs in [0, 1] and the response standardised:", *lines]
 
 
-def estimates(member: Member) -> pd.DataFrame:
+def estimates(trace: Trace) -> pd.DataFrame:
     """A row a parameter: an estimate with the anchored map, or a posterior's quantiles with the distances."""
-    labels, draws = tables.flat(member)
-    draws = np.column_stack([member.by_draw["mu"], draws.reshape(-1, len(labels))])
+    labels, draws = tables.flat(trace)
+    draws = np.column_stack([trace.by_draw["mu"], draws.reshape(-1, len(labels))])
     labels = ["mu", *labels]
     if len(draws) == 1:
         return pd.DataFrame({"estimate": draws[0]}, labels)
@@ -121,34 +123,34 @@ def _verdict(result: Result) -> list[str]:
     return [diagnostics.BRIEF if result.is_brief else "The sampler has converged."]
 
 
-def _noise(member: Member) -> list[str]:
+def _noise(trace: Trace) -> list[str]:
     """An estimated noise beside the response's spread, which shows how much the inputs explain."""
-    process = member.process
-    if process.latent or process.by_source or process.schema.noise != "estimate":
+    process = trace.process
+    if not process.observation.has_one_noise:
         return []
-    low, middle, high = np.sqrt(np.quantile(member.noise_variance(), [0.025, 0.5, 0.975]))
-    interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(member.draws) > 1)
+    low, middle, high = np.sqrt(np.quantile(trace.noise_variance(), [0.025, 0.5, 0.975]))
+    interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(trace.draws) > 1)
     scale, where = process.response.scale, process.response.on_scale
     return [f"The noise{where} has an sd of {middle:.3g}{interval}, and the response one of {scale:.3g}."]
 
 
-def _informed(member: Member) -> list[list[str]]:
-    schema, found = member.process.schema, []
-    for j in informed.described(member):
-        table = informed.descriptors(member, name := schema.factors[j].name, 0.95)
+def _informed(trace: Trace) -> list[list[str]]:
+    schema, found = trace.process.schema, []
+    for j in informed.described(trace):
+        table = informed.descriptors(trace, name := schema.factors[j].name, 0.95)
         shown = table.iloc[[*range(min(len(table) - 1, _MOST_DESCRIPTORS)), -1]].round(2)
         found.append([f"The shares of {name}'s differences that its strongest descriptors explain:", render(shown)])
     if schema.source is not None:
-        table = informed.sources(member, 0.95)
+        table = informed.sources(trace, 0.95)
         found.append([f"The sources, and the correlation of each with {table.attrs['source']!r}:", render(table)])
     return found
 
 
 def _computation(result: Result) -> list[str]:
-    member = result.lead
+    trace = result.trace
     if not result.is_posterior:
-        return [f"Log-likelihood: {member.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(member)]
-    chains, draws = member.theta.shape[:2]
+        return [f"Log-likelihood: {trace.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(trace)]
+    chains, draws = trace.theta.shape[:2]
     r_hat, ess, divergent = result.convergence.texts
     return [
         f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
@@ -158,21 +160,21 @@ def _computation(result: Result) -> list[str]:
 
 def summary(result: Result) -> Summary:
     """Paragraphs in the order of a reader's questions: can I trust it, what did it find, and how was it made?"""
-    member, table = result.lead, estimates(result.lead)
+    trace, table = result.trace, estimates(result.trace)
     if result.is_posterior:
         table = table.join(result.convergence.table.round({"ess": 0}))
-    drawn = [tables.latent(member, j) for j in range(len(result.schema.factors)) if maps.has_map(member, j)]
+    drawn = [tables.latent(trace, j) for j in range(len(result.schema.factors)) if maps.has_map(trace, j)]
     paragraphs = [
         [str(result)],
         *([f"Warning: {text}"] for text in result.warnings),
-        _verdict(result) + _noise(member),
+        _verdict(result) + _noise(trace),
         result.record.get("notes", []),
-        *_informed(member),
-        ["The model:", *model(member.process, priors=False)],
+        *_informed(trace),
+        ["The model:", *model(trace.process, priors=False)],
         *([f"The map of {one.index.name}, on which close levels act alike:", render(one)] for one in drawn),
         _computation(result),
         [render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_", "descriptor_"))])],
-        _priors(member.process) if member.has_priors else [],
+        _priors(trace.process) if trace.has_priors else [],
     ]
     text = Summary("\n\n".join("\n".join(lines).strip("\n") for lines in paragraphs if lines))
     text.table = table

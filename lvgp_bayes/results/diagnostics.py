@@ -8,9 +8,10 @@ import xarray as xr
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common import listing
+from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.results import tables
 from lvgp_bayes.results.collapse import collapsed
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Rows
 
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
@@ -55,8 +56,8 @@ def _rounded(value: float, limit: float, places: int) -> str:
     return f"{value:,.{places}f}"
 
 
-def convergence(member: Member) -> Convergence:
-    labels, draws = tables.flat(member)
+def convergence(trace: Trace) -> Convergence:
+    labels, draws = tables.flat(trace)
     table = pd.DataFrame(np.nan, labels, ["r_hat", "ess"])
     half = draws.shape[1] // 2
     if len(draws) == 1:  # ArviZ wants two chains, and a lone chain's halves serve.
@@ -65,10 +66,11 @@ def convergence(member: Member) -> Convergence:
         az, data = _compat.arviz(), xr.Dataset({"q": (("chain", "draw", "k"), draws)})
         with np.errstate(all="ignore"):
             table["r_hat"], table["ess"] = az.rhat(data)["q"].values, az.ess(data)["q"].values
-    return Convergence(table, float(member.stats["diverging"].mean()))
+    return Convergence(table, float(trace.stats["diverging"].mean()))
 
 
-def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
+def sampling_faults(found: Convergence) -> tuple[list[str], list[str]]:
+    """What is wrong, and what would help."""
     causes, remedies = [], []
     r_hat, ess, divergent = found.texts
     if np.isnan(found.r_hat + found.ess):
@@ -84,33 +86,40 @@ def sampling_problems(found: Convergence, *, averaged: bool) -> list[str]:
     if found.divergent >= MAX_DIVERGENT:
         causes.append(f"{divergent} of the draws diverged")
         remedies.append("a higher `target_accept`")
+    return causes, remedies
+
+
+def sampling_problems(found: Convergence) -> list[str]:
+    causes, remedies = sampling_faults(found)
     if not causes:
         return []
-    if averaged:
-        return [
-            f"The leading model's sampler has not converged: {'; '.join(causes)}. Predictions pool several runs and "
-            "suffer less, but for its map and parameters use lv.LVGP(...).sample() (--method nuts), which runs longer."
-        ]
     return [
         f"The sampler has not converged: {'; '.join(causes)}. Intervals and ellipses may be wrong. "
         f"Try {' and '.join(remedies)}, or a simpler model, such as latent_dim=1 or fewer inputs."
     ]
 
 
-def disagreement(member: Member) -> float:
+def disagreement(trace: Trace) -> float:
     """How far apart the chains' predictions of shuffled rows lie, over the predictive sd."""
-    process, rng, (chains, draws) = member.process, np.random.default_rng(0), member.theta.shape[:2]
+    process, rng = trace.process, np.random.default_rng(0)
+    chains, draws = trace.theta.shape[:2]
     x, codes = (rng.permuted(values, axis=0)[:30] for values in (process.rows.x, process.rows.codes))
-    rows, each = Rows.noiseless(x, codes), np.linspace(0, draws - 1, 6 if len(process.y) <= 400 else 3).astype(int)
+    rows = Rows.noiseless(x, codes)
+    each = np.linspace(0, draws - 1, 6 if len(process.y) <= SMALL_TABLE else 3).astype(int)
     means, variances = np.empty((2, chains, len(each), len(rows)))
     for chain, k in np.ndindex(chains, len(each)):
-        conditional = member.conditional(chain * draws + each[k])
+        conditional = trace.conditional(chain * draws + each[k])
         mean, variance = conditional.moments(rows)
         sd = np.sqrt(variance + conditional.noise_of(rows))
-        law = process.response_at(conditional.theta).law(mean, sd, process.rows.size[: len(rows)])
-        means[chain, k], variances[chain, k] = law.moments()
-    within = (variances.mean(axis=1) + means.var(axis=1)).mean(axis=0)
-    return float(np.sqrt(np.mean(means.mean(axis=1).var(axis=0, ddof=1) / within)))
+        predictive = process.observation.response_at(conditional.theta).predictive(
+            mean, sd, process.rows.size[: len(rows)]
+        )
+        means[chain, k], variances[chain, k] = predictive.moments()
+    within = variances.mean(axis=1) + means.var(axis=1)
+    # A stuck chain is judged by its own sd if it is too sure, and by the others' if it takes everything for noise.
+    within = np.minimum(within, np.median(within, axis=0))
+    gaps = means.mean(axis=1) - means.mean(axis=(0, 1))
+    return float(np.sqrt(np.mean(gaps**2 / within) * chains / (chains - 1)))
 
 
 def brief_problems(found: float) -> list[str]:
@@ -122,21 +131,21 @@ def brief_problems(found: float) -> list[str]:
     ]
 
 
-def estimate_problems(member: Member) -> list[str]:
-    process, problems = member.process, []
+def estimate_problems(trace: Trace) -> list[str]:
+    process, problems = trace.process, []
     rows, count = len(process.y), process.n_parameters
     if rows < ROWS_A_PARAMETER * count:
         problems.append(
             f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are "
             "too narrow. Use sample() (--method nuts) for intervals that count that doubt."
         )
-    if rows < ROWS_A_PARAMETER * count and (sds := collapsed(member)):
+    if rows < ROWS_A_PARAMETER * count and (sds := collapsed(trace)):
         problems.append(
             f"The noise estimate has collapsed: its sd is {sds[0]:.2g}, where a simpler model finds {sds[1]:.2g}. "
             "Unless the response is exact, the parameters have fitted the noise, and neither predictions nor "
             "intervals can be trusted. Use lv.auto (--method auto)."
         )
-    if process.schema.noise == 0 and member.noise_variance().max() > (0.01 * process.scale) ** 2:
+    if process.schema.noise == 0 and trace.noise_variance().max() > (0.01 * process.observation.scale) ** 2:
         problems.append(
             "The noise is given as 0, but the fit uses the nugget as noise and does not pass through the data. "
             "Use noise='estimate', or a rougher kernel such as 'matern52'."
@@ -144,18 +153,18 @@ def estimate_problems(member: Member) -> list[str]:
     return problems
 
 
-def search_report(member: Member) -> list[str]:
+def search_report(trace: Trace) -> list[str]:
     """How many starts found the best optimum, and which estimates lie on a bound."""
-    values, finished = member.starts["log_density"], member.starts["finished"].astype(bool)
+    values, finished = trace.starts["log_density"], trace.starts["finished"].astype(bool)
     agree = int((finished & (values >= values[finished].max() - SAME_OPTIMUM)).sum())
     lines = [
         f"Search: {agree} of {len(values)} starts reached the best optimum (within {SAME_OPTIMUM}); "
         f"{finished.sum()} ran to the end.{' More `starts` may find a better one.' * (agree == 1)}"
     ]
-    naming, known = member.process.naming, member.process.naming.coords()
+    naming, known = trace.process.naming, trace.process.naming.coords()
     labels = []
-    for block in member.process.covariance.blocks:
-        for at in np.argwhere(np.isin(block.indices, member.on_bound)):
-            place = ", ".join(str(known[dim][i]) for dim, i in zip(naming.dims(block), at, strict=True))
-            labels.append(naming.name(block) + (f"[{place}]" if place else ""))
+    for segment in trace.process.covariance.segments:
+        for at in np.argwhere(np.isin(segment.indices, trace.on_bound)):
+            place = ", ".join(str(known[dim][i]) for dim, i in zip(naming.dims(segment), at, strict=True))
+            labels.append(naming.name(segment) + (f"[{place}]" if place else ""))
     return [*lines, f"On a bound: {listing(labels, 20) or 'none'}."]

@@ -1,7 +1,5 @@
 """The result of every model and method."""
 
-import copy
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,7 @@ from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.files.output import PathLike
 from lvgp_bayes.results import describe, informed, tables
 from lvgp_bayes.results.idata import inference_data
-from lvgp_bayes.results.member import Member
-from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
+from lvgp_bayes.results.predictor import MOST_DRAWS
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.tables import as_frame, name_rows
 
@@ -20,8 +17,7 @@ from lvgp_bayes.tables import as_frame, name_rows
 class Fit:
     """A fitted model: an MLE, a MAP estimate or a posterior. It never changes, and predicts without PyMC.
 
-    Get one from a model's `fit` or `sample`, from `lv.auto` or from `lv.load`. Where a fit averages several models,
-    predictions use them all, and the parameters, maps and `idata` are those of the leading one.
+    Get one from a model's `fit` or `sample`, from `lv.auto` or from `lv.load`.
 
     Examples
     --------
@@ -33,8 +29,8 @@ class Fit:
 
     _result: Result
 
-    def __init__(self, members: Sequence[Member], record: Mapping[str, Any]) -> None:
-        self.__dict__.update(_result=Result(members, copy.deepcopy(dict(record))))
+    def __init__(self, result: Result) -> None:
+        self.__dict__.update(_result=result)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A fit cannot be changed.")
@@ -55,7 +51,7 @@ class Fit:
     @property
     def log_likelihood(self) -> float:
         """Eq. 4 at the estimate, for the response in the user's units. For a posterior, its mean over the draws."""
-        return float(self._result.lead.by_draw["log_likelihood"].mean())
+        return float(self._result.trace.by_draw["log_likelihood"].mean())
 
     @property
     def params(self) -> dict[str, Any]:
@@ -65,12 +61,12 @@ class Fit:
         (a Series by column) and "z" (for each factor, a DataFrame of anchored points), and those of further terms.
         A posterior gives medians, and the mean of μ and of each aligned map.
         """
-        return tables.params(self._result.lead)
+        return tables.params(self._result.trace)
 
     @property
     def starts(self) -> pd.DataFrame:
         """A row for each start of the search: its log density when it stopped, and how far it ran."""
-        return pd.DataFrame(self._result.lead.starts, copy=True).rename_axis("start")
+        return pd.DataFrame(self._result.trace.starts, copy=True).rename_axis("start")
 
     @property
     def idata(self) -> Any:
@@ -78,7 +74,7 @@ class Fit:
 
         The pointwise log-likelihood is that of each row given all the others.
         """
-        return inference_data(self._result.lead)
+        return inference_data(self._result.trace)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -101,7 +97,7 @@ class Fit:
         With descriptors, it is the plane that shows most of the levels' places, and an ordered factor has one axis.
         Two sources whose readings have the correlation r lie √(1 − r²) apart.
         """
-        return tables.latent(self._result.lead, self._result.schema.factor_index(factor))
+        return tables.latent(self._result.trace, self._result.schema.factor_index(factor))
 
     def correlations(self, factor: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
         """The correlation of each pair of levels, all other inputs being equal.
@@ -110,7 +106,7 @@ class Fit:
         For sources, it is the correlation of their readings over the table's settings, and may be negative.
         """
         return tables.correlations(
-            self._result.lead, self._result.schema.factor_index(factor), checks.probability("prob", prob)
+            self._result.trace, self._result.schema.factor_index(factor), checks.probability("prob", prob)
         )
 
     def descriptors(self, factor: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
@@ -121,7 +117,7 @@ class Fit:
         equal-tailed intervals of probability `prob`. Descriptors that vary alike share a row, and `attrs["columns"]`
         lists them.
         """
-        return informed.descriptors(self._result.lead, factor, checks.probability("prob", prob))
+        return informed.descriptors(self._result.trace, factor, checks.probability("prob", prob))
 
     def sources(self, *, prob: float = 0.95) -> pd.DataFrame:
         """How the sources of data compare over the table's settings, in the user's units.
@@ -130,7 +126,7 @@ class Fit:
         its readings with those of the source that has the fewest rows. A posterior gives medians, and the
         correlation's equal-tailed interval of probability `prob`. `correlations` has all pairs.
         """
-        return informed.sources(self._result.lead, checks.probability("prob", prob))
+        return informed.sources(self._result.trace, checks.probability("prob", prob))
 
     def summary(self) -> describe.Summary:
         """The model, its estimates and how far to trust them, as text. Its `table` attribute has the numbers."""
@@ -171,7 +167,7 @@ class Fit:
                 warn(f"No prediction for {name_rows(frame.index, ~complete)}: inputs are missing.")
         rows, labels = self._result.encode(frame if complete.all() else frame[complete], include_noise, unseen, True)
         result, at = np.full((len(frame), 4), np.nan), np.flatnonzero(complete)
-        for chosen, mixture in Predictor(self._result.members, labels).batches(rows, include_noise):
+        for chosen, mixture in self._result.predictor(labels).batches(rows, include_noise):
             result[at[chosen]] = np.column_stack(
                 [*mixture.moments(), mixture.quantile(tail), mixture.quantile(1 - tail)]
             )
@@ -185,13 +181,13 @@ class Fit:
         rows, labels = self._result.encode(as_frame(new), include_noise, unseen)
         # Each parameter draw costs a Cholesky factor of rows × rows.
         most = int(np.clip(1e11 / max(len(rows), 1) ** 3, 50, MOST_DRAWS))
-        return Predictor(self._result.members, labels, most).sample(rows, draws, rng, include_noise)
+        return self._result.predictor(labels, most).sample(rows, draws, rng, include_noise)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file for `lv.load`. An old file of that name stays whole until the new one is."""
         from lvgp_bayes.results import storage
 
-        storage.write(path, self._result.members, self._result.record)
+        storage.write(path, self._result)
 
 
 def inside(fit: Any) -> Result:
@@ -212,4 +208,4 @@ def load(path: PathLike) -> Fit:
     """
     from lvgp_bayes.results import storage
 
-    return Fit(*storage.read(path))
+    return Fit(storage.read(path))

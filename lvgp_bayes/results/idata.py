@@ -1,4 +1,4 @@
-"""A member as ArviZ data."""
+"""A trace as ArviZ data."""
 
 from typing import Any
 
@@ -6,39 +6,39 @@ import xarray as xr
 
 from lvgp_bayes import _compat
 from lvgp_bayes.results import tables
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.trace import Trace
 
 _SAMPLE = ("chain", "draw")
 
 
-def inference_data(member: Member) -> Any:
-    return _compat.inference_data(groups_of(member))
+def inference_data(trace: Trace) -> Any:
+    return _compat.inference_data(groups_of(trace))
 
 
-def groups_of(member: Member) -> dict[str, xr.Dataset]:
-    naming, shape, known = member.process.naming, member.theta.shape[:2], tables.coords(member)
+def groups_of(trace: Trace) -> dict[str, xr.Dataset]:
+    naming, shape, known = trace.process.naming, trace.theta.shape[:2], tables.coords(trace)
 
     def dataset(variables: dict[str, tuple[tuple[str, ...], Any]], lead: tuple[str, ...] = _SAMPLE) -> xr.Dataset:
         data = xr.Dataset({name: ((*lead, *dims), values.copy()) for name, (dims, values) in variables.items()})
         return data.assign_coords({dim: known[str(dim)] for dim in data.dims})
 
-    posterior = {"mu": ((), member.by_draw["mu"].reshape(shape)), **tables.identified(member)}
+    posterior = {"mu": ((), trace.by_draw["mu"].reshape(shape)), **tables.identified(trace)}
     anchored = {}
-    for block in member.process.maps:
-        assert block.factor is not None
-        posterior[naming.name(block, "aligned")] = (
-            naming.dims(block),
-            member.aligned[block.factor].reshape(*shape, *block.shape),
+    for segment in trace.process.maps:
+        assert segment.factor is not None
+        posterior[naming.name(segment, "aligned")] = (
+            naming.dims(segment),
+            trace.aligned[segment.factor].reshape(*shape, *segment.shape),
         )
-        anchored[naming.name(block)] = (naming.dims(block), member.values(block))
+        anchored[naming.name(segment)] = (naming.dims(segment), trace.values(segment))
     groups = {
         "posterior": dataset(posterior),
-        "log_likelihood": dataset({naming.response: (("row",), member.by_draw["pointwise"].reshape(*shape, -1))}),
-        "observed_data": dataset({naming.response: (("row",), member.process.table.y)}, ()),
+        "log_likelihood": dataset({naming.response: (("row",), trace.by_draw["pointwise"].reshape(*shape, -1))}),
+        "observed_data": dataset({naming.response: (("row",), trace.process.table.y)}, ()),
     }
     if anchored:
         # Apart from the posterior, because their fixed zeros break R-hat and density plots.
         groups["anchored"] = dataset(anchored)
-    if member.stats:
-        groups["sample_stats"] = dataset({name: ((), values) for name, values in member.stats.items()})
+    if trace.stats:
+        groups["sample_stats"] = dataset({name: ((), values) for name, values in trace.stats.items()})
     return groups

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lvgp_bayes.covariance import anchors
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.trace import Trace
 
 _MOST_DRAWS, _MOST_NUMBERS = 1000, 20_000_000
 
@@ -17,42 +17,40 @@ class Drawn(NamedTuple):
     kept: float = 1.0
 
 
-def is_derived(member: Member, factor: int) -> bool:
+def is_derived(trace: Trace, factor: int) -> bool:
     """Whether the map is more than the factor's latent points."""
-    covariance = member.covariance
-    return factor == member.process.schema.source or (factor in covariance.shape.informed and factor in covariance.axes)
+    covariance = trace.covariance
+    return factor == trace.process.schema.source or (factor in covariance.shape.informed and factor in covariance.axes)
 
 
-def has_map(member: Member, factor: int) -> bool:
-    return is_derived(member, factor) or member.map_block(factor) is not None
+def has_map(trace: Trace, factor: int) -> bool:
+    return is_derived(trace, factor) or trace.map_segment(factor) is not None
 
 
-def places(member: Member, factor: int, draws: np.ndarray) -> np.ndarray:
+def places(trace: Trace, factor: int, draws: np.ndarray) -> np.ndarray:
     """(draws, levels, coordinates), with any number of coordinates. Sources have draws of their own."""
-    if factor == member.process.schema.source:
-        return member.sources.places
-    covariance = member.process.covariance
+    if factor == trace.process.schema.source:
+        return trace.sources.places
+    covariance = trace.process.covariance
     # A distance that is common to all pairs shows nothing.
     return covariance.places(draws, factor, [axes for axes in covariance.axes[factor] if axes.apart is None])
 
 
-def correlations(member: Member, factor: int, draws: np.ndarray) -> np.ndarray:
+def correlations(trace: Trace, factor: int, draws: np.ndarray) -> np.ndarray:
     """(draws, levels, levels), as `places`."""
-    if factor == member.process.schema.source:
-        return member.sources.correlation
-    return member.covariance.level_correlations(draws, factor)
+    if factor == trace.process.schema.source:
+        return trace.sources.correlation
+    return trace.covariance.level_correlations(draws, factor)
 
 
-def drawn(member: Member, factor: int) -> Drawn:
-    if not is_derived(member, factor):
-        block = member.map_block(factor)
-        assert block
-        return Drawn(member.aligned[factor] if len(member.draws) > 1 else member.values(block)[0])
-    levels, width = member.covariance.known[factor], member.covariance.features.width
-    whole = places(
-        member, factor, member.draws[member.thinned(min(_MOST_DRAWS, _MOST_NUMBERS // (levels * width) + 20))]
-    )
-    axes = max(1, min(member.process.structure.latent_dim, levels - 1, whole.shape[-1]))
+def drawn(trace: Trace, factor: int) -> Drawn:
+    if not is_derived(trace, factor):
+        segment = trace.map_segment(factor)
+        assert segment
+        return Drawn(trace.aligned[factor] if len(trace.draws) > 1 else trace.values(segment)[0])
+    levels, width = trace.covariance.known[factor], trace.covariance.features.width
+    whole = places(trace, factor, trace.draws[trace.thinned(min(_MOST_DRAWS, _MOST_NUMBERS // (levels * width) + 20))])
+    axes = max(1, min(trace.process.structure.latent_dim, levels - 1, whole.shape[-1]))
     whole = np.pad(anchors.centre(whole), [(0, 0), (0, 0), (0, max(axes - whole.shape[-1], 0))])
     points = anchors.align(whole, anchors.consensus(whole, axes))
     kept = float((points**2).sum() / total) if (total := (whole**2).sum()) > 1e-12 else 1.0

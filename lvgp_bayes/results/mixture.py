@@ -8,14 +8,14 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtri
 
-from lvgp_bayes.families.response import Response
+from lvgp_bayes.likelihoods.response import Response
 
 # Past this, floats no longer tell one count from the next.
 _MOST_COUNT = 2.0**52
 
 
 class Part(NamedTuple):
-    """One member's components: `weights` (draws,), and standardised `mean` and `sd` (draws, rows).
+    """Some components: `weights` (draws,), and standardised `mean` and `sd` (draws, rows).
 
     With `size`, each row's trials or exposure, it is of new measurements, and without, of the response without noise.
     """
@@ -32,38 +32,43 @@ class Mixture:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = [part._replace(sd=np.maximum(part.sd, 1e-150)) for part in parts]
-        self._laws = [(part.weights, part.response.law(part.mean, part.sd, part.size)) for part in self.parts]
+        self._predictives = [
+            (part.weights, part.response.predictive(part.mean, part.sd, part.size)) for part in self.parts
+        ]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the sd."""
-        weights, first = np.concatenate([part.weights for part in self.parts]), self._laws[0][1]
-        means, variances = np.concatenate([law.moments() for _, law in self._laws], axis=1)
+        weights, first = np.concatenate([part.weights for part in self.parts]), self._predictives[0][1]
+        means, variances = np.concatenate([predictive.moments() for _, predictive in self._predictives], axis=1)
         mean = np.clip(weights @ means, first.least, first.most)
         with np.errstate(over="ignore", invalid="ignore"):
             return mean, np.where(np.isinf(mean), np.inf, np.sqrt(weights @ (variances + (means - mean) ** 2)))
 
     def cdf(self, y: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return np.sum([weights @ law.cdf(y, rows) for weights, law in self._laws], axis=0)
+        return np.sum([weights @ predictive.cdf(y, rows) for weights, predictive in self._predictives], axis=0)
 
     def above(self, y: np.ndarray) -> np.ndarray:
-        return np.sum([weights @ law.above(y) for weights, law in self._laws], axis=0)
+        return np.sum([weights @ predictive.above(y) for weights, predictive in self._predictives], axis=0)
 
     def pit(self, y: np.ndarray) -> np.ndarray:
         """`cdf`, spread evenly over the probability of y itself, so that a right model's is uniform."""
-        below = np.sum([weights @ law.below(y) for weights, law in self._laws], axis=0)
+        below = np.sum([weights @ predictive.below(y) for weights, predictive in self._predictives], axis=0)
         return within_jump(y, below, self.cdf(y))
 
     def log_density(self, y: np.ndarray) -> np.ndarray:
         """The log probability, for a count or a response on its limit."""
         with np.errstate(over="ignore", divide="ignore"):
-            return logsumexp(np.vstack([np.log(w)[:, None] + law.log_density(y) for w, law in self._laws]), axis=0)
+            return logsumexp(
+                np.vstack([np.log(w)[:, None] + predictive.log_density(y) for w, predictive in self._predictives]),
+                axis=0,
+            )
 
     def quantile(self, level: float) -> np.ndarray:
-        first = self._laws[0][1]
+        first = self._predictives[0][1]
         if first.whole:
             return self._least_count(level, first.most)
         # The mixture's quantile lies between the least and the greatest of its components'.
-        own = np.vstack([law.bracket(level) for _, law in self._laws]).clip(max=1e300)
+        own = np.vstack([predictive.bracket(level) for _, predictive in self._predictives]).clip(max=1e300)
         if len(own) == 1:
             return own[0]
         low, high = own.min(axis=0), own.max(axis=0)

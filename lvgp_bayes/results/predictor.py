@@ -1,16 +1,17 @@
-"""Predicting coded rows from all the members of a fit, in bounded memory."""
+"""Predicting coded rows from the draws of a fit, in bounded memory."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lvgp_bayes.common.checks import check_memory
-from lvgp_bayes.families import Response
-from lvgp_bayes.results.conditional import Conditional
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.likelihoods import Response
 from lvgp_bayes.results.mixture import Mixture, Part
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.results.unseen import extend
+from lvgp_bayes.solvers import Conditional
 from lvgp_bayes.tables import Label, Rows
 
 # Neighbouring NUTS draws are alike, so more than this many add time and little else.
@@ -21,83 +22,64 @@ _CACHE_CELLS = 30_000_000
 
 
 class Component(NamedTuple):
-    """One draw of one member's parameters."""
+    """One draw of the parameters."""
 
     weight: float
     response: Response
     conditional: Conditional
 
 
-class Source:
-    """Some of a member's draws, each conditioned on the training rows when it is first needed."""
-
-    def __init__(self, member: Member, unseen: Sequence[Sequence[Label]], most: int) -> None:
-        self.member, self.process = member, member.process
-        self.covariance, draws = extend(member, unseen)
-        if self.process.structure.approximate:
-            most = min(most, _MOST_LOCAL_DRAWS)
-        self.draws = draws[member.thinned(max(1, round(most * member.weight)))]
-        self._own = member.draws[member.thinned(len(self.draws))]
-        self.response = self.process.response_at(self._own)
-        self.weights = np.full(len(self.draws), member.weight / len(self.draws))
-        self._responses: dict[int, Response] = {}
-        self._kept: dict[int, Conditional] = {}
-        rows = len(self.process.y)
-        self._room = max(1, int(member.weight * _CACHE_CELLS) // (rows * (rows + self.covariance.features.width)))
-
-    def __len__(self) -> int:
-        return len(self.draws)
-
-    def __getitem__(self, i: int) -> Conditional:
-        conditional = self._kept.get(i) or self.member.condition(self.covariance, self.draws[i])
-        if len(self._kept) < self._room:
-            self._kept[i] = conditional
-        return conditional
-
-    def response_of(self, i: int) -> Response:
-        """`response` acts on all the draws at once, and this on one."""
-        if i not in self._responses:
-            self._responses[i] = self.process.response_at(self._own[i])
-        return self._responses[i]
-
-    def part(self, rows: Rows, include_noise: bool) -> Part:
-        rows = self.process.standardise(rows, include_noise)
-        mean, variance = np.empty((2, len(self), len(rows)))
-        for i in range(len(self)):
-            conditional = self[i]
-            mean[i], variance[i] = conditional.moments(rows)
-            if include_noise:
-                variance[i] += conditional.noise_of(rows)
-        return Part(self.response, self.weights, mean, np.sqrt(variance), rows.size if include_noise else None)
-
-
 class Predictor:
-    """Takes rows as `Schema.encode` gives them, with the same `unseen` labels. `most` limits the draws used."""
+    """Takes rows as `Schema.encode` gives them, with the same `unseen` labels. `most` limits the draws used.
 
-    def __init__(
-        self, members: Sequence[Member], unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS
-    ) -> None:
-        self.sources = [Source(member, unseen, most) for member in members]
-        self.weights = np.concatenate([source.weights for source in self.sources])
-        self._draws = [(source, i) for source in self.sources for i in range(len(source))]
+    Each draw is conditioned on the training rows when it is first needed.
+    """
+
+    def __init__(self, trace: Trace, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS) -> None:
+        self._trace, self._process = trace, trace.process
+        self._covariance, draws = extend(trace, unseen)
+        chosen = trace.thinned(min(most, _MOST_LOCAL_DRAWS) if self._process.structure.approximate else most)
+        self._draws = draws[chosen]
+        self.weights = np.full(len(chosen), 1 / len(chosen))
+        self._kept: dict[int, Component] = {}
+        rows = len(self._process.y)
+        self._room = max(1, _CACHE_CELLS // (rows * (rows + self._covariance.features.width)))
 
     def __getitem__(self, at: int) -> Component:
-        source, i = self._draws[at]
-        return Component(source.weights[i], source.response_of(i), source[i])
+        if at in self._kept:
+            return self._kept[at]
+        theta = self._draws[at]
+        response = self._process.observation.response_at(theta)
+        component = Component(self.weights[at], response, self._trace.condition(self._covariance, theta))
+        if len(self._kept) < self._room:
+            self._kept[at] = component
+        return component
 
     def __iter__(self) -> Iterator[Component]:
-        return (self[at] for at in range(len(self._draws)))
+        return (self[at] for at in range(len(self.weights)))
+
+    @cached_property
+    def _responses(self) -> Response:
+        """It acts on all the draws at once."""
+        return self._process.observation.response_at(self._draws)
 
     def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
         """For rows few enough to hold draws × rows numbers; otherwise use `batches`."""
-        return Mixture([source.part(rows, include_noise) for source in self.sources])
+        rows = self._process.observation.standardise(rows, include_noise)
+        mean, variance = np.empty((2, len(self.weights), len(rows)))
+        for i, (_, _, conditional) in enumerate(self):
+            mean[i], variance[i] = conditional.moments(rows)
+            if include_noise:
+                variance[i] += conditional.noise_of(rows)
+        size = rows.size if include_noise else None
+        return Mixture([Part(self._responses, self.weights, mean, np.sqrt(variance), size)])
 
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
-        first = self.sources[0]
-        widest = max(len(self.weights), first.covariance.features.width, min(len(first.process.y), 2000))
-        if first.process.structure.approximate:
+        process = self._process
+        widest = max(len(self.weights), self._covariance.features.width, min(len(process.y), 2000))
+        if process.structure.approximate:
             # Each batch solves each neighbourhood anew, and splits itself.
-            widest = max(len(self.weights), len(first.process.schema.inputs))
+            widest = max(len(self.weights), len(process.schema.inputs))
         step = max(1, _BATCH_CELLS // widest)
         for start in range(0, len(rows), step):
             chosen = slice(start, start + step)
@@ -114,11 +96,11 @@ class Predictor:
         edges = np.cumsum(self.weights)
         chosen = rng.permutation(np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws))
         for component in np.unique(chosen):
-            source, i = self._draws[component]
-            conditional, scaled, at = source[i], source.process.standardise(rows, include_noise), chosen == component
+            _, response, conditional = self[component]
+            scaled = conditional.observation.standardise(rows, include_noise)
+            at = chosen == component
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
                 signal += np.sqrt(conditional.noise_of(scaled)) * rng.standard_normal(signal.shape)
-            response = source.response_of(i)
             result[at] = response.draw(signal, rows.size, rng) if include_noise else response.inverse(signal)
         return result

@@ -1,6 +1,7 @@
 """The inside of a `Fit`, which the package works with."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,22 +9,45 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.results import diagnostics
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.left_out import LeftOut, left_out
+from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Label, Rows, refuse_missing
 
 _METHODS = {"mle": "maximum likelihood", "map": "the posterior's mode", "nuts": "NUTS", "auto": "lv.auto"}
 
 
 class Result:
-    """Weighted members, of which the first leads, on one table.
+    """A trace, and how it was made.
 
     `record` is plain data: the "model" and "method", the call's "settings", and any "notes" for the summary.
     """
 
-    def __init__(self, members: Sequence[Member], record: dict[str, Any]) -> None:
-        self.members, self.record, self.method = tuple(members), record, str(record["method"])
-        self.lead, self.is_posterior = members[0], bool(members[0].stats)
-        self.process, self.table, self.schema = self.lead.process, self.lead.process.table, self.lead.process.schema
+    def __init__(self, trace: Trace, record: Mapping[str, Any]) -> None:
+        self.trace, self.record = trace, copy.deepcopy(dict(record))
+        self.method = str(record["method"])
+        self.is_posterior = bool(trace.stats)
+        self.process = trace.process
+        self.table, self.schema = self.process.table, self.process.schema
+
+    def changed(self, change: Callable[[Trace], Trace]) -> "Result":
+        return Result(change(self.trace), self.record)
+
+    def predictor(self, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS) -> Predictor:
+        return Predictor(self.trace, unseen, most)
+
+    def left_out(self) -> LeftOut:
+        """Each training row given the others."""
+        return left_out(self.trace)
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.trace.draws)
+
+    @property
+    def model_note(self) -> str:
+        """What a reader must know besides the model's name."""
+        return ""
 
     def __str__(self) -> str:
         method = _METHODS[self.method] + " (approximate)" * self.process.structure.approximate
@@ -40,7 +64,7 @@ class Result:
 
     @cached_property
     def convergence(self) -> diagnostics.Convergence:
-        return diagnostics.convergence(self.lead)
+        return diagnostics.convergence(self.trace)
 
     @property
     def is_brief(self) -> bool:
@@ -49,15 +73,15 @@ class Result:
 
     @cached_property
     def disagreement(self) -> float:
-        return diagnostics.disagreement(self.lead)
+        return diagnostics.disagreement(self.trace)
 
     @property
     def warnings(self) -> list[str]:
         if self.is_brief:
             return diagnostics.brief_problems(self.disagreement)
         if self.is_posterior:
-            return diagnostics.sampling_problems(self.convergence, averaged=len(self.members) > 1)
-        return diagnostics.estimate_problems(self.lead)
+            return diagnostics.sampling_problems(self.convergence)
+        return diagnostics.estimate_problems(self.trace)
 
     def encode(
         self, frame: pd.DataFrame, include_noise: bool, unseen: str, may_drop: bool = False

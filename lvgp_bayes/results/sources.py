@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lvgp_bayes.density import Process
-from lvgp_bayes.results.conditional import Conditional
+from lvgp_bayes.inference import Process
+from lvgp_bayes.solvers.conditional import Conditional
 from lvgp_bayes.tables import Rows
 
 _SETTINGS, _MOST_ROWS = 60, 400
@@ -36,9 +36,11 @@ def by_sources(process: Process, conditionals: Iterable[Conditional]) -> BySourc
     chosen = np.random.default_rng(0).permutation(len(table))[: min(_SETTINGS, _MOST_ROWS // count)]
     codes = np.tile(table.codes[chosen], (count, 1))
     codes[:, process.schema.source] = np.repeat(np.arange(count), len(chosen))
-    known = np.bincount(process.sources_of(table), table.sd**2) / np.bincount(process.sources_of(table))
+    known = np.bincount(process.observation.sources_of(table), table.sd**2) / np.bincount(
+        process.observation.sources_of(table)
+    )
     rows = Rows(np.tile(table.x[chosen], (count, 1)), codes, np.sqrt(known)[codes[:, process.schema.source]])
-    rows = process.standardise(rows)
+    rows = process.observation.standardise(rows)
     return BySources(*map(np.array, zip(*(_at(process, one, rows, count) for one in conditionals), strict=True)))
 
 
@@ -48,7 +50,7 @@ def _at(process: Process, conditional: Conditional, rows: Rows, count: int) -> t
     # The expected covariance over the settings: that of the means, and of what is still unknown about them.
     between = np.cov(mean, bias=True) + np.einsum("aibi->ab", doubt) / mean.shape[1] - doubt.mean(axis=(1, 3))
     between += np.diag(noise.mean(axis=1))
-    spread, response = np.sqrt(between.diagonal()), process.response_at(conditional.theta)
+    spread, response = np.sqrt(between.diagonal()), process.observation.response_at(conditional.theta)
     middle, unknown = response.moments(mean, np.sqrt(np.einsum("aiai->ai", doubt).clip(0)))
     scatter = response.moments(mean, np.sqrt(noise))[1]
     sd = np.sqrt(middle.var(axis=1) + unknown.mean(axis=1))

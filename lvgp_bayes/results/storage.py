@@ -1,131 +1,135 @@
-"""Fits as netCDF files: arrays as variables, and the rest as JSON. docs/saved-fits.md describes the format."""
+"""A fit to and from plain data and arrays. docs/saved-fits.md describes the format.
 
-import hashlib
-import io
-import json
+The file holds the model as rules resolved it, and names each entry of θ. So loading decides nothing anew.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
-import h5netcdf
-import h5py
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes._version import __version__
 from lvgp_bayes.common import DataError
-from lvgp_bayes.covariance import Structure
-from lvgp_bayes.density import Prior, Process
-from lvgp_bayes.families import FAMILIES, TRANSFORMS
-from lvgp_bayes.files.output import PathLike, write_bytes
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.covariance import Shape, Structure
+from lvgp_bayes.files.output import PathLike
+from lvgp_bayes.inference import Prior, Process
+from lvgp_bayes.likelihoods import TRANSFORMS, ObservationModel
+from lvgp_bayes.results import legacy, netcdf
+from lvgp_bayes.results.result import Result
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Schema, Table
 
-FORMAT = "lvgp_bayes fit"
-FORMAT_VERSION = 2
 _TABLE = ("x", "codes", "y", "sd", "groups", "size")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def write(path: PathLike, members: Sequence[Member], record: Mapping[str, Any]) -> None:
-    table = members[0].process.table
-    arrays = {name: getattr(table, name) for name in _TABLE}
+def write(path: PathLike, result: Result) -> None:
+    table = result.table
     labels = table.index.tolist() if table.index.dtype.kind in "iuf" else [str(label) for label in table.index.tolist()]
-    index = {"labels": labels, "name": None if table.index.name is None else str(table.index.name)}
-    header: dict[str, Any] = {"record": record, "schema": asdict(table.schema), "index": index, "members": []}
-    header["tried"] = table.tried_cells
-    for i, member in enumerate(members):
-        process = member.process
-        header["members"].append({
-            "structure": asdict(process.structure),
-            "response": {"transform": process.response.transform, **asdict(process.response)},
-            "family": process.response.family,
-            "priors": {key: {"family": prior.family, **prior.arguments} for key, prior in process.priors.items()},
-            "weight": member.weight,
-            "on_bound": member.on_bound,
-        })  # fmt: skip
-        own = {"theta": member.theta} | ({} if member.log_scales is None else {"log_scales": member.log_scales})
-        own |= {} if process.metric is None else {"metric": process.metric}
-        own |= {f"stats_{k}": v for k, v in member.stats.items()} | {f"starts_{k}": v for k, v in member.starts.items()}
-        arrays |= {f"member{i}_{name}": values for name, values in own.items()}
-    header["arrays"] = {name: [values.dtype.name, values.shape] for name, values in arrays.items()}
-    text = json.dumps(header)
-    # netCDF has no booleans, and reads a length of zero as unlimited.
-    stored = {name: v.astype("<f8" if v.dtype.kind == "f" else "<i8") for name, v in arrays.items() if v.size}
-    # HDF5 writes to memory, because it copes badly with a full disk.
-    buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"lvgp_bayes {__version__}")
-        file.attrs.update(header=text, sha256=_digest(text, stored))
-        for name, values in stored.items():
-            dims = {f"{name}_{k}": size for k, size in enumerate(values.shape)}
-            file.dimensions.update(dims)
-            file.create_variable(name, tuple(dims), data=values)
-    write_bytes(path, buffer.getvalue())
+    header: dict[str, Any] = {
+        "record": result.record,
+        "schema": asdict(table.schema),
+        "index": {"labels": labels, "name": None if table.index.name is None else str(table.index.name)},
+        "tried": table.tried_cells,
+        "model": _model(result.trace),
+    }
+    arrays = {name: getattr(table, name) for name in _TABLE} | _arrays(result.trace, "")
+    if isinstance(result, legacy.Averaged):
+        header |= {"weights": result.weights, "others": [_model(trace) for trace in result.traces[1:]]}
+        for i, trace in enumerate(result.traces[1:]):
+            arrays |= _arrays(trace, f"other{i}_")
+    netcdf.write(path, header, arrays)
 
 
-def _digest(text: str, stored: Mapping[str, np.ndarray]) -> str:
-    digest = hashlib.sha256(text.encode())
-    for name in sorted(stored):
-        digest.update(stored[name].tobytes())
-    return digest.hexdigest()
+def _model(trace: Trace) -> dict[str, Any]:
+    process = trace.process
+    return {
+        "structure": asdict(process.structure),
+        "shape": process.covariance.shape.plain(),
+        "observation": process.observation.model.plain(),
+        "priors": {key: {"family": prior.family, **prior.arguments} for key, prior in process.priors.items()},
+        "parameters": _parameters(process),
+        "on_bound": trace.on_bound,
+    }
 
 
-def read(path: PathLike) -> tuple[list[Member], dict[str, Any]]:
+def _parameters(process: Process) -> list[dict[str, Any]]:
+    """What each segment of θ is, in order."""
+    return [
+        {"role": one.role, "factor": one.factor, "shape": list(one.shape), "labels": list(one.labels)}
+        for one in process.covariance.segments
+    ]
+
+
+def _arrays(trace: Trace, prefix: str) -> dict[str, np.ndarray]:
+    own = {"theta": trace.theta, "log_scales": trace.log_scales, "metric": trace.process.solver.metric}
+    own |= {f"stats_{name}": values for name, values in trace.stats.items()}
+    own |= {f"starts_{name}": values for name, values in trace.starts.items()}
+    return {prefix + name: values for name, values in own.items() if values is not None}
+
+
+def read(path: PathLike) -> Result:
     try:
-        with Path(path).expanduser().open("rb") as file:
-            if file.read(len(_HDF5)) != _HDF5:
-                raise DataError(f"{path} is not a saved fit: it is not a netCDF-4 file.")
-            content = _HDF5 + file.read()
-    except OSError as error:
-        raise DataError(f"Cannot open the fit {path}: {error.strerror}.") from None
-    try:
-        return _parse(path, content)
+        return _result(netcdf.read(path))
     except DataError:
         raise
     except Exception as error:  # HDF5 reports damage through many types of exception.
         raise DataError(f"The fit {path} is damaged or incomplete, and cannot be read ({error}).") from error
 
 
-def _parse(path: PathLike, content: bytes) -> tuple[list[Member], dict[str, Any]]:
-    with h5py.File(io.BytesIO(content), "r") as file:
-        attrs = {key: value.decode() if isinstance(value, bytes) else value for key, value in file.attrs.items()}
-        if attrs.get("format") != FORMAT:
-            raise DataError(f"{path} is not a saved fit: it is a netCDF file of something else.")
-        version = int(np.ravel(attrs["format_version"])[0])
-        if version > FORMAT_VERSION:
-            raise DataError(
-                f"{path} has format version {version}, and this release reads up to version {FORMAT_VERSION}. "
-                "Upgrade lvgp_bayes to open it."
-            )
-        header = json.loads(attrs["header"])
-        stored = {name: file[name][...] for name, (_, shape) in header["arrays"].items() if all(shape)}
-    if _digest(attrs["header"], stored) != attrs["sha256"]:
-        raise ValueError("its checksum does not match")
-    arrays = {
-        name: stored.get(name, np.empty(shape)).astype(dtype) for name, (dtype, shape) in header["arrays"].items()
-    }
-    arrays.setdefault("groups", np.empty((len(arrays["y"]), 0), int))  # Version 1 has no blocks.
-    arrays.setdefault("size", np.ones(len(arrays["y"])))
-    index = pd.Index(header["index"]["labels"], name=header["index"]["name"])
-    schema, tried = Schema.from_plain(header["schema"]), tuple(map(tuple, header.get("tried", ())))
-    table = Table(schema, **{name: arrays[name] for name in _TABLE}, index=index, tried_cells=tried)
-    members = [_member(table, plain, _under(arrays, f"member{i}_")) for i, plain in enumerate(header["members"])]
-    return members, header["record"]
+def _result(saved: netcdf.Saved) -> Result:
+    header, arrays, version = saved
+    table = _table(header, legacy.table_arrays(arrays) if version < 3 else arrays)
+    if version < 3:
+        header, arrays = legacy.migrated(header, arrays, table)
+    trace = _trace(table, header["model"], arrays)
+    if "others" not in header:
+        return Result(trace, header["record"])
+    others = [_trace(table, model, _under(arrays, f"other{i}_")) for i, model in enumerate(header["others"])]
+    return legacy.Averaged([trace, *others], header["weights"], header["record"])
+
+
+def _table(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Table:
+    return Table(
+        Schema.from_plain(header["schema"]),
+        **{name: arrays[name] for name in _TABLE},
+        index=pd.Index(header["index"]["labels"], name=header["index"]["name"]),
+        tried_cells=tuple(map(tuple, header.get("tried", ()))),
+    )
 
 
 def _under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
     return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
 
-def _member(table: Table, plain: dict[str, Any], arrays: dict[str, np.ndarray]) -> Member:
-    priors = {key: Prior(**prior) for key, prior in plain["priors"].items()}
-    transform = plain["response"].pop("transform")
-    response = (TRANSFORMS[transform] if transform else FAMILIES[plain.get("family", "normal")])(**plain["response"])
-    process = Process(table, Structure(**plain["structure"]), response, priors)
-    process.metric = arrays.get("metric")
-    stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")
-    return Member(
-        process, arrays["theta"], arrays.get("log_scales"), plain["weight"], stats, starts, tuple(plain["on_bound"])
+def _trace(table: Table, model: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Trace:
+    process = Process(
+        table,
+        Structure(**model["structure"]),
+        Shape.from_plain(table, model["shape"]),
+        ObservationModel.from_plain(model["observation"], TRANSFORMS | legacy.TRANSFORMS),
+        {key: Prior(**prior) for key, prior in model["priors"].items()},
     )
+    # Before format 3, the order of θ followed from the model.
+    saved = model["parameters"] or legacy.in_old_order(_parameters(process), model["structure"]["additive"])
+    at = _positions(process, saved, arrays["theta"].shape[-1])
+    if "metric" in arrays:
+        process = process.near(arrays["metric"][at])
+    log_scales = arrays.get("log_scales")
+    if log_scales is not None:
+        maps = [one["factor"] for one in saved if one["role"] == "z"]
+        log_scales = log_scales.take([maps.index(one.factor) for one in process.maps], axis=-1)
+    on_bound = tuple(np.flatnonzero(np.isin(at, model["on_bound"])).tolist())
+    stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")
+    return Trace(process, arrays["theta"].take(at, axis=-1), log_scales, stats, starts, on_bound)
+
+
+def _positions(process: Process, saved: Sequence[Mapping[str, Any]], length: int) -> np.ndarray:
+    """Where each entry of the process's θ lies in the saved one, of this `length`."""
+    wanted = _parameters(process)
+    ends = np.cumsum([0, *(np.prod(one["shape"], dtype=int) for one in saved)])
+    if ends[-1] != length:
+        raise ValueError(f"its model has {ends[-1]} parameters, and it holds values for {length}")
+    if odd := [one for one in [*wanted, *saved] if one not in wanted or one not in saved]:
+        raise ValueError(f"its parameter {odd[0]['role']!r} does not match its model")
+    return np.concatenate([np.arange(ends[i], ends[i + 1]) for i in map(saved.index, wanted)])

@@ -7,16 +7,16 @@ import numpy as np
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.covariance import Covariance
-from lvgp_bayes.density import draw
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.inference import draw
+from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Label
 
 
-def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covariance, np.ndarray]:
-    """A covariance with room for each factor's `unseen` labels, and the member's draws of θ laid out for it."""
-    process, draws = member.process, member.draws
+def extend(trace: Trace, unseen: Sequence[Sequence[Label]]) -> tuple[Covariance, np.ndarray]:
+    """A covariance with room for each factor's `unseen` labels, and the trace's draws of θ laid out for it."""
+    process, draws = trace.process, trace.draws
     if not any(unseen):
-        return member.covariance, draws
+        return trace.covariance, draws
     if not process.covariance.form.open:
         raise DataError("An unrestricted covariance has no prior for a new level. Use lv.LVGP or lv.ExchangeableGP.")
     for j, labels in enumerate(unseen):
@@ -26,18 +26,18 @@ def extend(member: Member, unseen: Sequence[Sequence[Label]]) -> tuple[Covarianc
             raise DataError(f"The prior cannot place {listing(labels)} among the levels of {name!r}. {way_out}")
     wider = process.covariance.wider([len(new) for new in unseen])
     theta = np.empty((len(draws), wider.size))
-    for old, new in zip(process.covariance.blocks, wider.blocks, strict=True):
+    for old, new in zip(process.covariance.segments, wider.segments, strict=True):
         known = draws[:, old.indices]
         if new.size > old.size:
             assert old.factor is not None
-            assert member.log_scales is not None
+            assert trace.log_scales is not None
             # Each label has its own random stream, so that a row's prediction ignores the other rows.
             streams = [
                 np.random.default_rng([old.factor, 1, zlib.crc32(repr(label).encode())]) for label in unseen[old.factor]
             ]
             if old.role == "z":
                 shape = (len(draws), old.shape[1])
-                scale = np.exp(member.log_scales.reshape(len(draws), -1)[:, [process.maps.index(old)]])
+                scale = np.exp(trace.log_scales.reshape(len(draws), -1)[:, [process.maps.index(old)]])
                 # The data say nothing of where the known levels' centroid lies under the prior.
                 middle = (
                     known.mean(axis=1)

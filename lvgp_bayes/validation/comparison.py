@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
-from lvgp_bayes.families import check_limits
 from lvgp_bayes.inference import Run
+from lvgp_bayes.likelihoods import check_limits
 from lvgp_bayes.models import Model, Recipe, recipe_of
 from lvgp_bayes.models.auto import process_of
 from lvgp_bayes.models.lvgp import LVGP

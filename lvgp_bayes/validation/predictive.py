@@ -7,11 +7,11 @@ import xarray as xr
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, checks, listing
-from lvgp_bayes.density import Process
+from lvgp_bayes.inference import Process
 from lvgp_bayes.models import Model, recipe_of
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.results.idata import groups_of
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.trace import Trace
 
 _FOR_AN_ESTIMATE = 500
 
@@ -52,8 +52,8 @@ def posterior_predictive(
         raise DataError("Give a fit alone, or a model and the trace that pm.sample drew from its to_pymc().")
     if isinstance(source, Model):
         given = _compat.datasets(trace)
-        member = _member(recipe_of(source).process, given.get("posterior", xr.Dataset()))
-        own, drawn = groups_of(member), {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
+        ours = _as_trace(recipe_of(source).process, given.get("posterior", xr.Dataset()))
+        own, drawn = groups_of(ours), {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
         for name, observed in own["observed_data"].items():
             if name in given.get("observed_data", ()) and not np.array_equal(given["observed_data"][name], observed):
                 raise DataError("The trace was sampled on other rows than this model has.")
@@ -62,23 +62,23 @@ def posterior_predictive(
             "log_likelihood": own["log_likelihood"].assign_coords(drawn),
         }
     else:
-        member = inside(source).lead
-        groups = groups_of(member)
-    each = _FOR_AN_ESTIMATE if len(member.draws) == 1 else 1
-    replicates = np.array([_replicates(member, i, each, leave_one_out, rng) for i in range(len(member.draws))])
-    values = member.process.table.restore(replicates.reshape(len(member.theta), -1, replicates.shape[-1]))
+        ours = inside(source).trace
+        groups = groups_of(ours)
+    each = _FOR_AN_ESTIMATE if len(ours.draws) == 1 else 1
+    replicates = np.array([_replicates(ours, i, each, leave_one_out, rng) for i in range(len(ours.draws))])
+    values = ours.process.table.restore(replicates.reshape(len(ours.theta), -1, replicates.shape[-1]))
     coords = dict(groups["log_likelihood"].coords) | ({"draw": np.arange(each)} if each > 1 else {})
-    predictive = xr.Dataset({member.process.naming.response: (("chain", "draw", "row"), values)}, coords)
+    predictive = xr.Dataset({ours.process.naming.response: (("chain", "draw", "row"), values)}, coords)
     groups["posterior_predictive"] = predictive
-    if member.process.response.discrete:  # ArviZ tells counts by their type.
+    if ours.process.response.discrete:  # ArviZ tells counts by their type.
         groups |= {name: groups[name].astype(np.int64) for name in ("observed_data", "posterior_predictive")}
     return _compat.inference_data(groups)
 
 
-def _replicates(member: Member, draw: int, count: int, leave_one_out: bool, rng: np.random.Generator) -> np.ndarray:
+def _replicates(ours: Trace, draw: int, count: int, leave_one_out: bool, rng: np.random.Generator) -> np.ndarray:
     """(count, rows) at one draw of the parameters, in the user's units and the canonical order."""
-    process, conditional = member.process, member.conditional(draw)
-    rows = process.standardise(process.table.rows)
+    process, conditional = ours.process, ours.conditional(draw)
+    rows = process.observation.standardise(process.table.rows)
     if leave_one_out:
         mean, sd = conditional.leave_one_out()
     elif process.structure.approximate:  # Too many rows to draw together, and each is known far better than its noise.
@@ -87,14 +87,14 @@ def _replicates(member: Member, draw: int, count: int, leave_one_out: bool, rng:
     else:
         mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise_of(rows))
     f = mean + sd * rng.standard_normal((count, len(rows)))
-    return process.response_at(member.draws[draw]).draw(f, rows.size, rng)
+    return process.observation.response_at(ours.draws[draw]).draw(f, rows.size, rng)
 
 
-def _member(process: Process, posterior: xr.Dataset) -> Member:
+def _as_trace(process: Process, posterior: xr.Dataset) -> Trace:
     """PyMC's draws of the free variables, as θ."""
     _compat.pymc()
-    from lvgp_bayes.density.posterior import Posterior
     from lvgp_bayes.inference import graph
+    from lvgp_bayes.inference.posterior import Posterior
 
     model = graph.build(process, priors=True, derived=False)
     names = [variable.name for variable in model.free_RVs]
@@ -114,4 +114,4 @@ def _member(process: Process, posterior: xr.Dataset) -> Member:
             draws.transpose("chain", "draw", *dims).values.reshape(draws.sizes["chain"], draws.sizes["draw"], -1)
         )
     vectors = np.concatenate(parts, axis=-1)
-    return Member(process, Posterior(process).theta(vectors), vectors[..., process.covariance.size :])
+    return Trace(process, Posterior(process).theta(vectors), vectors[..., process.covariance.size :])

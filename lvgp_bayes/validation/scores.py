@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.results import MOST_DRAWS, Fit, Predictor, inside
+from lvgp_bayes.results import MOST_DRAWS, Fit, inside
 from lvgp_bayes.tables import Factor, Schema, find_column, is_blank
 
 COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
@@ -36,7 +36,7 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
     observed = result.schema.observed(usable)
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
-    for chosen, mixture in Predictor(result.members, unseen, most).batches(rows, True):
+    for chosen, mixture in result.predictor(unseen, most).batches(rows, True):
         y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
         values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.pit(y), mixture.log_density(y)])
     return pd.DataFrame(values, test.index, COLUMNS)

@@ -18,8 +18,8 @@ from scipy.spatial.distance import pdist
 import lvgp_bayes as lv
 from lvgp_bayes.covariance import anchors
 from lvgp_bayes.covariance.structure import NUGGET
-from lvgp_bayes.density.process import Process
-from lvgp_bayes.families import Identity
+from lvgp_bayes.inference.process import Process
+from lvgp_bayes.likelihoods import Identity
 from lvgp_bayes.plots.mapping import gather
 from lvgp_bayes.plots.regions import ellipse
 
@@ -65,7 +65,7 @@ def one_table(seed, levels, rows_a_level):
     """By frame, the share of the true levels in their ellipses of each probability; the 95% areas; the worst R-hat."""
     data, truth = simulate(np.random.default_rng([rows_a_level, seed]), levels, rows_a_level)
     usual = lv.LVGP(data, "y")._process
-    model = Process(usual.table, usual.structure, Identity(0.0, 1.0))
+    model = Process.of(usual.table, usual.structure, Identity(0.0, 1.0))
     post = quietly.sampled(model, **CHAINS, cores=1, random_seed=seed)
     draws = {frame: gather({"posterior": post}, "level", frame).maps[0].points for frame in FRAMES}
     held = []

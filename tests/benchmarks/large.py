@@ -47,7 +47,7 @@ def real():
 
 def inducing(fit, test, count=300):
     """The RRMSE of the rival approximation, FITC on `count` inducing rows, at the fit's parameters."""
-    process, theta = inside(fit).process, inside(fit).lead.draws[0]
+    process, theta = inside(fit).process, inside(fit).trace.draws[0]
     covariance = process.covariance
     rows, new = covariance.features(process.rows), covariance.features(process.schema.encode(test)[0])
     # Greedy choice by largest remaining variance, which is a pivoted Cholesky factorisation.

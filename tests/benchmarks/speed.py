@@ -21,11 +21,11 @@ from peers import PEERS, plain_pymc
 from scipy.linalg import lapack
 
 import lvgp_bayes as lv
-from lvgp_bayes.density.posterior import Posterior
-from lvgp_bayes.density.profile import Profile
-from lvgp_bayes.density.stacked import Stacked, stackable
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.parallel import one_thread
+from lvgp_bayes.inference.posterior import Posterior
+from lvgp_bayes.inference.profile import Profile
+from lvgp_bayes.inference.stacked import Stacked, stackable
 
 
 def best_times(calls, number, rounds=15):

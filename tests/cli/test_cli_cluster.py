@@ -62,7 +62,7 @@ def test_python_gets_the_local_starts_chains_and_folds(client, executed, runs, k
         scores = lv.compare({"LV": model}, folds=2, starts=1, progressbar=False)
         assert executed()
     for name, fit in {"mle": mle, "posterior": posterior}.items():
-        np.testing.assert_array_equal(inside(fit).lead.theta, inside(lv.load(kept / f"{name}.nc")).lead.theta)
+        np.testing.assert_array_equal(inside(fit).trace.theta, inside(lv.load(kept / f"{name}.nc")).trace.theta)
     pd.testing.assert_frame_equal(scores.drop(columns="seconds"), local.drop(columns="seconds"), check_exact=True)
 
 
@@ -73,7 +73,7 @@ def test_the_command_line_gets_them_too(client, executed, lvgp, kept):
         lvgp("fit", *table, *flags.split(), *remote, "-o", "fit.nc")
         assert executed()
         np.testing.assert_array_equal(
-            inside(lv.load("fit.nc")).lead.theta, inside(lv.load(kept / f"{name}.nc")).lead.theta
+            inside(lv.load("fit.nc")).trace.theta, inside(lv.load(kept / f"{name}.nc")).trace.theta
         )
     compare = ("compare", *table, "--models", "ec", "--folds", 2, "--starts", 1)
     there, here = (lvgp.table(*compare, *where).drop(columns="seconds") for where in (remote, ("--cores", 1)))

@@ -8,9 +8,11 @@ from scipy.optimize import approx_fprime
 
 import lvgp_bayes as lv
 from lvgp_bayes.common.kernels import KERNELS
-from lvgp_bayes.density.fused import FusedLikelihood
-from lvgp_bayes.density.likelihood import Likelihood
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results import Result
+from lvgp_bayes.results.trace import Trace
+from lvgp_bayes.solvers.exact import ExactMarginal
+from lvgp_bayes.solvers.exact_compiled import CompiledMarginal
+from lvgp_bayes.solvers.marginal import NoisyCovariance
 
 NAMES, SMOOTH = list(KERNELS), ["gaussian", "matern32", "matern52", "adaptive"]
 TABLE, NEW = small_table(), small_table(7, seed=1)
@@ -32,12 +34,24 @@ MODELS += [(lv.LVGP, {"kernel": k, **LEARNED}) for k in NAMES] + [(lv.LinearMode
 MODELS += [(lv.LVGP, {"warp": True, **TERMS, "blocks": "coat"}), (lv.LVGP, {"blocks": ["coat", "alloy"], **LEARNED})]
 
 
+def plain(process, mu_prior=None):
+    features = process.covariance.features(process.rows)
+    return ExactMarginal(
+        NoisyCovariance(process.covariance, features, process.observation.row_noise), process.y, mu_prior
+    )
+
+
+def compiled(process, mu_prior=None):
+    features = process.covariance.features(process.rows)
+    return CompiledMarginal(process.covariance, features, process.observation.row_noise, process.y, mu_prior)
+
+
 def random_theta(model, seed=0):
     return np.random.default_rng(seed).normal(-0.7, 0.6, model._process.covariance.size)
 
 
 def fit_at(model, theta):
-    return lv.Fit([Member(model._process, theta[None, None])], {"model": "LVGP", "method": "mle"})
+    return lv.Fit(Result(Trace(model._process, theta[None, None]), {"model": "LVGP", "method": "mle"}))
 
 
 def check_against(fit, covariance, y=TABLE["y"].to_numpy()):  # noqa: B008
@@ -104,7 +118,7 @@ def test_combined_factors_give_eq_7():
 def test_the_gradient_matches_finite_differences(kind, options, mode):
     model = kind(TABLE, "y", inputs=INPUTS, **options)
     process, theta = model._process, random_theta(model)
-    likelihood = Likelihood(process.covariance, process.rows, process.y, (0.2, 0.5) if mode == "integrated" else None)
+    likelihood = plain(process, (0.2, 0.5) if mode == "integrated" else None)
     arguments = {"given": (0.3, False, 1e-2), "profiled": (None, "noise" not in options), "integrated": ()}[mode]
     result = likelihood(theta, *arguments)
     np.testing.assert_allclose(
@@ -136,19 +150,16 @@ def test_the_fused_likelihood_equals_the_general_one(kind, options, rows):
     model = kind(small_table(rows), "y", inputs=INPUTS, **options)
     process, theta = model._process, random_theta(model)
     for prior, arguments in [(None, (0.3, False, 1e-2)), (None, (None, True)), ((0.2, 0.5), ())]:
-        general, fused = (
-            c(process.covariance, process.rows, process.y, prior)(theta, *arguments)
-            for c in (Likelihood, FusedLikelihood)
-        )
+        general, fused = (c(process, prior)(theta, *arguments) for c in (plain, compiled))
         assert np.isfinite(general.value)
         np.testing.assert_allclose(np.hstack(fused), np.hstack(general), rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("kind", [Likelihood, FusedLikelihood])
+@pytest.mark.parametrize("kind", [plain, compiled])
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e4])
 def test_impossible_parameters_give_minus_infinity(kind, value):
     process = lv.LVGP(TABLE, "y", inputs=INPUTS)._process
-    result = kind(process.covariance, process.rows, process.y)(np.full(process.covariance.size, value))
+    result = kind(process)(np.full(process.covariance.size, value))
     assert result.value == -np.inf
     assert not result.gradient.any()
 

@@ -8,12 +8,12 @@ from informed_tables import GRADES, LIGANDS, fused, graded, screen
 from scipy.optimize import approx_fprime
 
 import lvgp_bayes as lv
-from lvgp_bayes.results import Member
+from lvgp_bayes.results import Result, Trace
 
 
 def fit_at_random(model):
     theta = np.random.default_rng(1).normal(-0.7, 0.6, model._process.covariance.size)
-    return lv.Fit([Member(model._process, theta[None, None])], {"model": "LVGP", "method": "mle"})
+    return lv.Fit(Result(Trace(model._process, theta[None, None]), {"model": "LVGP", "method": "mle"}))
 
 
 def same(a, b, column):

@@ -8,8 +8,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import lvgp_bayes as lv
-from lvgp_bayes.density.likelihood import Likelihood
-from lvgp_bayes.results import Member
+from lvgp_bayes.results import Result, Trace
 
 RNG = np.random.default_rng(0)
 PLOTS = pd.DataFrame(
@@ -23,7 +22,7 @@ OPTIONS = dict.fromkeys(["curves", "distinct", "warp", "lack_of_fit", "interacti
 def fit_at_random(model, knee=None):
     theta = np.random.default_rng(1).normal(-0.7, 0.6, model._process.covariance.size)
     theta[-1] = theta[-1] if knee is None else knee
-    return lv.Fit([Member(model._process, theta[None, None])], {"model": "LVGP", "method": "mle"}), theta
+    return lv.Fit(Result(Trace(model._process, theta[None, None]), {"model": "LVGP", "method": "mle"})), theta
 
 
 def covariance(params, a, b):
@@ -96,7 +95,7 @@ def test_the_gradient_of_all_that_is_learned(priors, approximate):
 def test_the_compiled_likelihood_has_every_term():
     model = lv.LVGP(PLOTS, "y", blocks="field", kernel="adaptive", **OPTIONS)
     process, theta = model._process, fit_at_random(model)[1]
-    general = Likelihood(process.covariance, process.rows, process.y, process.mu_prior)(theta)
+    general = process.uncompiled().likelihood(priors=True)(theta)
     np.testing.assert_allclose(np.hstack(process.likelihood(priors=True)(theta)), np.hstack(general), atol=1e-9)
 
 

@@ -96,7 +96,7 @@ def test_a_log_gets_a_few_lines_and_a_terminal_a_bar(monkeypatch):
 def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     def compiled(power):
         """As a new process would see it."""
-        source = f"from lvgp_bayes.density.simd import compiled\n@compiled\ndef f(x):\n    return x ** {power}\n"
+        source = f"from lvgp_bayes.common.compiling import compiled\n@compiled\ndef f(x):\n    return x ** {power}\n"
         if not path.exists() or path.read_text() != source:
             path.write_text(source)
         module = importlib.util.module_from_spec(spec := importlib.util.spec_from_file_location("powers", path))
@@ -122,7 +122,7 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path, 
 
 @pytest.mark.parametrize("step", [1, 2])
 def test_ctrl_c_in_find_map_is_ctrl_c(monkeypatch, step):
-    from lvgp_bayes.density.op import LogLikelihood
+    from lvgp_bayes.inference.op import LogLikelihood
 
     evaluate, calls = LogLikelihood.evaluate, []
 

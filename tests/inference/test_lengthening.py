@@ -23,7 +23,7 @@ def lengthen(monkeypatch):
             table = pd.DataFrame({"r_hat": [1.01], "ess": [200 * drawn() / draws_needed]})
             return Convergence(table, divergent_draws / drawn())
 
-        monkeypatch.setattr(sampling, "member_of", lambda _: SimpleNamespace(theta=np.empty((4, drawn(), 0))))
+        monkeypatch.setattr(sampling, "trace_of", lambda _: SimpleNamespace(theta=np.empty((4, drawn(), 0))))
         monkeypatch.setattr(sampling.diagnostics, "convergence", convergence)
         chains = SimpleNamespace(advance=lambda settings, label: stretches.append((label, settings)))
         sampling.converge(chains, stretches[0][1], 10_000, spare=5_000)

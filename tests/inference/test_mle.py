@@ -15,10 +15,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 import lvgp_bayes as lv
-from lvgp_bayes.density.profile import Profile
+from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.rescue import rescue
 from lvgp_bayes.inference.search import Start, advance
-from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
+from lvgp_bayes.inference.search_box import WIDE_BOUNDS, SearchBox
 from lvgp_bayes.results.fit import inside
 
 TABLE, NEW = small_table(70), small_table(9, seed=1)
@@ -255,9 +255,9 @@ def test_a_bad_option_is_named(call, words):
 def test_a_stranded_level_is_brought_back():
     table = small_table(70, noise=0)
     fit = lv.LVGP(table, "y", inputs=INPUTS, noise=0).fit(starts=4)
-    process, theta = inside(fit).process, inside(fit).lead.draws[0].copy()
+    process, theta = inside(fit).process, inside(fit).trace.draws[0].copy()
     theta[process.maps[0].indices[3]] = 2
-    space = Space(Profile(process), WIDE_BOUNDS)
+    space = SearchBox(Profile(process), WIDE_BOUNDS)
     stuck = advance(space, Start(space.vector(theta)), ((0, 0, 1),))
     assert stuck.value + process.log_jacobian < fit.log_likelihood - 20
     assert rescue(space, stuck, 0).value + process.log_jacobian > fit.log_likelihood - 1

@@ -9,8 +9,8 @@ from scipy import stats
 
 import lvgp_bayes as lv
 from lvgp_bayes import _compat
-from lvgp_bayes.density.process import Process
-from lvgp_bayes.families import Identity
+from lvgp_bayes.inference.process import Process
+from lvgp_bayes.likelihoods import Identity
 
 pytestmark = pytest.mark.slow
 PRIORS = {
@@ -28,10 +28,11 @@ def quantities(posterior):
     return np.concatenate([np.atleast_3d(posterior[name].values) for name in NAMES], axis=-1)
 
 
-def test_simulation_based_calibration():
+def least_p_value(priors, tables):
+    """Of the truths' ranks among the draws, with a Bonferroni correction. The truths always come from `PRIORS`."""
     rng, x, t = np.random.default_rng(0), np.linspace(0, 1, 12), np.arange(12) % 4
     ranks = []
-    for seed in range(120):
+    for seed in range(tables):
         mu, sigma2, phi, scale = rng.normal(), rng.lognormal(0, 1), rng.lognormal(1, 1), rng.lognormal(-1, 0.7)
         noise, z = rng.gamma(2, 1 / 20), scale * rng.normal(size=(4, 2))
         between = np.linalg.norm(z[:, None] - z, axis=-1)
@@ -39,14 +40,23 @@ def test_simulation_based_calibration():
         table = pd.DataFrame({"x": x, "t": t, "y": rng.multivariate_normal(np.full(12, mu), k)})
         # Standardising y would make the prior depend on the data.
         process = lv.LVGP(table, "y", categorical="t")._process
-        model = Process(process.table, process.structure, Identity(0, 1), PRIORS)
+        model = Process.of(process.table, process.structure, Identity(0, 1), priors)
         fit = quietly.sampled(
             model, 196, tune=100, chains=1, random_seed=seed, initial=[np.full(process.covariance.size, -1.0)]
         )
         truth = np.r_[mu, sigma2, phi, noise, scale, between[np.triu_indices(4, 1)]]
         ranks.append((quantities(fit.idata["posterior"])[0, ::4] < truth).sum(axis=0))
     p_values = [stats.chisquare(np.bincount(column // 10, minlength=5)).pvalue for column in np.transpose(ranks)]
-    assert min(p_values) > 0.01 / len(p_values), p_values
+    return min(p_values) * len(p_values)
+
+
+def test_simulation_based_calibration():
+    assert least_p_value(PRIORS, 120) > 0.01
+
+
+def test_calibration_rejects_a_sampler_that_forgets_a_jacobian():
+    # The density of log σ² without its Jacobian is that of a prior whose mu is lower by 1.
+    assert least_p_value(PRIORS | {"sigma2": lv.Prior("LogNormal", mu=-1, sigma=1)}, 60) < 0.01
 
 
 def agree(ours, theirs):

@@ -7,10 +7,10 @@ import quietly
 from oracles import INPUTS, small_table
 
 import lvgp_bayes as lv
-from lvgp_bayes.density.profile import Profile
-from lvgp_bayes.inference.scoring import Scoring
+from lvgp_bayes.inference.fisher_scoring import FisherScoring
+from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.search import Start, advance
-from lvgp_bayes.inference.space import WIDE_BOUNDS, Space
+from lvgp_bayes.inference.search_box import WIDE_BOUNDS, SearchBox
 from lvgp_bayes.models.recipe import Recipe
 
 # Noise alone, with many parameters for its rows: few starts agree.
@@ -41,9 +41,9 @@ def test_a_given_number_of_starts_all_run():
 
 @pytest.mark.parametrize("kind", [lv.LVGP, lv.MultiplicativeGP])
 def test_scoring_ends_in_the_box_at_optima_that_lbfgsb_cannot_improve(kind):
-    space = Space(Profile(kind(small_table(50), "y", inputs=INPUTS)._process), WIDE_BOUNDS)
+    space = SearchBox(Profile(kind(small_table(50), "y", inputs=INPUTS)._process), WIDE_BOUNDS)
     starts = [Start(vector) for vector in space.starts(np.random.default_rng(0), 4, whole_box=False)]
-    best = max(Scoring(space).climb(starts, 0, 300, 1e-5), key=lambda start: start.value)
+    best = max(FisherScoring(space).climb(starts, 0, 300, 1e-5), key=lambda start: start.value)
     low, high = space.stage(0)[0].T
     assert ((low <= best.vector) & (best.vector <= high)).all()
     assert space.density(best.vector)[0] == pytest.approx(best.value, abs=1e-6)

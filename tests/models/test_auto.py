@@ -9,7 +9,7 @@ import quietly
 from oracles import small_table
 
 import lvgp_bayes as lv
-from lvgp_bayes.results import diagnostics, inside
+from lvgp_bayes.results import Result, diagnostics, inside
 
 TABLE, NEW = small_table(20, noise=0.3), small_table(4, seed=1)
 
@@ -133,14 +133,14 @@ def test_draws_asks_for_four_longer_chains_that_are_judged_in_full():
     assert fit.idata["posterior"]["mu"].shape == (4, 5)
 
 
-def test_short_chains_that_predict_differently_are_noticed(fit):
-    member = inside(fit).lead
-    theta = member.theta.copy()
-    theta[::2, :, member.process.covariance.signal_at] = -20
-    theta[::2, :, member.process.covariance.noise_at] = -4
-    broken = type(member)(member.process, theta, member.log_scales, stats=member.stats)
-    assert diagnostics.disagreement(member) < diagnostics.MAX_DISAGREEMENT < diagnostics.disagreement(broken)
-    assert "predict differently" in lv.Fit([broken], inside(fit).record).diagnostics["warnings"][0]
+def test_one_dead_chain_of_four_is_noticed(fit):
+    trace = inside(fit).trace
+    theta = trace.theta.copy()
+    theta[1, :, trace.process.covariance.signal_at] = -20
+    theta[1, :, trace.process.noise_at] = -4
+    broken = type(trace)(trace.process, theta, trace.log_scales, stats=trace.stats)
+    assert diagnostics.disagreement(trace) < diagnostics.MAX_DISAGREEMENT < diagnostics.disagreement(broken)
+    assert "predict differently" in lv.Fit(Result(broken, inside(fit).record)).diagnostics["warnings"][0]
 
 
 @pytest.mark.slow

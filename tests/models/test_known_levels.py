@@ -98,7 +98,7 @@ def test_an_order_is_kept_and_its_gaps_are_learned(method):
     fit = lv.auto(graded(), "y", **options, cores=1) if method == "auto" else quietly.fitted(model, starts=4, cores=1)
     steps = np.diff(fit.latent()["z1"])
     assert (steps > 0).all()
-    assert method == "auto" or steps[1:3].sum() > 4 * max(steps[0], steps[3])
+    assert steps[1:3].sum() > 4 * max(steps[0], steps[3])
     assert fit.predict({"grade": ["good"], "x": [0.5]})["mean"].item() == pytest.approx(0.75, abs=0.15)
     with pytest.raises(lv.DataError, match="'awful'"):
         fit.predict({"grade": ["awful"], "x": [0.5]}, unseen="prior" if method == "auto" else "error")

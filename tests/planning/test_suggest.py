@@ -5,9 +5,10 @@ import quietly
 from scipy import integrate, stats
 
 import lvgp_bayes as lv
-from lvgp_bayes.families.gain import log_lognormal_gain, log_normal_gain
+from lvgp_bayes.likelihoods.log_ei import log_lognormal_gain, log_normal_gain
+from lvgp_bayes.results import Result
 from lvgp_bayes.results.fit import Fit, inside
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results.trace import Trace
 
 DRAWS = 200_000
 STRATEGIES = ["ei", "thompson", "explore"]
@@ -21,13 +22,17 @@ def grid(points):
 def best_run(fit, sign):
     """The run whose median response, averaged over the parameter draws, is best."""
     typical = 0
-    for m in inside(fit).members:
+    for m, weight in zip(
+        getattr(inside(fit), "traces", [inside(fit).trace]), getattr(inside(fit), "weights", [1]), strict=True
+    ):
         cells = list(np.ndindex(m.theta.shape[:2]))
         for chain, draw in cells:
             at = np.s_[chain : chain + 1, draw : draw + 1]
-            one = Fit([Member(m.process, m.theta[at], m.log_scales[at] if m.has_priors else None)], inside(fit).record)
+            one = Fit(
+                Result(Trace(m.process, m.theta[at], m.log_scales[at] if m.has_priors else None), inside(fit).record)
+            )
             # An interval of next to no probability closes on the median.
-            typical += m.weight / len(cells) * one.predict(fit.data, prob=1e-9, include_noise=False)["lower"]
+            typical += weight / len(cells) * one.predict(fit.data, prob=1e-9, include_noise=False)["lower"]
     return fit.data.iloc[[np.argmax(sign * typical)]][["x", "alloy"]]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import lvgp_bayes as lv
-from lvgp_bayes.results.member import Member
+from lvgp_bayes.results import Result
+from lvgp_bayes.results.trace import Trace
 
 
 def table(levels, rows_a_level=3, seed=0):
@@ -19,18 +20,18 @@ def fit_of(model, theta):
     """An MLE for θ (parameters,), and a posterior of two chains for θ (draws, parameters)."""
     process, name = model._process, type(model).__name__
     if theta.ndim == 1:
-        return lv.Fit([Member(process, theta[None, None])], {"model": name, "method": "mle"})
+        return lv.Fit(Result(Trace(process, theta[None, None]), {"model": name, "method": "mle"}))
     theta = theta.reshape(2, -1, theta.shape[-1])
     stats = {"diverging": np.zeros(theta.shape[:2], bool)}
-    member = Member(process, theta, np.zeros((*theta.shape[:2], len(process.maps))), stats=stats)
-    return lv.Fit([member], {"model": name, "method": "nuts"})
+    trace = Trace(process, theta, np.zeros((*theta.shape[:2], len(process.maps))), stats=stats)
+    return lv.Fit(Result(trace, {"model": name, "method": "nuts"}))
 
 
 def theta_of(model, lead=(), **values):
     """θ with these raw values by role, and 0 elsewhere."""
     covariance = model._process.covariance
     theta = np.zeros((*lead, covariance.size))
-    for block in covariance.blocks:
+    for block in covariance.segments:
         theta[..., block.indices] = {"noise_variance": -3.0, **values}.get(block.role, 0.0)
     return theta
 

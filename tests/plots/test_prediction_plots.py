@@ -1,7 +1,6 @@
 """The plots of calibration, effects and scores."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from scipy.stats import norm
 import lvgp_bayes as lv
 from lvgp_bayes.plots.calibration import _left_out, draw_calibration
 from lvgp_bayes.results.fit import inside
+from lvgp_bayes.results.legacy import Averaged
 
 POINTS = np.array([[0, 0], [0.9, 0.1], [0.2, 0.3]])
 
@@ -69,9 +69,7 @@ def test_leave_one_out_of_a_posterior_forgets_the_row(data):
 
 def test_leave_one_out_averages_the_members_of_a_fit(data):
     fits = [with_map(POINTS, data=data), with_map(POINTS / 3, data=data, transform="log")]
-    both = lv.Fit(
-        [replace(inside(f).lead, weight=w) for f, w in zip(fits, [0.3, 0.7], strict=True)], inside(fits[0]).record
-    )
+    both = lv.Fit(Averaged([inside(one).trace for one in fits], [0.3, 0.7], inside(fits[0]).record))
     first, second = (_left_out(fit).pit for fit in fits)
     np.testing.assert_allclose(_left_out(both).pit, 0.3 * first + 0.7 * second)
 

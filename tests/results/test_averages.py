@@ -7,7 +7,7 @@ import pytest
 from oracles import small_table
 
 import lvgp_bayes as lv
-from lvgp_bayes.results import Member, inside
+from lvgp_bayes.results import Result, Trace, inside
 
 pytestmark = pytest.mark.filterwarnings("ignore::lvgp_bayes.DataWarning")
 NEW = small_table(4, seed=1)
@@ -19,7 +19,7 @@ def fit():
 
 
 def test_the_summary_says_which_models_are_averaged(fit):
-    weights = [member.weight for member in inside(fit).members]
+    weights = inside(fit).weights
     assert len(weights) >= 3
     assert sum(weights) == pytest.approx(1)
     for words in ("leave-one-out", f"{weights[0]:.0%}"):
@@ -28,10 +28,10 @@ def test_the_summary_says_which_models_are_averaged(fit):
 
 def test_its_predictions_are_the_weighted_mixture(fit):
     alone = [
-        lv.Fit([Member(m.process, m.theta, m.log_scales, stats=m.stats)], inside(fit).record)
-        for m in inside(fit).members
+        lv.Fit(Result(Trace(m.process, m.theta, m.log_scales, stats=m.stats), inside(fit).record))
+        for m in inside(fit).traces
     ]
-    weights, found = [member.weight for member in inside(fit).members], fit.predict(NEW)
+    weights, found = inside(fit).weights, fit.predict(NEW)
     draws = [one.sample_predictions(NEW, draws=20000) for one in alone]
     for column, level in (("lower", 0.025), ("upper", 0.975)):
         below = np.dot(weights, [(d < found[column].to_numpy()).mean(axis=0) for d in draws])
@@ -42,4 +42,9 @@ def test_its_predictions_are_the_weighted_mixture(fit):
 @pytest.mark.filterwarnings("ignore::lvgp_bayes.FitWarning")
 def test_an_update_is_a_fit_of_todays_auto(fit):
     updated = lv.update(fit, NEW, cores=1)
-    assert (updated.method, len(updated.data), len(inside(updated).members)) == ("auto", len(fit.data) + 4, 1)
+    assert (updated.method, len(updated.data), type(inside(updated))) == ("auto", len(fit.data) + 4, Result)
+
+
+def test_it_is_saved_again_whole(fit, tmp_path):
+    fit.save(tmp_path / "again.nc")
+    assert lv.load(tmp_path / "again.nc").predict(NEW).equals(fit.predict(NEW))

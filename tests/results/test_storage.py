@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,8 +14,10 @@ import xarray as xr
 from oracles import small_table
 
 import lvgp_bayes as lv
+from lvgp_bayes.covariance import Shape
+from lvgp_bayes.likelihoods import ObservationModel
 from lvgp_bayes.models.recipe import Recipe
-from lvgp_bayes.results import describe, inside
+from lvgp_bayes.results import describe, inside, netcdf
 
 TABLE = small_table(24).assign(
     coat=lambda t: t["coat"].map({"bare": "NA", "oil": "é/$_", "wax": None}),
@@ -50,7 +53,7 @@ def test_a_loaded_fit_is_the_saved_one(saved):
 
 def test_the_file_is_plain_netcdf(saved):
     with xr.open_dataset(saved[2], engine="h5netcdf") as data:
-        assert data.attrs["format_version"] == 2
+        assert data.attrs["format_version"] == 3
         np.testing.assert_array_equal(data["y"], TABLE["y"])
 
 
@@ -66,10 +69,10 @@ def test_loading_and_predicting_import_no_pymc_or_compiler(saved):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda file: file.attrs.modify("format_version", [3]), "format version 3.*Upgrade"),
+        (lambda file: file.attrs.modify("format_version", [4]), "format version 4.*Upgrade"),
         (lambda file: file.attrs.__delitem__("format"), "not a saved fit"),
         (lambda file: file["y"].__setitem__(3, 0.0), "damaged.*checksum"),
-        (lambda file: file.__delitem__("member0_theta"), "damaged"),
+        (lambda file: file.__delitem__("theta"), "damaged"),
     ],
 )
 def test_a_changed_file_is_refused(saved, tmp_path, change, words):
@@ -78,3 +81,42 @@ def test_a_changed_file_is_refused(saved, tmp_path, change, words):
         change(file)
     with pytest.raises(lv.DataError, match=words):
         lv.load(path)
+
+
+def rewritten(path, target, change):
+    header, arrays, _ = netcdf.read(path)
+    change(header["model"]["parameters"], arrays)
+    netcdf.write(target, header, arrays)
+    return target
+
+
+def test_parameters_are_matched_by_name_in_any_order(saved, tmp_path):
+    def first_to_last(parameters, arrays):
+        parameters.append(parameters.pop(0))
+        arrays["theta"] = np.roll(arrays["theta"], -1, axis=-1)
+
+    loaded = lv.load(rewritten(saved[2], tmp_path / "fit.nc", first_to_last))
+    pd.testing.assert_frame_equal(loaded.predict(TABLE), saved[1].predict(TABLE), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda parameters, arrays: arrays.update(theta=arrays["theta"][..., 1:]), "holds values for"),
+        (lambda parameters, arrays: parameters[0].update(role="tau"), "'sigma2' does not match its model"),
+    ],
+)
+def test_a_theta_that_is_not_the_models_is_refused(saved, tmp_path, change, words):
+    with pytest.raises(lv.DataError, match=words):
+        lv.load(rewritten(saved[2], tmp_path / "fit.nc", change))
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "fixtures").glob("*.nc")), ids=lambda path: path.stem
+)
+def test_loading_runs_none_of_todays_rules(path, monkeypatch, tmp_path):
+    monkeypatch.delattr(Shape, "of")
+    monkeypatch.delattr(ObservationModel, "of")
+    old = lv.load(path)
+    old.save(tmp_path / "again.nc")
+    pd.testing.assert_frame_equal(lv.load(tmp_path / "again.nc").predict(old.data[:3]), old.predict(old.data[:3]))

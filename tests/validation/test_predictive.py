@@ -78,7 +78,7 @@ def test_a_trace_from_pymc_gets_replicates_and_a_likelihood_for_each_row(runs):
 
 def test_a_fit_and_a_trace_are_not_mixed_up(runs, kept):
     fit, model = lv.load(kept / "posterior.nc"), lv.LVGP(runs, "y")
-    assert replicates(fit).shape == (len(inside(fit).lead.draws), 36)
+    assert replicates(fit).shape == (len(inside(fit).trace.draws), 36)
     for arguments in ((model,), (fit, fit.idata)):
         with pytest.raises(lv.DataError, match="a fit alone, or a model and the trace"):
             posterior_predictive(*arguments)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from lvgp_bayes.covariance.descriptors import Descriptor, own_axes
-from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
+from lvgp_bayes.covariance.layout import Layout, Parameter, Segment, variance
 from lvgp_bayes.covariance.points import Axes, Features
 
 # The columns share one unit of variance, and the heavy tails let a few of them take nearly all.
@@ -33,16 +33,16 @@ class Described:
 
     def axes(self, layout: Layout, features: Features, j: int) -> list[Axes]:
         columns, owner = features.known_of(j)
-        block = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
+        segment = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
         doubt, columns, owner = columns[owner < 0], columns[owner >= 0], owner[owner >= 0]
-        found = [Axes(columns, np.arange(len(columns)), block.indices[owner])]
+        found = [Axes(columns, np.arange(len(columns)), segment.indices[owner])]
         return found + [Axes(doubt, np.arange(len(doubt)), np.array(-1))] * bool(len(doubt))
 
-    def effects(self, layout: Layout, features: Features, j: int) -> list[tuple[Block, np.ndarray]]:
+    def effects(self, layout: Layout, features: Features, j: int) -> list[tuple[Segment, np.ndarray]]:
         """A slope in each descriptor, and an offset for each group."""
         columns, owner = features.known_of(j)
-        block = layout.add(SLOPE, len(self.labels), factor=j, labels=self.labels)
-        return [(Block(SLOPE, int(at), (), j), columns[owner == k]) for k, at in enumerate(block.indices)]
+        segment = layout.add(SLOPE, len(self.labels), factor=j, labels=self.labels)
+        return [(Segment(SLOPE, int(at), (), j), columns[owner == k]) for k, at in enumerate(segment.indices)]
 
     def regress(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The own points of all levels, from the `points` of those with rows: means, squared doubts, and the share of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import dsymm
 
-from lvgp_bayes.covariance.layout import Block, Layout, Parameter
+from lvgp_bayes.covariance.layout import Layout, Parameter, Segment
 from lvgp_bayes.covariance.points import Features, Form
 from lvgp_bayes.covariance.terms import Backward, Term
 
@@ -29,15 +29,15 @@ ANGLE = Parameter(
 class _Sphere:
     """One factor's unit vectors, from the angles below the diagonal of an m × m table."""
 
-    def __init__(self, block: Block, columns: np.ndarray) -> None:
-        self.block, self.columns = block, slice(columns[0], columns[-1] + 1)
-        self.at = block.indices
+    def __init__(self, segment: Segment, columns: np.ndarray) -> None:
+        self.segment, self.columns = segment, slice(columns[0], columns[-1] + 1)
+        self.at = segment.indices
         self.below = np.tri(len(columns), k=-1, dtype=bool)
 
     def vectors(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The vectors, with the angles and the running products of sines that their gradient needs."""
         angles = np.zeros(self.below.shape)
-        angles[self.below] = self.block.natural(theta)
+        angles[self.below] = self.segment.natural(theta)
         running = np.ones(self.below.shape)
         running[:, 1:] = np.cumprod(np.sin(angles[:, :-1]), axis=1)
         return np.cos(angles) * running, angles, running
@@ -56,7 +56,7 @@ class Hypersphere:
 
     def __init__(self, layout: Layout, numeric: Term, features: Features, factors: Sequence[int]) -> None:
         angles = {j: layout.add(ANGLE, math.comb(features.level_counts[j], 2), factor=j) for j in factors}
-        self.numeric, self.spheres = numeric, [_Sphere(block, features.levels(j)) for j, block in angles.items()]
+        self.numeric, self.spheres = numeric, [_Sphere(segment, features.levels(j)) for j, segment in angles.items()]
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
         base, base_backward = self.numeric.forward(theta, rows)

@@ -20,9 +20,9 @@ def _axes(layout: Layout, features: Features, j: int, _: int) -> list[Axes]:
     first, second = _pairs(features.level_counts[j])
     # Two levels differ on about as many axes as there are pairs to the half.
     shift = -1 - math.log10(len(first)) / 2
-    block = layout.add(replace(PAIR_PHI, starts=((shift - 2) * LN10, (shift + 1) * LN10)), len(first), factor=j)
+    segment = layout.add(replace(PAIR_PHI, starts=((shift - 2) * LN10, (shift + 1) * LN10)), len(first), factor=j)
     pairs = np.r_[np.arange(len(first)), np.flatnonzero(first != second)]
-    return [Axes(features.levels(j)[np.r_[first, second[first != second]]], pairs, block.indices[pairs])]
+    return [Axes(features.levels(j)[np.r_[first, second[first != second]]], pairs, segment.indices[pairs])]
 
 
 FORM = Form("unrestricted correlations (eq. 11)", _axes, open=False)

@@ -10,8 +10,8 @@ Z = Parameter("z", ("LogNormal", -2, 1.2), by="level", starts=(-0.5, 0.5))
 
 
 def _axes(layout: Layout, features: Features, j: int, latent_dim: int) -> list[Axes]:
-    block = layout.add(Z, features.level_counts[j], min(latent_dim, features.known[j] - 1), factor=j)
-    return [Axes(features.levels(j)[:, None], np.arange(block.shape[1]), block.indices, root=False)]
+    segment = layout.add(Z, features.level_counts[j], min(latent_dim, features.known[j] - 1), factor=j)
+    return [Axes(features.levels(j)[:, None], np.arange(segment.shape[1]), segment.indices, root=False)]
 
 
 FORM = Form("a {axes}-D map", _axes, maps=True)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lvgp_bayes.covariance.layout import Block, Layout, Parameter, variance
+from lvgp_bayes.covariance.layout import Layout, Parameter, Segment, variance
 from lvgp_bayes.covariance.points import Axes, Features
 from lvgp_bayes.tables import Label
 
@@ -31,10 +31,10 @@ class Ordered:
         return columns - columns[self._ends].mean(axis=0), np.arange(gaps + 1)
 
     def axes(self, layout: Layout, features: Features, j: int) -> list[Axes]:
-        block = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
-        return [Axes(features.known_of(j)[0][:-1], np.zeros(block.size, int), block.indices)]
+        segment = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
+        return [Axes(features.known_of(j)[0][:-1], np.zeros(segment.size, int), segment.indices)]
 
-    def effects(self, layout: Layout, features: Features, j: int) -> list[tuple[Block, np.ndarray]]:
+    def effects(self, layout: Layout, features: Features, j: int) -> list[tuple[Segment, np.ndarray]]:
         """A slope in the rank, and a random walk about it."""
         columns = features.known_of(j)[0]
         return [(layout.add(SLOPE, factor=j), columns[-1:]), (layout.add(STEP, factor=j), columns[:-1])]

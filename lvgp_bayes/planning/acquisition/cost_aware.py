@@ -58,10 +58,12 @@ def _share(fit: Result, predictor: Predictor, rows: Rows, twins: Rows, running: 
     """The variance at each twin that a reading of its row removes, over what a reading of the twin itself would."""
     process, k, n = fit.process, len(running), len(rows)
     every = running.stack(twins).stack(rows)
-    sources = process.sources_of(fit.table.rows)
+    sources = process.observation.sources_of(fit.table.rows)
     # Where each row has its own known noise, a new run has its source's usual one.
     known = np.sqrt(np.bincount(sources, fit.table.rows.sd**2) / np.bincount(sources))
-    readings = process.standardise(replace(every, sd=known[process.sources_of(every).clip(max=len(known) - 1)]))
+    readings = process.observation.standardise(
+        replace(every, sd=known[process.observation.sources_of(every).clip(max=len(known) - 1)])
+    )
     removed = np.zeros((2, n))
     twin = np.arange(n)
     own = n + np.arange(n)

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
-from lvgp_bayes.families import Response
-from lvgp_bayes.families.gain import Normal, log_normal_gain, sd_of_difference
+from lvgp_bayes.likelihoods import Response
+from lvgp_bayes.likelihoods.log_ei import Normal, log_normal_gain, sd_of_difference
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 

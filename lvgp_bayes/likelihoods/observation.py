@@ -1,0 +1,162 @@
+"""How the rows of a table were observed, given the process. Fitting, prediction, scores and ArviZ all ask this."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lvgp_bayes.covariance import Covariance
+from lvgp_bayes.likelihoods.choice import within_limits
+from lvgp_bayes.likelihoods.families import FAMILIES
+from lvgp_bayes.likelihoods.noise import PATTERNS, Noise, Pattern
+from lvgp_bayes.likelihoods.predictive import Predictive
+from lvgp_bayes.likelihoods.response import PullBack, Response, Standardiser
+from lvgp_bayes.likelihoods.source_units import SourceUnits, Units, UnitsOfRows, sharing_units
+from lvgp_bayes.tables import Rows, Table, snap
+
+# The code of a block that no table has.
+_NEW_BLOCK = 2**40
+
+
+@dataclass(frozen=True)
+class ObservationModel:
+    """The choices, as plain data. Rules make them once, and a saved fit keeps them.
+
+    `patterns` are those of the noise, by their keys in `PATTERNS`. `sharing` says which sources share their units.
+    """
+
+    response: Response
+    estimate_noise: bool
+    patterns: Mapping[str, Pattern]
+    sharing: Sequence[Sequence[int]] | None
+
+    @classmethod
+    def of(cls, table: Table, response: Response) -> "ObservationModel":
+        estimate_noise = table.schema.noise == "estimate" and response.conjugate  # A family brings its own noise.
+        patterns = {name: kind.of(table) for name, kind in PATTERNS.items() if estimate_noise}
+        source = table.schema.source
+        sharing = sharing_units(table, source) if source is not None and response.conjugate else None
+        return cls(response, estimate_noise, {name: one for name, one in patterns.items() if one}, sharing)
+
+    @property
+    def noise(self) -> Noise:
+        return Noise(self.estimate_noise, list(self.patterns.values()))
+
+    def plain(self) -> dict[str, Any]:
+        return asdict(self) | {"family": self.response.family, "transform": self.response.transform}
+
+    @classmethod
+    def from_plain(
+        cls, plain: Mapping[str, Any], transforms: Mapping[str | None, type[Response]]
+    ) -> "ObservationModel":
+        """The inverse of `plain`, which runs no rule."""
+        kind = transforms[plain["transform"]] if plain["transform"] else FAMILIES[plain["family"]]
+        patterns = {name: PATTERNS[name](**fields) for name, fields in plain["patterns"].items()}
+        return cls(kind(**plain["response"]), plain["estimate_noise"], patterns, plain["sharing"])
+
+
+class Observation:
+    """A model of a table's rows. `rows` and `y` are standardised, and `raw` is y in the user's units.
+
+    All are in the table's canonical order. For a family that is not normal, `y` is only a rough guide to the process.
+    With sources, `y` and the known sds are standardised again within each source, by `units_at`.
+    """
+
+    def __init__(self, table: Table, model: ObservationModel, covariance: Covariance) -> None:
+        self.model, self.response, self.schema = model, model.response, table.schema
+        self.noise = model.noise.placed(covariance.noise_part)
+        self.part = covariance.response_part
+        self.rows = self.standardise(table.rows)
+        self.raw = table.y[table.order]
+        self.y = snap(self.response.working(self.raw, self.rows.size))
+        # The units of the parameters: with sources, those of the one with the fewest rows.
+        self.centre, self.scale = self.response.centre, self.response.scale
+        self.sources: SourceUnits | None = None
+        if model.sharing is not None and self.schema.source is not None:
+            self.sources = SourceUnits(table, self.schema.source, model.sharing)
+            units, main = self.units_at(None), self.schema.source_level
+            self.y = self.standardised(self.raw)
+            self.rows = replace(self.rows, sd=snap(table.rows.sd / self.scale / units.spread[self.sources.codes]))
+            self.centre += self.scale * units.centre[main]
+            self.scale *= units.spread[main]
+        self.row_noise = self.noise.of(self.rows)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Observation":
+        """A stand-in on some of the rows, which standardises a learned power by those rows alone."""
+        other = copy.copy(self)
+        other.rows, other.y, other.raw = self.rows[chosen], self.y[chosen], self.raw[chosen]
+        other.row_noise = self.row_noise._replace(
+            known=self.row_noise.known[chosen], columns=np.ascontiguousarray(self.row_noise.columns[:, chosen])
+        )
+        return other
+
+    @property
+    def has_one_noise(self) -> bool:
+        """Whether noise_variance is all of every row's scatter, so that one sd describes it."""
+        return self.response.conjugate and self.model.estimate_noise and not self.model.patterns
+
+    def standardise(self, rows: Rows, measured: bool = False) -> Rows:
+        """A new measurement is made in some block, so if `measured`, rows that name none are put in a new one."""
+        if measured and (count := len(self.schema.blocks)):
+            groups = rows.groups if rows.groups.shape[1] else np.full((len(rows), count), -1)
+            rows = replace(rows, groups=np.where(groups < 0, _NEW_BLOCK, groups))
+        return replace(rows, sd=snap(rows.sd / self.response.scale))
+
+    def unlimited_at(self, theta: np.ndarray) -> Any:
+        """The transform or the family at one θ, or at each of (draws, parameters)."""
+        return self.response.at(theta[..., self.part], self.raw)
+
+    def response_at(self, theta: np.ndarray) -> Response:
+        """The same within the response's limits, as predictions are."""
+        return within_limits(self.unlimited_at(theta), self.schema)
+
+    def y_at(self, theta: np.ndarray) -> np.ndarray:
+        if not len(self.part):
+            return self.y
+        y = self.response_at(theta).forward(self.raw)
+        return self.units_at(theta).scaled(y, self.sources_of(self.rows)) if self.sources else y
+
+    def standardised(self, raw: np.ndarray) -> np.ndarray:
+        """Responses of its rows, under the transform that nothing has been learned of."""
+        y = self.response.forward(raw)
+        return snap(self.units_at(None).scaled(y, self.sources_of(self.rows)) if self.sources else y)
+
+    def standardiser(self, raw: np.ndarray) -> Standardiser | None:
+        """How responses of its rows are standardised at each θ, or None where `standardised` says all."""
+        if len(self.part):
+            units = UnitsOfRows(self.sources, self.sources_of(self.rows)) if self.sources else None
+            return self.response.standardiser(self.sources.raw if self.sources else self.raw, raw, units)
+        if not self.sources:
+            return None
+        y, log_jacobian = self.standardised(raw), self.units_at(None).log_jacobian(self.sources_of(self.rows))
+        return partial(_fixed, y, log_jacobian)
+
+    def units_at(self, theta: np.ndarray | None) -> Units:
+        """Each source's units under the transform at θ, or under the one that nothing has been learned of."""
+        assert self.sources
+        response = self.response if theta is None else self.response_at(theta)
+        return self.sources.units(response.forward(self.sources.raw))
+
+    def sources_of(self, rows: Rows) -> np.ndarray:
+        return rows.codes[:, self.schema.source]
+
+    def log_jacobian(self, raw: np.ndarray, theta: np.ndarray | None = None) -> np.ndarray:
+        """What turns a log density of standardised responses into one of `raw`: at θ, or with nothing learned."""
+        response = self.response if theta is None else self.response_at(theta)
+        return response.log_jacobian(raw).sum(axis=-1)
+
+    def predictive(self, theta: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> Predictive:
+        """The distribution of the training rows where the process, with any normal noise, is N(mean, sd²)."""
+        return self.response_at(theta).predictive(mean, sd, self.rows.size)
+
+    def measured(self, theta: np.ndarray, f: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Responses in the user's units, given the process with any normal noise at the training rows."""
+        f = self.units_at(theta).pooled(f, self.sources_of(self.rows)) if self.sources else f
+        return self.response_at(theta).draw(f, self.rows.size, rng)
+
+
+def _fixed(y: np.ndarray, log_jacobian: float, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
+    return y, lambda value, _: (value + log_jacobian, values)

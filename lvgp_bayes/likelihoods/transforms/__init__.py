@@ -1,0 +1,8 @@
+"""The scales on which a normal response is modelled."""
+
+from lvgp_bayes.likelihoods.response import Response
+from lvgp_bayes.likelihoods.transforms.identity import Identity
+from lvgp_bayes.likelihoods.transforms.log import Log
+from lvgp_bayes.likelihoods.transforms.power import Power
+
+TRANSFORMS: dict[str | None, type[Response]] = {None: Identity, "log": Log, "power": Power}

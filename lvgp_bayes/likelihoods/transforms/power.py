@@ -1,0 +1,148 @@
+"""A Box–Cox power of the response, learned with the other parameters."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lvgp_bayes.common import DataError
+from lvgp_bayes.covariance import Parameter, box_cox
+from lvgp_bayes.likelihoods.response import PullBack, Response, Standardiser
+from lvgp_bayes.likelihoods.source_units import UnitsOfRows
+from lvgp_bayes.tables import name_rows, snap
+
+# Where the rows show no upper knee, it lies at this multiple of the largest response.
+_REACH = 4.0
+# The rows cannot rule out a knee just under the largest response, which straightens every prediction beyond them, so
+# the prior is wide and has its mode at no knee. More weight on no knee would give small tables wild upper tails.
+_KNEE = Parameter("response_knee", ("LogNormal", 0.5, 2.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
+
+
+@dataclass(frozen=True)
+class Power(Response):
+    """y to a power, then moved and scaled to have y's own mean and sd, so that parameters keep y's units.
+
+    Below the knee `low` and above a learned one, at most `high`, it goes on along its tangent. So every y has a
+    density, no power can blow a prediction up, and a yield's noise can grow from zero and then level off.
+    """
+
+    low: float = 1.0
+    high: float = 1.0
+    # These belong to a draw, or as columns to several: `at` sets them. `top` is the knee's log, as `parts` counts.
+    power: Any = 1.0
+    top: Any = 0.0
+    middle: Any = 0.0
+    spread: Any = 1.0
+
+    transform = "power"
+    parameters = (box_cox.parameter("response_power", 9, 6), _KNEE)
+    note = ", to a learned power"
+    long_note = ", modelled as a power of itself"
+    on_scale = " on the transformed scale"
+
+    @classmethod
+    def learn(cls, y: pd.Series) -> Self:
+        values = y.to_numpy()
+        if (bad := values < 0).any():
+            raise DataError(
+                f"A power needs a response of at least 0, and {y.name!r} is not in {name_rows(y.index, bad)}."
+            )
+        plain, positive = Response.learn(y), values[values > 0]
+        # Zeros would pull the power down without end, were the slope at zero not held to that at a typical small value.
+        low = positive.min() / 2 if values.min() > 0 else max(np.quantile(positive, 0.1) / 2, 0.05 * plain.centre)
+        low, high = float(max(low, 1e-12 * values.max())), float(_REACH * values.max())
+        unit = math.sqrt(low) * math.sqrt(high)
+        return cls(plain.centre, plain.scale, low, high, 1.0, 0.0, plain.centre / unit - 1, plain.scale / unit)
+
+    @property
+    def unit(self) -> float:
+        """The geometric mean of the knees, of which y is taken as a multiple."""
+        return math.sqrt(self.low) * math.sqrt(self.high)
+
+    @cached_property
+    def edge(self) -> float:
+        """The log of `high` in that unit."""
+        return float(snap(np.array(0.5 * math.log(self.high / self.low))))
+
+    def top_of(self, raw: Any) -> Any:
+        """The knee for an entry of θ, which is the log of its share of the largest response."""
+        return np.where(raw > 0, self.edge, np.maximum(self.edge - math.log(_REACH) + raw, -self.edge))
+
+    def parts(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        log, excess = box_cox.split(y, self.low, self.high)
+        return snap(log), snap(excess)
+
+    @staticmethod
+    def bent(log: np.ndarray, excess: np.ndarray, top: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`parts`, with the upper knee brought down to `top`."""
+        within = np.minimum(log, top)
+        return within, (1 + excess) * np.exp(log - within) - 1
+
+    def at(self, values: np.ndarray, y: np.ndarray) -> Self:
+        rows = np.atleast_2d(values)
+        plain = replace(
+            self, power=box_cox.power_of(rows[:, :1])[0], top=self.top_of(rows[:, 1:]), middle=0.0, spread=1.0
+        )
+        g = plain.forward(y)
+        found = [plain.power, plain.top, g.mean(axis=1, keepdims=True), g.std(axis=1, keepdims=True)]
+        power, top, middle, spread = found if values.ndim > 1 else np.ravel(found)
+        return replace(self, power=power, top=top, middle=middle, spread=spread)
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        return (box_cox.transform(self.power, *self.bent(*self.parts(y), self.top))[0] - self.middle) / self.spread
+
+    def inverse(self, f: np.ndarray) -> np.ndarray:
+        return self.unit * box_cox.inverse(self.power, self.middle + self.spread * f, -self.edge, self.top)
+
+    def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """By Gauss–Hermite's rule of three points, which is exact up to the fifth power."""
+        return (self.inverse(mean - 3**0.5 * sd) + 4 * self.inverse(mean) + self.inverse(mean + 3**0.5 * sd)) / 6
+
+    def log_jacobian(self, y: np.ndarray) -> np.ndarray:
+        return (self.power - 1) * np.minimum(self.parts(y)[0], self.top) - np.log(self.unit * self.spread)
+
+    def standardiser(self, training: np.ndarray, y: np.ndarray, units: UnitsOfRows | None) -> Standardiser:
+        return _Standardiser(self, training, y, units)
+
+
+class _Standardiser:
+    """y to a power, standardised as the `training` responses would be, and then by any sources' `units`."""
+
+    def __init__(self, response: Power, training: np.ndarray, y: np.ndarray, units: UnitsOfRows | None) -> None:
+        self._response, self._units = response, units
+        self._trained, self._rows = len(training), len(y)
+        self._parts = response.parts(training if np.array_equal(training, y) else np.r_[training, y])
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
+        response, n, rows = self._response, self._trained, self._rows
+        power, by_raw = box_cox.power_of(values[0])
+        top = response.top_of(values[1])
+        log, excess = response.bent(*self._parts, top)
+        g, by_power = box_cox.transform(power, log, excess)
+        g -= g[:n].sum() / n
+        spread = math.sqrt(np.dot(g[:n], g[:n]) / n)
+        g /= spread
+        y = g[-rows:]
+        if self._units:
+            y, through_units = self._units.forward(g[:n], y)
+
+        def pull_back(value: float, by_y: np.ndarray) -> tuple[float, np.ndarray]:
+            by_g = np.zeros(len(g))
+            if self._units:
+                value, by_training, by_y = through_units(value, by_y)
+                by_g[:n] = by_training / spread
+            # The derivative in each unscaled value, through y itself, its mean and its sd.
+            by_g[-rows:] += by_y / spread
+            by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + rows / spread) * g[:n]) / n
+            logs = log[-rows:].sum()
+            gradient = np.array([by_raw * (np.dot(by_g, by_power) + logs), 0.0])
+            if top > -response.edge and values[1] <= 0:
+                above = self._parts[0] > top
+                moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(above[-rows:])
+                gradient[1] = (power - 1) * moved
+            return value + (power - 1) * logs - rows * math.log(spread / response.spread), gradient
+
+        return y, pull_back

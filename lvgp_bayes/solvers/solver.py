@@ -1,0 +1,137 @@
+"""The ways to integrate the process out, and the one function that chooses among them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from lvgp_bayes.common.sizes import SMALL_TABLE
+from lvgp_bayes.covariance import Covariance
+from lvgp_bayes.likelihoods import Observation
+from lvgp_bayes.solvers.conditional import Conditional
+from lvgp_bayes.solvers.exact import ExactMarginal
+from lvgp_bayes.solvers.expectation_propagation import SiteKriging, Sites, sites_of
+from lvgp_bayes.solvers.kriging import Kriging
+from lvgp_bayes.solvers.laplace import LaplaceMarginal
+from lvgp_bayes.solvers.local import LocalKriging
+from lvgp_bayes.solvers.marginal import Marginal, MuPrior, NoisyCovariance, Transformed
+from lvgp_bayes.solvers.pooled import PooledConditional
+from lvgp_bayes.solvers.vecchia import BLOCK, NEIGHBOURS, VecchiaMarginal
+
+# An MLE of this few rows is over sooner than a first compilation.
+_MOST_UNCOMPILED = 64
+
+
+def solver_for(covariance: Covariance, observation: Observation) -> "Solver":
+    if not observation.response.conjugate:
+        return Laplace(covariance, observation)
+    return Vecchia(covariance, observation) if covariance.structure.approximate else Solver(covariance, observation)
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """The exact solver, of which the others change what they must. `metric` is the θ that neighbours are chosen at."""
+
+    covariance: Covariance
+    observation: Observation
+    may_compile: bool = True
+    metric: np.ndarray | None = None
+
+    # How it approximates, in words, and the n × n matrices that it holds besides the kernels'.
+    words: ClassVar[str] = ""
+    matrices: ClassVar[int] = 4
+
+    @property
+    def profiles(self) -> bool:
+        """Whether μ and the scale of K have closed-form maximisers."""
+        return not self.words and not self.observation.rows.sd.any()
+
+    def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+        """The likelihood of responses in the user's units, less `Observation.log_jacobian`."""
+        inner = self._standard_marginal(self.observation.standardised(raw), mu_prior)
+        standardiser = self.observation.standardiser(raw)
+        return inner if standardiser is None else Transformed(inner, standardiser, self.observation.part)
+
+    def conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
+        """`covariance` is its own, or one with room for unseen levels. A flat prior has the precision 0."""
+        found = self._standard_conditional(covariance, theta, mu_prior)
+        return PooledConditional(found) if self.observation.sources else found
+
+    def sites(self, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
+        """The normal observations that the training rows amount to."""
+        return Sites(self.observation.y_at(theta), np.zeros(len(self.observation.y)))
+
+    def _standard_marginal(self, y: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+        return self._exact(y, mu_prior, np.arange(len(y)))
+
+    def _standard_conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
+        return Kriging(covariance, self.observation, theta, self.observation.y_at(theta), mu_prior)
+
+    def _exact(self, y: np.ndarray, mu_prior: MuPrior | None, chosen: np.ndarray) -> Marginal:
+        own = self.observation[chosen]
+        features = self.covariance.features(own.rows)
+        if self._compiles(len(chosen), mu_prior):
+            from lvgp_bayes.solvers.exact_compiled import CompiledMarginal
+
+            return CompiledMarginal(self.covariance, features, own.row_noise, y[chosen], mu_prior)
+        return ExactMarginal(NoisyCovariance(self.covariance, features, own.row_noise), y[chosen], mu_prior)
+
+    def _noisy_covariance(self, mu_prior: MuPrior | None) -> NoisyCovariance:
+        features = self.covariance.features(self.observation.rows)
+        if self._compiles(len(features), mu_prior):
+            from lvgp_bayes.solvers.covariance_compiled import CompiledCovariance
+
+            return CompiledCovariance(self.covariance, features, self.observation.row_noise)
+        return NoisyCovariance(self.covariance, features, self.observation.row_noise)
+
+    def _compiles(self, rows: int, mu_prior: MuPrior | None) -> bool:
+        """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
+        covariance = self.covariance
+        possible = self.may_compile and covariance.kernel.compiled and not covariance.form.multiply
+        # In NumPy, each curve or grouping costs as much as the factorisation.
+        faster = rows <= SMALL_TABLE or covariance.curves or covariance.groups
+        worth_the_wait = mu_prior or len(self.observation.y) > _MOST_UNCOMPILED
+        if not (possible and faster and worth_the_wait):
+            return False
+        from lvgp_bayes.common.compiling import CAN_COMPILE
+
+        return CAN_COMPILE
+
+
+class Vecchia(Solver):
+    """For large tables of a normal response."""
+
+    words = f"block Vecchia, with {NEIGHBOURS} neighbours for every {BLOCK} rows"
+
+    def _standard_marginal(self, y: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+        # Neighbours may have to be chosen before θ is known, and then the levels are placed at random.
+        metric = np.random.default_rng(0).uniform(-1, 1, self.covariance.size) if self.metric is None else self.metric
+        points = self.covariance.points(metric, self.observation.rows)
+        return VecchiaMarginal(points, partial(self._exact, y, mu_prior), mu_prior is not None)
+
+    def _standard_conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
+        marginal = partial(self._standard_marginal, mu_prior=None)
+        return LocalKriging(covariance, self.observation, theta, mu_prior, marginal)
+
+
+class Laplace(Solver):
+    """For a family other than the normal: Laplace's method to fit, and expectation propagation to predict."""
+
+    words = "the process is integrated out by Laplace's method"
+    matrices = 7
+
+    def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+        return LaplaceMarginal(self._noisy_covariance(mu_prior), self.observation, raw, mu_prior)
+
+    def conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
+        observation = self.observation
+        k = covariance.forward(theta, covariance.features(observation.rows), observation.row_noise.variances(theta))[0]
+        sites = sites_of(k, observation.unlimited_at(theta), observation.raw, observation.rows.size, mu_prior)
+        marginal = partial(replace(self, covariance=covariance, may_compile=False).marginal, observation.raw, None)
+        return SiteKriging(covariance, observation, theta, sites, mu_prior, k, marginal)
+
+    def sites(self, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
+        conditional = self.conditional(self.covariance, theta, mu_prior)
+        assert isinstance(conditional, SiteKriging)
+        return Sites(conditional.sites.y - conditional.mu, conditional.sites.variance)
