@@ -94,18 +94,32 @@ def _words(gain: np.ndarray, trend: Trend | None) -> str:
             return words
         # Name the end that stands out from the rest.
         if np.median(trend.curve) - trend.curve.min() > 3 * (trend.curve.max() - np.median(trend.curve)):
-            return f"{words}, least {_place(trend, trend.curve.argmin())}"
-        return f"{words}, most {_place(trend, trend.curve.argmax())}"
+            return f"{words}, least {_where(trend, trend.curve.argmin())}"
+        return f"{words}, most {_where(trend, trend.curve.argmax())}"
     if trend is None or trend.explained < _PARTLY:
         return "a pattern that no one input explains"
     partly = ", in part" if trend.explained < _MOSTLY else ""
-    if isinstance(trend.column, Numeric) and np.corrcoef(trend.at, trend.curve)[0, 1] > 0.8:
-        return f"gains more from {trend.column.name}{partly}"
-    return f"higher {_place(trend, trend.curve.argmax())}, lower {_place(trend, trend.curve.argmin())}{partly}"
+    name = trend.column.name
+    best = _place(trend, trend.curve.argmax())
+    worst = _place(trend, trend.curve.argmin())
+    if isinstance(trend.column, Factor):
+        return f"gains more from {name} = {best} than {worst}{partly}"
+    if np.corrcoef(trend.at, trend.curve)[0, 1] > 0.8:
+        return f"gains more from {name}{partly}"
+    if best == worst:
+        return f"a pattern along {name}{partly}"
+    return f"gains more from {best} than {worst} {name}{partly}"
 
 
 def _place(trend: Trend, at: int | np.intp) -> str:
+    """A level's name, or a word for a part of a number's range."""
     if isinstance(trend.column, Factor):
-        return f"with {trend.column.name} = {trend.column.levels[int(trend.at[at])]}"
+        return str(trend.column.levels[int(trend.at[at])])
     along = (trend.at[at] - trend.at[0]) / np.ptp(trend.at)
-    return f"at {'low' if along < 0.25 else 'high' if along > 0.75 else 'middling'} {trend.column.name}"
+    return "low" if along < 0.25 else "high" if along > 0.75 else "middling"
+
+
+def _where(trend: Trend, at: int | np.intp) -> str:
+    if isinstance(trend.column, Factor):
+        return f"with {trend.column.name} = {_place(trend, at)}"
+    return f"at {_place(trend, at)} {trend.column.name}"

@@ -23,6 +23,8 @@ from lvgp_bayes.tables import Factor, as_frame
 _MEAN_POINTS = 20_000
 _DRAWN_POINTS = 400
 _FEWEST_GROUPS = 6
+# An ellipse depends on the tails, so it gets this many times an average's work, for more draws of the parameters.
+_WORK = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class LevelResponses:
             offsets = (rough - rough[:, drawn[nearest]])[:, group]
             distinct = distinct[:, drawn]
             group = nearest[group]
-        found = average(grid.columns, distinct.reshape(-1, 1, inputs), draws, rng)
+        found = average(grid.columns, distinct.reshape(-1, 1, inputs), draws, rng, share=_WORK)
         _check_finite(found.mean, found.draws)
         mean = found.mean.reshape(levels, -1)[:, group] + offsets
         departures = (found.draws - found.mean).reshape(draws, levels, -1)

@@ -56,7 +56,7 @@ def plot_latent(
         "aligned" shifts, turns and reflects each draw and each fit onto the first posterior's mean.
         "shape" also gives them all that posterior's median size, and states their own sizes.
         "anchored" is the paper's frame: the first level at the origin, and the second on the first axis.
-        The default is "shape" with a posterior. It is "aligned" for estimates alone, for two levels and for sources.
+        The default is "shape" with a posterior, and "aligned" for estimates alone, sources, or under four levels.
     dims : pair of str
         The axes to show of a map that has more than two.
     effects : bool, optional
@@ -214,7 +214,7 @@ def _size_note(latent: Gathered, prob: float) -> list[str]:
             text += f" ({style.percent(prob)}: {_two_digits(low)} to {_two_digits(high)})"
         sizes.append(text)
     notes = ["The map shows shape alone. Its size, as the RMS distance between levels:", "; ".join(sizes) + "."]
-    if len(latent.maps[0].levels) <= 3:
+    if len(latent.maps[0].levels) < mapping.FEWEST_FOR_SHAPE:
         notes.append("At one size, so few levels stand apart whatever the rows say.")
     return notes
 

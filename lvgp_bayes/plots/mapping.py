@@ -14,6 +14,8 @@ from lvgp_bayes.tables import label_of
 
 # A map this small is a single point, whose rounding error must not be magnified into a shape.
 _COLLAPSED = 1e-3
+# Once they are given one size, fewer levels stand apart even in draws from the prior.
+FEWEST_FOR_SHAPE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +129,8 @@ def gather(fits: Mapping[str, Fit], factor: str, frame: str | None) -> Gathered:
     axes = first.points.shape[-1]
     if frame is None:
         schema = inside(fits[first.name]).schema
-        # Two levels have a size and no shape, and the distances between sources have a fixed scale.
-        has_shape = len(first.levels) > 2 and schema.factor_index(factor) != schema.source
+        # The distances between sources have a fixed scale.
+        has_shape = len(first.levels) >= FEWEST_FOR_SHAPE and schema.factor_index(factor) != schema.source
         frame = "shape" if first.uncertain and has_shape else "aligned"
     if frame == "anchored":
         return Gathered([_anchored(one, first.levels[: axes + 1], factor) for one in maps], frame, notes)
@@ -191,7 +193,8 @@ def _resized(one: Map, reference: Map, size: float, factor: str) -> Map:
     own = sizes(one.of(shared))
     points = anchors.centre(one.points) * np.where(own > _COLLAPSED, wanted / own.clip(_COLLAPSED), 1)[:, None, None]
     if one.uncertain:
-        points = anchors.align(points, anchors.consensus(points))
+        # The mean shape is turned as the fit's own mean map is, so that the figure agrees with `Fit.latent`.
+        points = anchors.align(points, anchors.align(anchors.consensus(points), anchors.centre(one.mean)))
     return replace(one, points=points)
 
 

@@ -1,4 +1,4 @@
-"""Do the ellipses of the latent map hold the true levels, and do they shrink as rows are added?
+"""Do the ellipses of both maps hold the true levels where the model is right, and do they shrink as rows are added?
 
     python tests/benchmarks/ellipses.py [--tables 100] [--large-tables 20] [--wide-tables 20]
 
@@ -11,9 +11,10 @@ import argparse
 import numpy as np
 import pandas as pd
 import quietly
+import response_maps
 from oracles import area, contains
 from scipy.linalg import orthogonal_procrustes
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 import lvgp_bayes as lv
 from lvgp_bayes.covariance import anchors
@@ -49,7 +50,7 @@ def prior_maps(rng, count, levels):
 
 
 def simulate(rng, levels, rows_a_level):
-    """A table, and the map behind it."""
+    """A table, the map behind it, and each level's true response (levels, rows) in its rows."""
     (points,) = prior_maps(rng, 1, levels)
     mu, sigma2, phi, noise = (draw(name, rng) for name in ("mu", "sigma2", "phi", "noise_variance"))
     codes = np.repeat(np.arange(levels), rows_a_level)
@@ -58,12 +59,18 @@ def simulate(rng, levels, rows_a_level):
     inputs = np.column_stack([np.sqrt(phi) * x, points[codes]])
     k = sigma2 * np.exp(-((inputs[:, None] - inputs) ** 2).sum(axis=-1)) + (noise + NUGGET * sigma2) * np.eye(len(x))
     y = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(x))
-    return pd.DataFrame({"x": x, "level": pd.Categorical(codes), "y": y}), points
+    # The rest of the same function: the signal at every level in every row, given y.
+    grid = np.column_stack([np.tile(inputs[:, 0], levels), np.repeat(points, len(x), axis=0)])
+    cross = sigma2 * np.exp(-cdist(grid, inputs, "sqeuclidean"))
+    weights = np.linalg.solve(k, cross.T).T
+    left = sigma2 * (np.exp(-cdist(grid, grid, "sqeuclidean")) + 1e-9 * np.eye(len(grid))) - weights @ cross.T
+    signal = mu + weights @ (y - mu) + np.linalg.cholesky(left) @ rng.standard_normal(len(grid))
+    return pd.DataFrame({"x": x, "level": pd.Categorical(codes), "y": y}), points, signal.reshape(levels, -1)
 
 
 def one_table(seed, levels, rows_a_level):
-    """By frame, the share of the true levels in their ellipses of each probability; the 95% areas; the worst R-hat."""
-    data, truth = simulate(np.random.default_rng([rows_a_level, seed]), levels, rows_a_level)
+    """By map, the share of the true levels in their ellipses of each probability; the 95% areas; the worst R-hat."""
+    data, truth, signal = simulate(np.random.default_rng([rows_a_level, seed]), levels, rows_a_level)
     usual = lv.LVGP(data, "y")._process
     model = Process.of(usual.table, usual.structure, Identity(0.0, 1.0))
     post = quietly.sampled(model, **CHAINS, cores=1, random_seed=seed)
@@ -78,6 +85,8 @@ def one_table(seed, levels, rows_a_level):
         held.append(
             [np.mean([contains(ellipse(draws[frame][:, i], prob), true[i]) for i in range(levels)]) for prob in PROBS]
         )
+    found = lv.response_map(post)
+    held.append([response_maps.held(found, signal, prob) for prob in PROBS])
     areas = [area(ellipse(level, 0.95)) for level in draws["aligned"].swapaxes(0, 1)]
     return held, areas, post.diagnostics["r_hat"]
 
@@ -102,7 +111,7 @@ def main():
         print(f"\n{count} tables of {levels} levels with {rows} rows each; R-hat over 1.05 in {(r_hat > 1.05).sum()}")
         # A table's levels succeed and fail together, so the standard error is taken over tables.
         errors = held.std(axis=0, ddof=1) / np.sqrt(count)
-        for frame, means, own in zip(FRAMES, held.mean(axis=0), errors, strict=True):
+        for frame, means, own in zip([*FRAMES, "response map"], held.mean(axis=0), errors, strict=True):
             cells = [
                 f"{mean:.1%} ± {error:.1%} in the {p:.0%}" for p, mean, error in zip(PROBS, means, own, strict=True)
             ]

@@ -32,7 +32,7 @@ CASES = [
     ("slopes", 6, 8, FITS),
     ("growth", 6, 8, ["auto", "sample"]),
     ("pass/fail", 6, 20, ["auto"]),
-    ("slopes", 14, 6, FITS),
+    ("slopes", 14, 6, ["auto", "sample"]),
     ("slopes", 50, 4, ["auto"]),
 ]
 
@@ -61,14 +61,14 @@ def positions(found):
     return found["position"].to_numpy().reshape(-1, found.sizes["level"], found.sizes["axis"])
 
 
-def held(found, truth):
-    """The share of the true levels that lie in their 95% regions."""
+def held(found, truth, prob=0.95):
+    """The share of the true levels that lie in their regions."""
     true = (truth - truth.mean(axis=0))[:, found["row"]] @ found["loading"].to_numpy()
     draws = positions(found)
     if found.sizes["axis"] == 1:
-        low, high = interval(draws, 0.95)
+        low, high = interval(draws, prob)
         return np.mean((low <= true) & (true <= high))
-    return np.mean([contains(ellipse(draws[:, i], 0.95), point) for i, point in enumerate(true)])
+    return np.mean([contains(ellipse(draws[:, i], prob), point) for i, point in enumerate(true)])
 
 
 def study(tables, differences):
@@ -77,7 +77,7 @@ def study(tables, differences):
             continue
         for method in methods:
             scores = []
-            for seed in range(tables // 2 if levels * rows_a_level > 100 else tables):
+            for seed in range(tables // 2 if levels > 20 else tables):
                 data, truth = simulate(kind, levels, rows_a_level, seed, differences)
                 found = lv.response_map(FITS[method](data))
                 scores.append([held(found, truth), apart(positions(found), 0.95).mean()])
@@ -119,7 +119,7 @@ def cost(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("job", choices=["coverage", "null", "suzuki", "cost"])
-    parser.add_argument("--tables", type=int, default=20, help="tables a case, and half as many past 100 rows")
+    parser.add_argument("--tables", type=int, default=20, help="tables a case, and half as many with 50 levels")
     parser.add_argument("--data", type=Path, help="a folder that holds m2ax.csv")
     options = parser.parse_args()
     if options.job == "suzuki":

@@ -137,6 +137,9 @@ def test_the_size_stays_where_there_is_no_shape_or_no_posterior(post):
     two = with_map(np.random.default_rng(0).lognormal(0, 0.5, (400, 1, 1)) * [[0.0], [1.0]])
     ends = [line.get_xdata() for line in lv.plot_latent(two, effects=False).axes[0].lines if not line.get_gid()]
     assert np.ptp(ends, axis=1).min() > 1
+    three = with_map(np.random.default_rng(0).normal(size=(400, 3, 2)))
+    assert "shape alone" not in small_print(lv.plot_latent(three, effects=False))
+    assert "whatever the rows say" in small_print(lv.plot_latent(three, frame="shape", effects=False))
     estimates = {"small": with_map(POINTS), "large": with_map(3 * POINTS)}
     for frame, times in [(None, 3), ("shape", 1)]:
         figure = lv.plot_latent(estimates, frame=frame, effects=False)
