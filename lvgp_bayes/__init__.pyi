@@ -35,11 +35,11 @@ from .plots.comparison import plot_comparison as plot_comparison
 from .plots.effect import plot_effect as plot_effect
 from .plots.forest import plot_correlations as plot_correlations
 from .plots.forest import plot_distances as plot_distances
-from .plots.forest import plot_latent_density as plot_latent_density
 from .plots.latent import plot_latent as plot_latent
+from .plots.latent_density import plot_latent_density as plot_latent_density
+from .plots.pareto import plot_pareto as plot_pareto
 from .plots.response_map import plot_response_map as plot_response_map
 from .plots.sensitivity import plot_sobol as plot_sobol
-from .plots.trade_off import plot_pareto as plot_pareto
 from .reports.page import report as report
 from .results.fit import Fit as Fit
 from .results.fit import load as load

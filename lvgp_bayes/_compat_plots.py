@@ -12,7 +12,8 @@ from lvgp_bayes._compat import OLD_STACK, arviz
 
 def forest(ax: Any, draws: np.ndarray, heights: np.ndarray, prob: float, colour: Any) -> None:
     """For each column of `draws`, at its height: the median, and equal-tailed intervals of `prob` and of a half."""
-    data, inner = _dataset(draws), min(0.5, prob)
+    data = _dataset(draws)
+    inner = min(0.5, prob)
     if not OLD_STACK:
         collection = _collection(ax, data.expand_dims(column=["labels", "forest"]), ["y", "overlay"], y=list(heights))
         line = {"color": colour, "solid_capstyle": "butt"}
@@ -26,10 +27,12 @@ def forest(ax: Any, draws: np.ndarray, heights: np.ndarray, prob: float, colour:
             },
         )  # fmt: skip
         return
-    first_bar, first_dot = len(ax.collections), len(ax.lines)
+    first_bar = len(ax.collections)
+    first_dot = len(ax.lines)
     arviz().plot_forest(data, combined=True, hdi_prob=prob, colors=colour, markersize=4.5, ax=ax, show=False)
     # It draws from the last row up, at heights of its own, and knows only the HDI, which our tables do not use.
-    bars, dots = ax.collections[first_bar:][::-1], ax.lines[first_dot:][::-1]
+    bars = ax.collections[first_bar:][::-1]
+    dots = ax.lines[first_dot:][::-1]
     for i, height in enumerate(heights):
         for bar, share, width in zip(bars[2 * i : 2 * i + 2], (inner, prob), (2.8, 1.0), strict=True):
             ends = np.quantile(draws[:, i], [(1 - share) / 2, (1 + share) / 2])

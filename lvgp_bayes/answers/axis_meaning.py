@@ -116,7 +116,8 @@ def _place(trend: Trend, at: int | np.intp) -> str:
     if isinstance(trend.column, Factor):
         return str(trend.column.levels[int(trend.at[at])])
     along = (trend.at[at] - trend.at[0]) / np.ptp(trend.at)
-    return "low" if along < 0.25 else "high" if along > 0.75 else "middling"
+    low, high = ("early", "late") if trend.column.kind == "date" else ("low", "high")
+    return low if along < 0.25 else high if along > 0.75 else "middling"
 
 
 def _where(trend: Trend, at: int | np.intp) -> str:

@@ -53,15 +53,18 @@ def plot_calibration(
     >>> fit = lv.LVGP(beam.sample(60), "y", noise=0).fit(starts=4)
     >>> figure = lv.plot_calibration(fit, test=beam.sample(200, design="uniform"))
     """
-    named, prob = style.named_fits(fits), checks.probability("prob", prob)
+    named = style.named_fits(fits)
+    prob = checks.probability("prob", prob)
     checks.one_of("unseen", unseen, ("error", "prior"))
-    found, notes = {}, []
+    found = {}
+    notes = []
     for name, fit in named.items():
-        found[name] = rows = _left_out(fit) if test is None else _tested(fit, test, unseen)
+        rows = _left_out(fit) if test is None else _tested(fit, test, unseen)
+        found[name] = rows
         if test is None and not inside(fit).is_posterior:
             notes.append(f"{name}: fitted to all rows, which hides overconfidence.")
-        elif rows.shaky:
-            notes.append(f"{name}: unreliable weights for {rows.shaky} of the rows.")
+        elif rows.unreliable:
+            notes.append(f"{name}: unreliable weights for {rows.unreliable} of the rows.")
     how: dict[str, Any] = {"notes": notes, "prob": prob, "ax": ax}
     how["source"] = "rows, by leave-one-out" if test is None else "test rows"
     if all(inside(fit).process.response.binary for fit in named.values()):
@@ -70,19 +73,21 @@ def plot_calibration(
 
 
 class _Judged(NamedTuple):
-    """By row, in the user's order. `shaky` counts the rows that rest on too few draws."""
+    """By row, in the user's order. `unreliable` counts the rows that rest on too few draws."""
 
     observed: np.ndarray
     mean: np.ndarray
     pit: np.ndarray
-    shaky: int = 0
+    unreliable: int = 0
 
 
 def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
-    frame, result = as_frame(test), inside(fit)
+    frame = as_frame(test)
+    result = inside(fit)
     if not len(frame):
         raise DataError("The test table has no rows. Leave it out to use leave-one-out.")
-    y, (rows, labels) = result.schema.observed(frame), result.encode(frame, True, unseen)
+    y = result.schema.observed(frame)
+    rows, labels = result.encode(frame, True, unseen)
     result.process.response.check_rows(pd.Series(y, frame.index, name=result.schema.response), rows.size)
     batches = result.predictor(labels).batches(rows, True)
     mean, pit = np.hstack([(mixture.moments()[0], mixture.pit(y[at])) for at, mixture in batches])
@@ -109,7 +114,8 @@ def draw_calibration(
     counts = [len(values) for values in pits.values()]
     if not counts or not min(counts):
         raise DataError("There are no predicted rows to judge the intervals by.")
-    rows, nominal = min(counts), np.linspace(0, 1, 201)
+    rows = min(counts)
+    nominal = np.linspace(0, 1, 201)
     edges = np.linspace(0, 1, int(np.clip(np.sqrt(rows), 4, 20)) + 1)
     lines = [line for note in notes for line in style.lines_of(note, 56)]
     figure, (left, right) = style.panels(2, 3.6, 3.2 + 0.12 * len(lines), ax)
@@ -131,7 +137,7 @@ def draw_calibration(
     right.set(xlim=(0, 1), ylim=(0, None))
     for axis in (left.xaxis, left.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
-    count = f"{rows:,}" + f" to {max(counts):,}" * (max(counts) > rows)
+    count = f"{rows:,} to {max(counts):,}" if max(counts) > rows else f"{rows:,}"
     style.tidy(left, "probability of the interval", "rows inside it", style.plain(f"Coverage of {count} {source}"))
     style.tidy(right, "PIT value", "density", "Where the responses fall")
     style.footnote(left, lines)

@@ -64,7 +64,8 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     figure, axes = style.panels(len(scores), width, height, ax, columns=4)
     for panel, score in zip(axes, scores, strict=True):
         title, hint = _SCORES[score]
-        values, prob = numbers[score].to_numpy(), table.attrs.get("prob")
+        values = numbers[score].to_numpy()
+        prob = table.attrs.get("prob")
         if score == "coverage":
             # A table that was read back from a file no longer says what its intervals claimed.
             hint = f"of the {style.percent(prob)} interval" if prob else ""
@@ -130,7 +131,8 @@ def _draw_differences(ax: Axes, table: pd.DataFrame, score: str) -> None:
 
 
 def _draw_scores(ax: Axes, values: np.ndarray, best: np.ndarray) -> None:
-    (colour,), finite = style.colours(1), np.isfinite(values)
+    (colour,) = style.colours(1)
+    finite = np.isfinite(values)
     fills = [colour if is_best else "white" for is_best in best[finite]]
     ax.scatter(values[finite], np.flatnonzero(finite), 32, facecolors=fills, edgecolors=colour, zorder=3, gid="scores")
     for row in np.flatnonzero(~finite).tolist():

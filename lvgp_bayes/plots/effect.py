@@ -12,13 +12,15 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.curves import bands
 from lvgp_bayes.answers.effects import axis_of
 from lvgp_bayes.common import DataError, checks, listing, warn
-from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.plots import selection, style
 from lvgp_bayes.plots.effect_drawing import GUESSED, STEPS, Effect, draw, marker
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric, Schema
 
 # An average costs a prediction for each row, so its curves share about this many points, and are interpolated.
-_POINTS, _FEWEST_STEPS, _MOST_STEPS = 72, 13, 31
+_POINTS = 72
+_FEWEST_STEPS = 13
+_MOST_STEPS = 31
 
 
 def plot_effect(
@@ -65,7 +67,8 @@ def plot_effect(
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
     >>> figure = lv.plot_effect(fit, "length", by="section", at={"height": 1.5})
     """
-    named, prob = style.named_fits([fit]), checks.probability("prob", prob)
+    named = style.named_fits([fit])
+    prob = checks.probability("prob", prob)
     if at is not None and (not isinstance(at, Mapping) or any(np.ndim(value) for value in at.values())):
         raise DataError("at must be a dict with one value for each input, such as {'height': 1.5}.")
     fixed = {str(name): value for name, value in (at or {}).items()}
@@ -125,27 +128,30 @@ def _names(column: Numeric | Factor) -> list[str]:
 
 def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> Effect:
     columns = Columns(inside(fit))
-    schema, training = columns.schema, columns.training
+    schema = columns.schema
+    training = columns.training
     along, group = _roles(schema, input, by, at)
     if schema.source is not None and (source := schema.factors[schema.source]) not in (along, group):
         at = {source.name: source.levels[schema.source_level], **at}
     if group is None and levels is not None:
         raise DataError("levels chooses among the levels of `by`, and no factor is left to draw by.")
     every = [str(level) for level in group.levels] if group else [""]
-    kept = every if levels is None else mapping.known_levels(levels, every)
+    kept = every if levels is None else selection.known_levels(levels, every)
     held = columns.code(pd.DataFrame([at], dtype=object), at)
     by_level = axis_of(columns, group).settings[[every.index(level) for level in kept]] if group else held
     others = [name for name in columns.names if name not in [*at, *_names(along), *(_names(group) if group else [])]]
-    places, order = columns.places(along), columns.fit.table.order
+    places = columns.places(along)
+    order = columns.fit.table.order
     if isinstance(along, Factor):
-        grid, settings = np.arange(float(len(along.levels))), axis_of(columns, along).settings
+        grid = np.arange(float(len(along.levels)))
+        settings = axis_of(columns, along).settings
         seen = (training[:, None, places] == settings[:, places]).all(axis=2).argmax(axis=1)
     else:
         seen = columns.fit.table.x[order, places[0]]
         steps = int(np.clip(_POINTS // len(kept), _FEWEST_STEPS, _MOST_STEPS)) if others else STEPS
         grid = np.linspace(along.low, along.high, steps)
         if group:
-            # A level that only ever has one value may exist nowhere else.
+            # A level with one value of this input, such as a control at dose 0, needs that value on the grid.
             own = [np.unique(seen[_matching(training, level)]) for level in by_level]
             lone = [values[0] for values in own if len(values) == 1]
             grid = np.union1d(grid[[not np.isclose(x, lone, 0, 1e-6 * np.ptp(grid)).any() for x in grid]], lone)
@@ -194,7 +200,9 @@ def _small_print(
     if noise and others:
         sentences.append("The interval is for one measurement at any of the table's values of those.")
     if match.any():
-        sentences.append("Small marks are the rows" + " with the values held" * (not match.all()) + ".")
+        sentences.append(
+            "Small marks are the rows." if match.all() else "Small marks are the rows with the values held."
+        )
     if ticks and not match.all():
         sentences.append("Ticks are rows with other values.")
     return " ".join(sentences)

@@ -19,7 +19,9 @@ STEPS = 60
 GUESSED = 0.5
 # More bands than this merge into grey, so each curve gets a few bars in their place.
 _MOST_BANDS = 4
-_MOST_NAMES, _LONGEST_NAME = 16, 14
+# Curves are named at the right edge up to this many, and this many letters.
+_MOST_NAMES = 16
+_LONGEST_NAME = 14
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ def marker(level: str, order: list[str]) -> str:
 
 
 def draw(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
-    (_draw_curves if isinstance(effect.along, Numeric) else _draw_levels)(ax, effect, colour)
+    if isinstance(effect.along, Numeric):
+        _draw_curves(ax, effect, colour)
+    else:
+        _draw_levels(ax, effect, colour)
 
 
 def _dots(effect: Effect, level: str, colour: Mapping[str, Any], *, faint: bool) -> dict[str, Any]:
@@ -59,7 +64,8 @@ def _dots(effect: Effect, level: str, colour: Mapping[str, Any], *, faint: bool)
 def _smooth(grid: np.ndarray, curve: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """A curve's points (points, columns), with more between those of a coarse grid."""
     known = curve["mean"].notna().to_numpy()
-    x, values = grid[known], curve.to_numpy()[known]
+    x = grid[known]
+    values = curve.to_numpy()[known]
     if len(grid) >= STEPS or len(x) < 3 or not np.isfinite(values).all():
         return x, values
     fine = np.unique(np.linspace(x[:-1], x[1:], -(-STEPS // len(x)) + 1))
@@ -67,7 +73,8 @@ def _smooth(grid: np.ndarray, curve: pd.DataFrame) -> tuple[np.ndarray, np.ndarr
 
 
 def _draw_curves(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
-    along, count = effect.along, len(effect.curves)
+    along = effect.along
+    count = len(effect.curves)
     assert isinstance(along, Numeric)
     place = along.values if along.kind == "date" else np.asarray
     if along.kind == "date":
@@ -76,13 +83,14 @@ def _draw_curves(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
     ends = {}
     for k, (level, curve) in enumerate(effect.curves.items()):
         x, values = _smooth(effect.grid, curve)
-        (mean, lower, upper, outside), own = values.T, colour[level]
+        mean, lower, upper, outside = values.T
+        own = colour[level]
         if len(x) == 1:
             ax.vlines(place(x), lower, upper, color=own, lw=1.5, zorder=4)
         elif count <= _MOST_BANDS:
             ax.fill_between(place(x), lower, upper, color=own, alpha=0.18, lw=0)
         else:
-            # Each curve's bars stand at places of their own.
+            # The curves' bars are staggered, so that they do not cover one another.
             bars = int(np.clip(32 // count, 1, 4))
             at = np.linspace(x[0], x[-1], bars * count + 2)[1 + k : -1 : count]
             ax.vlines(place(at), np.interp(at, x, lower), np.interp(at, x, upper), color=own, lw=1.1, zorder=2)
@@ -93,7 +101,8 @@ def _draw_curves(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
         ax.plot(place(x), mean, marker="D" if len(x) == 1 else "", ms=5, gid=level, **line)
         ends[level] = mean[-1]
         rows = effect.rows[level]
-        shown, rest = rows[rows["match"]], rows[~rows["match"]]
+        shown = rows[rows["match"]]
+        rest = rows[~rows["match"]]
         look = _dots(effect, level, colour, faint=count > _MOST_BANDS or len(effect.grid) < STEPS)
         ax.plot(place(shown["x"].to_numpy()), shown["y"].to_numpy(), **look)
         if len(rest):
@@ -108,7 +117,8 @@ def _draw_curves(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
 
 def _name_curves(ax: Axes, ends: Mapping[str, float], colour: Mapping[str, Any]) -> None:
     """Name each curve at the right edge, in the order of their ends, and as near them as keeps the names apart."""
-    levels, (low, high) = sorted(ends, key=ends.__getitem__), ax.get_ylim()
+    levels = sorted(ends, key=ends.__getitem__)
+    low, high = ax.get_ylim()
     steps = 0.052 * (high - low) * np.arange(len(levels))
     heights = isotonic_regression(np.array([ends[level] for level in levels]) - steps).x
     for level, y in zip(levels, heights.clip(low, high - steps[-1]) + steps, strict=True):
@@ -127,11 +137,13 @@ def _space_ticks(ax: Axes, *, whole: bool) -> None:
 
 def _draw_levels(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
     assert isinstance(effect.along, Factor)
-    labels, count = [style.wrapped(level, 24) for level in effect.along.levels], len(effect.curves)
+    labels = [style.wrapped(level, 24) for level in effect.along.levels]
+    count = len(effect.curves)
     width = 0.6 if count <= _MOST_BANDS else 0.8
     size = float(np.clip(40 / np.sqrt(count * len(labels)), 3, 5.5))
     for k, (level, curve) in enumerate(effect.curves.items()):
-        shift, own = width * ((k + 0.5) / count - 0.5), colour[level]
+        shift = width * ((k + 0.5) / count - 0.5)
+        own = colour[level]
         ax.vlines(effect.grid + shift, curve["lower"], curve["upper"], color=own, lw=1.4, zorder=2)
         shape = marker(level, list(colour))
         ax.plot(effect.grid + shift, curve["mean"].to_numpy(), shape, ms=size, color=own, gid=level, zorder=3)

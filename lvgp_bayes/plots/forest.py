@@ -1,4 +1,4 @@
-"""The plots that ArviZ draws: forests of the pairs of levels, and densities of the aligned coordinates."""
+"""The distance or correlation of each pair of levels, as a forest that ArviZ draws or as a heat map."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,15 +12,14 @@ from matplotlib.lines import Line2D
 from scipy.spatial.distance import cdist
 
 from lvgp_bayes import _compat_plots
-from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.plots import mapping, style
+from lvgp_bayes.common import checks
+from lvgp_bayes.plots import frames, selection, style
 from lvgp_bayes.plots.heat_map import HeatMap
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.results.maps import has_map, places
 
 # The pairs of more levels than this, 66, are drawn as a heat map.
 _MOST_LISTED = 12
-_MOST_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,15 @@ def plot_correlations(
     >>> fits = {"LV": lv.LVGP(data, "y").fit(starts=4), "EC": lv.ExchangeableGP(data, "y").fit(starts=4)}
     >>> figure = lv.plot_correlations(fits)
     """
-    return _plot_pairs(fits, factors, levels, prob, ax, mapping.correlation_draws, -1, "correlation τ")
+    return _plot_pairs(fits, factors, levels, prob, ax, frames.correlation_draws, -1, "correlation τ")
 
 
 def _distance_draws(fit: Fit, factor: str) -> np.ndarray:
     trace = inside(fit).trace
     index = inside(fit).schema.factor_index(factor)
     if has_map(trace, index):
-        return np.array([cdist(z, z) for z in places(trace, index, mapping.affordable_draws(fit, factor))])
-    tau = mapping.correlation_draws(fit, factor)
+        return np.array([cdist(z, z) for z in places(trace, index, frames.affordable_draws(fit, factor))])
+    tau = frames.correlation_draws(fit, factor)
     return np.sqrt(np.abs(np.log(np.where(tau > 0, tau, np.nan))))
 
 
@@ -119,14 +118,14 @@ def _plot_pairs(
     """`measure` gives (draws, levels, levels), and `sign` times it is least for levels that are alike."""
     named = style.named_fits(fits)
     prob = checks.probability("prob", prob)
-    chosen = mapping.paired_levels(named, mapping.choose_factors(named, factors), levels)
+    chosen = selection.paired_levels(named, selection.choose_factors(named, factors), levels)
     panels = [_pairs(named, factor, kept, measure) for factor, kept in chosen.items()]
     heat_maps = {
         one.factor: HeatMap(one.levels, one.draws, sign, prob) for one in panels if len(one.levels) > _MOST_LISTED
     }
     forests = [one for one in panels if one.factor not in heat_maps]
     shown = [name for name in named if any(name in forest.draws for forest in forests)]
-    looks = _looks({name: inside(named[name]).is_posterior for name in shown})
+    looks = looks_of({name: inside(named[name]).is_posterior for name in shown})
 
     sizes = [_forest_size(forest, len(shown)) for forest in forests] + [one.size for one in heat_maps.values()]
     width, height = np.max(sizes, axis=0)
@@ -158,7 +157,8 @@ def _forest_size(forest: _Pairs, fits: int) -> tuple[float, float]:
     return 3.8 + 0.065 * letters, 1.0 + row * len(labels)
 
 
-def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
+def looks_of(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
+    """By fit, a colour, with a line for a posterior and an open mark for an estimate."""
     looks = {}
     shapes = iter(style.MARKERS[1:] * len(uncertain))
     for (name, posterior), colour in zip(uncertain.items(), style.colours(len(uncertain)), strict=True):
@@ -170,11 +170,11 @@ def _looks(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
 def _pairs(
     fits: Mapping[str, Fit], factor: str, levels: list[str], measure: Callable[[Fit, str], np.ndarray]
 ) -> _Pairs:
-    having, notes = mapping.having_factor(fits, factor)
+    having, notes = selection.having_factor(fits, factor)
     pairs = np.array(np.triu_indices(len(levels), 1))
     draws = {}
     for name, fit in having.items():
-        own = {level: i for i, level in enumerate(mapping.level_names(fit, factor))}
+        own = {level: i for i, level in enumerate(selection.level_names(fit, factor))}
         first, second = np.array([own.get(level, -1) for level in levels])[pairs]
         known = (first >= 0) & (second >= 0)
         draws[name] = np.where(known, measure(fit, factor)[:, first, second], np.nan)
@@ -204,74 +204,3 @@ def _draw_forest(ax: Axes, forest: _Pairs, looks: Mapping[str, dict[str, Any]], 
     labels = forest.labels
     style.label_rows(ax, [labels[i] for i in order])
     ax.ticklabel_format(axis="x", useOffset=False)
-
-
-def plot_latent_density(
-    *fits: Fit | Mapping[str, Fit], factors: str | Sequence[str] | None = None, ax: Any = None
-) -> Figure:
-    """Draw the posterior density of each level's aligned coordinates, with any estimates marked.
-
-    It shows the skew, or the second mode, that an ellipse hides. The frame is the "aligned" one of `lv.plot_latent`,
-    and all curves are scaled to one height.
-
-    Parameters
-    ----------
-    *fits : Fit, or one dict of name to Fit
-        At least one is the posterior of an LVGP.
-    factors : str or list of str, optional
-    ax : Axes or list of Axes, optional
-        One for each axis of each map, up to three a map.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> model = lv.LVGP(lv.problems["beam"].sample(24), "y")
-    >>> post = model.sample(40, tune=40, chains=2, max_treedepth=4)  # Far too short, but quick.
-    >>> figure = lv.plot_latent_density(post)
-    """
-    named = style.named_fits(fits)
-    gathered = {factor: mapping.gather(named, factor, "aligned") for factor in mapping.choose_factors(named, factors)}
-    if not any(maps[0].uncertain for maps, _, _ in gathered.values()):
-        raise DataError("A density needs the posterior of an LVGP, from sample(). For an estimate, use lv.plot_latent.")
-    looks = _looks({one.name: one.uncertain for maps, _, _ in gathered.values() for one in maps})
-    widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _, _) in gathered.items()}
-    labels = {
-        factor: {level: style.wrapped(level, 40) for one in maps for level in one.levels}
-        for factor, (maps, _, _) in gathered.items()
-    }
-    height = max(len(rows) * max(0.3, *(0.13 * (1 + s.count("\n")) for s in rows.values())) for rows in labels.values())
-    text = max(min(len(level), 40) for rows in labels.values() for level in rows)
-    columns = max(widths.values())
-    figure, axes = style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
-    remaining = iter(axes)
-    for factor, (maps, _, notes) in gathered.items():
-        home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}
-        order = sorted(home, key=home.__getitem__)
-        for axis in range(widths[factor]):
-            panel = next(remaining)
-            for one in maps:
-                rows = np.array([order.index(level) for level in one.levels])
-                _draw_ridges(panel, one.points[..., axis], rows + 0.42, looks[one.name])
-            style.label_rows(panel, [labels[factor][level] * (axis == 0) for level in order])
-            style.tidy(panel, f"$z_{axis + 1}$", title=style.wrapped(factor, 35))
-            style.footnote(panel, notes * (axis == 0))
-    handles = [Line2D([], [], label=style.plain(name), **look) for name, look in looks.items()]
-    for handle in handles:
-        if handle.get_linestyle() == "-":
-            handle.set_marker("")
-    style.legend(figure, axes, handles, own=ax is None)
-    return figure
-
-
-def _draw_ridges(ax: Axes, draws: np.ndarray, floors: np.ndarray, look: dict[str, Any]) -> None:
-    """Stand the density of each column of `draws` on its floor. A column that does not vary gets a mark."""
-    varies = np.ptp(draws, axis=0) > 1e-12
-    ax.plot(draws[0, ~varies], floors[~varies] - 0.15, zorder=4, **look)[0].set_linestyle("none")
-    lines = _compat_plots.densities(ax, draws[:, varies]) if varies.any() else []
-    for line, floor in zip(lines, floors[varies], strict=True):
-        x, density = map(np.asarray, line.get_data())
-        line.set(ydata=floor - 0.84 * density / density.max(), color=look["color"], linewidth=1.0)
-        ax.fill_between(x, floor, line.get_ydata(), color=look["color"], alpha=0.2, lw=0)

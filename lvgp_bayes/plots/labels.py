@@ -15,9 +15,12 @@ from scipy.spatial.distance import cdist
 
 from lvgp_bayes.plots.style import FONT, GREY
 
-# Lengths are in printer's points.
-_CELL, _MARKER, _PAD = 1.5, 3.5, np.array([2.0, 0.5])
+# In printer's points: a cell of the raster, a marker's radius, the padding of a label, and the smallest font.
+_CELL = 1.5
+_MARKER = 3.5
+_PAD = np.array([2.0, 0.5])
 _LEAST_FONT = 4.5
+# The cheapest places for a label, among which its leader line decides.
 _SHORTLIST = 600
 
 
@@ -32,10 +35,12 @@ class Labels(Artist):
         self, ax: Axes, points: np.ndarray, texts: Sequence[str], colours: Sequence[Any], others: np.ndarray
     ) -> None:
         super().__init__()
-        self._ax, self._points, self._others = ax, points, others
+        self._ax = ax
+        self._points = points
+        self._others = others
         self._font = FONT if len(points) <= 12 else FONT - 1 if len(points) <= 30 else FONT - 2
         self._placed_for: bytes | None = None
-        halo = [withStroke(linewidth=1.8, foreground="white", alpha=0.8)]
+        halo = [withStroke(linewidth=2.4, foreground="white", alpha=0.9)]
         self._texts = [
             ax.annotate(
                 text, tuple(point), (0, 0), textcoords="offset points", ha="center", va="center", color=colour,
@@ -52,7 +57,8 @@ class Labels(Artist):
         ax.add_artist(self)
 
     def draw(self, renderer: Any) -> None:
-        ax, pixels = self._ax, renderer.points_to_pixels(1.0)
+        ax = self._ax
+        pixels = renderer.points_to_pixels(1.0)
         points, others = ((ax.transData.transform(p) - ax.bbox.p0) / pixels for p in (self._points, self._others))
         room = ax.bbox.size / pixels
         state = np.r_[points.ravel(), room, pixels].round(2).tobytes()
@@ -60,7 +66,8 @@ class Labels(Artist):
             return
         self._placed_for = state
         shown = np.flatnonzero(((points >= 0) & (points <= room)).all(axis=1)).tolist()
-        points, font = points[shown], self._font
+        points = points[shown]
+        font = self._font
         while True:
             sizes = np.array([self._measure(i, font, renderer) for i in shown]).reshape(-1, 2) / pixels
             # A panel that text would more than half fill is not worth a try.
@@ -69,7 +76,8 @@ class Labels(Artist):
                 if font <= _LEAST_FONT or not np.isnan(centres).any():
                     break
             font = max(0.85 * font, _LEAST_FONT)
-        leaders, colours = [], []
+        leaders = []
+        colours = []
         for i, point, centre, size in zip(shown, points, centres, sizes, strict=True):
             if np.isnan(centre[0]):
                 self._texts[i].set_visible(False)
@@ -93,7 +101,8 @@ class Labels(Artist):
 def place(points: np.ndarray, sizes: np.ndarray, room: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The centre of each box of `sizes` inside a panel of size `room`, or NaN where there is no free place."""
     shape = np.maximum(room // _CELL, 1).astype(int)
-    taken, busy = np.zeros(shape), np.zeros(shape)
+    taken = np.zeros(shape)
+    busy = np.zeros(shape)
     for marker in np.vstack([points, others]):
         low, high = ((marker + side * _MARKER) / _CELL for side in (-1, 1))
         (x0, y0), (x1, y1) = np.clip([np.floor(low), np.ceil(high)], 0, shape).astype(int)
@@ -118,7 +127,8 @@ def place(points: np.ndarray, sizes: np.ndarray, room: np.ndarray, others: np.nd
         x, y = np.clip(along // _CELL, 0, shape - 1).astype(int).transpose(2, 0, 1)
         crossed = taken[x, y].mean(axis=0) * np.hypot(*(ends[best] - points[i]).T)
         k = np.argmin(cost[best] + 3 * crossed)
-        (x0, y0), centres[i] = corners[best[k]], middles[best[k]]
+        x0, y0 = corners[best[k]]
+        centres[i] = middles[best[k]]
         taken[x0 : x0 + cells[0], y0 : y0 + cells[1]] = 1
         busy[x[:, k], y[:, k]] = np.maximum(busy[x[:, k], y[:, k]], 1)
     return centres
@@ -126,5 +136,6 @@ def place(points: np.ndarray, sizes: np.ndarray, room: np.ndarray, others: np.nd
 
 def _box_sums(raster: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The sum over a box of this many cells, for each place of its lower left corner."""
-    total, (w, h) = np.pad(raster.cumsum(axis=0).cumsum(axis=1), (1, 0)), cells
+    total = np.pad(raster.cumsum(axis=0).cumsum(axis=1), (1, 0))
+    w, h = cells
     return total[w:, h:] - total[:-w, h:] - total[w:, :-h] + total[:-w, :-h]

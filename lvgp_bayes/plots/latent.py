@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.plots import map_drawing, mapping, regions, side_panels, style
+from lvgp_bayes.plots import frames, map_drawing, regions, selection, side_panels, style
+from lvgp_bayes.plots.frames import Gathered, Map
 from lvgp_bayes.plots.level_effects import MOST_LEVELS, EffectsPanel
 from lvgp_bayes.plots.map_drawing import MARGIN, Key, Look
-from lvgp_bayes.plots.mapping import Gathered, Map
 from lvgp_bayes.plots.response_map import CURVE_GAP, ResponsePanel
 from lvgp_bayes.plots.side_panels import LINE, TITLE, X_LABEL
 from lvgp_bayes.results import Fit
@@ -78,14 +78,14 @@ def plot_latent(
     named = style.named_fits(fits)
     if frame is not None:
         checks.one_of("frame", frame, ("shape", "aligned", "anchored"))
-    gathered = {factor: mapping.gather(named, factor, frame) for factor in mapping.choose_factors(named, factors)}
+    gathered = {factor: frames.gather(named, factor, frame) for factor in selection.choose_factors(named, factors)}
     latent_maps = [one for found in gathered.values() for one in found.maps]
     shown = _axes_shown(dims, max(one.points.shape[-1] for one in latent_maps))
     effects = ax is None if effects is None else effects
     responses = (ax is None and effects) if responses is None else responses
     names = [one.name for one in sorted(latent_maps, key=lambda one: not one.uncertain)]
     # A fit that has no latent map still has a response map.
-    names += [name for name in named if responses and gathered.keys() & mapping.factor_names(named[name])]
+    names += [name for name in named if responses and gathered.keys() & selection.factor_names(named[name])]
     look = Look(prob, region, bool(show_draws), list(dict.fromkeys(names)))
     plates = [_Plate(named, factor, found, look, effects, responses) for factor, found in gathered.items()]
 
@@ -214,7 +214,7 @@ def _size_note(latent: Gathered, prob: float) -> list[str]:
             text += f" ({style.percent(prob)}: {_two_digits(low)} to {_two_digits(high)})"
         sizes.append(text)
     notes = ["The map shows shape alone. Its size, as the RMS distance between levels:", "; ".join(sizes) + "."]
-    if len(latent.maps[0].levels) < mapping.FEWEST_FOR_SHAPE:
+    if len(latent.maps[0].levels) < frames.FEWEST_FOR_SHAPE:
         notes.append("At one size, so few levels stand apart whatever the rows say.")
     return notes
 

@@ -12,7 +12,7 @@ from lvgp_bayes.answers.averages import average
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.effects import axis_of
 from lvgp_bayes.answers.support import spread
-from lvgp_bayes.plots import mapping, side_panels, style
+from lvgp_bayes.plots import selection, side_panels, style
 from lvgp_bayes.plots.map_drawing import Key, Look
 from lvgp_bayes.results import Fit, inside
 
@@ -43,7 +43,7 @@ class LevelEffects:
         order = np.argsort(-found.mean, kind="stable")
         draws = found.draws[:, order]
         above = np.array([(own[:, None] > draws).mean(axis=0) for own in draws.T])
-        table = found.table(prob).set_axis(mapping.level_names(fit, factor)).iloc[order]
+        table = found.table(prob).set_axis(selection.level_names(fit, factor)).iloc[order]
         return cls(columns.fit.quantity, table, np.maximum(above, above.T) <= (1 + prob) / 2, notes)
 
 
@@ -75,7 +75,9 @@ class EffectsPanel:
         self.notes: list[str] = []
         self.effects: dict[str, LevelEffects] = {}
         self.caption = f"With over {MOST_LEVELS} levels, their averages are not drawn: see lv.effects."
-        self.gap = self.marks_width = self.height = 0.0
+        self.gap = 0.0
+        self.marks_width = 0.0
+        self.height = 0.0
         if len(key.labels) > MOST_LEVELS:
             return
         found = {name: LevelEffects.of(fit, factor, look.prob) for name, fit in fits.items()}
@@ -107,9 +109,8 @@ class EffectsPanel:
             return [""] * len(alike), f"All pairs of levels can be told apart: {interval} excludes 0."
         found = groups(alike)
         if len(found) > len(ascii_lowercase) or np.bincount(np.concatenate(found)).max() > _MOST_LETTERS:
-            marks = [
-                ("H" * int(top) + " " + "L" * int(low)).strip() for top, low in zip(alike[0], alike[-1], strict=True)
-            ]
+            words_by_ends = {(True, True): "H L", (True, False): "H", (False, True): "L", (False, False): ""}
+            marks = [words_by_ends[ends] for ends in zip(alike[0].tolist(), alike[-1].tolist(), strict=True)]
             return (
                 marks,
                 f"Levels marked H cannot be told apart from the highest, and L from the lowest: {interval} holds 0.",

@@ -16,8 +16,8 @@ from matplotlib.ticker import MaxNLocator
 
 from lvgp_bayes.common import checks
 from lvgp_bayes.plots import regions, style
+from lvgp_bayes.plots.frames import Map
 from lvgp_bayes.plots.labels import Labels
-from lvgp_bayes.plots.mapping import Map
 
 _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 24

@@ -16,7 +16,8 @@ def binned(observed: np.ndarray, predicted: np.ndarray, prob: float) -> np.ndarr
     edges = np.quantile(predicted, np.linspace(0, 1, int(np.clip(len(predicted) // 20, 2, 10)) + 1))[1:-1]
     # Rows of equal probability stay together, or their order in the table would decide the shares.
     group = np.unique(np.searchsorted(edges, predicted), return_inverse=True)[1]
-    rows, passes = np.bincount(group), np.bincount(group, observed)
+    rows = np.bincount(group)
+    passes = np.bincount(group, observed)
     low, high = betaincinv(passes + 0.5, rows - passes + 0.5, [[(1 - prob) / 2], [(1 + prob) / 2]])
     share = passes / rows
     return np.array([np.bincount(group, predicted) / rows, share, np.minimum(low, share), np.maximum(high, share)])

@@ -11,9 +11,9 @@ from lvgp_bayes.answers.axis_meaning import Meaning, oriented
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.level_responses import Grid, LevelResponses
 from lvgp_bayes.common import DataError
-from lvgp_bayes.plots import map_drawing, mapping, regions, side_panels, style
+from lvgp_bayes.plots import map_drawing, regions, selection, side_panels, style
+from lvgp_bayes.plots.frames import Map
 from lvgp_bayes.plots.map_drawing import MARGIN, Key, Look
-from lvgp_bayes.plots.mapping import Map
 from lvgp_bayes.plots.side_panels import LINE, TITLE, X_LABEL
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor
@@ -69,7 +69,7 @@ def plot_response_map(
     named = style.named_fits(fits)
     look = Look(prob, region, bool(show_draws), _posteriors_first(named))
     curves = ax is None if curves is None else curves
-    panels = [ResponsePanel(named, factor, over) for factor in mapping.choose_factors(named, factors)]
+    panels = [ResponsePanel(named, factor, over) for factor in selection.choose_factors(named, factors)]
     keys = [Key.of(panel.maps) for panel in panels]
 
     map_width = max(key.width for key in keys)
@@ -107,7 +107,7 @@ class ResponsePanel:
     """Several fits' response maps of one factor, on the rows and axes of the leading one."""
 
     def __init__(self, fits: Mapping[str, Fit], factor: str, over: Any = None) -> None:
-        having, self.notes = mapping.having_factor(fits, factor)
+        having, self.notes = selection.having_factor(fits, factor)
         name, *others = _posteriors_first(having)
         self.factor = factor
         self._quantity = inside(having[name]).quantity
@@ -116,7 +116,7 @@ class ResponsePanel:
         loading, self._shares = responses.axes(2)
         self._loading, self._meanings = oriented(grid, loading)
         self._rows = grid.rows
-        self.maps = [Map(name, mapping.level_names(having[name], factor), responses.positions(self._loading))]
+        self.maps = [Map(name, selection.level_names(having[name], factor), responses.positions(self._loading))]
         self.notes += grid.notes
         for name in others:
             try:
@@ -129,7 +129,7 @@ class ResponsePanel:
         if inside(fit).quantity != self._quantity:
             raise DataError("It has another response.")
         lead = self.maps[0]
-        levels = mapping.level_names(fit, self.factor)
+        levels = selection.level_names(fit, self.factor)
         shared = [level for level in levels if level in lead.levels]
         if len(shared) < 2:
             raise DataError(f"It shares fewer than two levels with {lead.name}.")
@@ -168,11 +168,12 @@ class ResponsePanel:
         if look.region == "ellipse":
             apart = regions.apart(lead.points, look.prob)
             whose = f" in the fit {lead.name!r}" if len(self.maps) > 1 else ""
-            sentences.append(f"Pairs{whose} that are apart, and so differ: {apart.sum():,} of {len(apart):,}.")
+            verdict = "" if lead.name in self._estimates else ", and so differ"
+            sentences.append(f"Pairs{whose} that are apart{verdict}: {apart.sum():,} of {len(apart):,}.")
             if not apart.all():
                 sentences.append("Overlap does not show that two levels are the same.")
         if look.region and self._estimates:
-            sentences.append("An estimate takes its parameters as known, so its regions tend to be too small.")
+            sentences.append("An estimate takes its parameters as known, so its regions are often far too small.")
         return " ".join(sentences + [note for note in self.notes if note not in said])
 
     def curves_caption(self) -> str:

@@ -40,7 +40,8 @@ def plot_sobol(indices: Fit | pd.DataFrame, *, ax: Any = None) -> Figure:
     labels = [style.wrapped(name, 28) for name in shown.index]
     lines = max(label.count("\n") + 1 for label in labels)
     figure, (panel,) = style.panels(1, 5.6, 0.9 + max(0.4, 0.15 * lines) * len(shown), ax)
-    at, handles = np.arange(len(shown)), []
+    at = np.arange(len(shown))
+    handles = []
     for (kind, label), shift, colour in zip(_KINDS.items(), (-0.19, 0.19), style.colours(6)[::4], strict=True):
         handles.append(panel.barh(at + shift, shown[kind], 0.36, color=colour, label=label))
         panel.hlines(at + shift, shown[f"{kind}_lower"], shown[f"{kind}_upper"], color=style.INK, linewidth=1.1)

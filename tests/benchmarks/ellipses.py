@@ -21,7 +21,7 @@ from lvgp_bayes.covariance import anchors
 from lvgp_bayes.covariance.structure import NUGGET
 from lvgp_bayes.inference.process import Process
 from lvgp_bayes.likelihoods import Identity
-from lvgp_bayes.plots.mapping import gather
+from lvgp_bayes.plots.frames import gather
 from lvgp_bayes.plots.regions import ellipse
 
 FRAMES = ("shape", "aligned")

@@ -225,6 +225,11 @@ def test_the_figure_says_what_it_leaves_out(post):
     assert "EC: the map keeps 50%" in text
     assert "far is not shown: some of its correlations are not positive" in text
     assert "GP is not shown" in text
+    model = lv.LinearModel(data, "y")
+    linear = fit_of(model, theta_of(model))
+    assert "line is not shown. A linear model" in small_print(
+        lv.plot_latent({"LV": post, "line": linear}, effects=False)
+    )
     with pytest.raises(lv.DataError, match="not positive"):
         lv.plot_latent(zero)
     with pytest.raises(lv.DataError, match="no factors"):

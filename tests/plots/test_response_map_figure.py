@@ -79,4 +79,4 @@ def test_with_no_other_input_each_level_gets_a_row():
     (ax,) = lv.plot_response_map(fit_of(model, theta_of(model, z=POINTS))).axes
     np.testing.assert_allclose(marks(ax, "MLE")[:, 0], [0, -2, -3, 5], atol=0.01)
     assert not ax.child_axes
-    assert "apart, and so differ: 6 of 6" in caption(ax)
+    assert "that are apart: 6 of 6" in caption(ax)

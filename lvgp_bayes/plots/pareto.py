@@ -12,7 +12,9 @@ from matplotlib.lines import Line2D
 from lvgp_bayes.common import DataError
 from lvgp_bayes.plots import style
 
-_MOST_AIMS, _MOST_COLOURS, _MOST_NUMBERED = 4, 10, 25
+_MOST_AIMS = 4
+_MOST_COLOURS = 10
+_MOST_NUMBERED = 25
 
 
 def plot_pareto(front: pd.DataFrame, *, color: str | None = None, ax: Any = None) -> Figure:
@@ -38,7 +40,8 @@ def plot_pareto(front: pd.DataFrame, *, color: str | None = None, ax: Any = None
     """
     if not isinstance(front, pd.DataFrame) or "aims" not in front.attrs or front.empty:
         raise DataError("Expected the table that lv.pareto returns.")
-    aims, measured = front.attrs["aims"], front.attrs["measured"]
+    aims = front.attrs["aims"]
+    measured = front.attrs["measured"]
     if len(aims) > _MOST_AIMS:
         raise DataError(f"The figure takes at most {_MOST_AIMS} aims, and the front has {len(aims)}. Read its table.")
     color = _coloured(front, color)
@@ -46,16 +49,18 @@ def plot_pareto(front: pd.DataFrame, *, color: str | None = None, ax: Any = None
     groups = list(dict.fromkeys(labels))
     looks = [{"color": one, "marker": style.MARKERS[i]} for i, one in enumerate(style.colours(len(groups)))]
     pairs = list(combinations(aims, 2))
+    is_numbered = len(pairs) == 1 and len(front) <= _MOST_NUMBERED
     figure, panels = style.panels(len(pairs), *((5.8, 4.0) if len(pairs) == 1 else (3.7, 3.3)), ax)
     for panel, (first, second) in zip(panels, pairs, strict=True):
         panel.scatter(measured[first], measured[second], 14, "#b5b5b5", linewidths=0, zorder=1)
-        x, y = _interval(front, first), _interval(front, second)
+        x = _interval(front, first)
+        y = _interval(front, second)
         for group, look in zip(groups, looks, strict=True):
             own = (labels == group).to_numpy()
             panel.hlines(y[0, own], *x[1:, own], color=look["color"], alpha=0.3, linewidth=1)
             panel.vlines(x[0, own], *y[1:, own], color=look["color"], alpha=0.3, linewidth=1)
             panel.scatter(x[0, own], y[0, own], 26, edgecolors="white", linewidths=0.5, zorder=3, **look)
-        if len(pairs) == 1 and len(front) <= _MOST_NUMBERED:
+        if is_numbered:
             _number(panel, x[0], y[0], front.index)
         panel.grid(color=style.FAINT, linewidth=0.6)
         style.tidy(
@@ -65,7 +70,7 @@ def plot_pareto(front: pd.DataFrame, *, color: str | None = None, ax: Any = None
     handles = [Line2D([], [], linestyle="", label=name, **look) for name, look in zip(names, looks, strict=True)]
     handles.append(Line2D([], [], linestyle="", marker="o", markersize=4, color="#b5b5b5", label="Measured"))
     style.legend(figure, panels, handles, own=ax is None)
-    numbered = " Numbers are rows of the table." * (len(pairs) == 1 and len(front) <= _MOST_NUMBERED)
+    numbered = " Numbers are rows of the table." if is_numbered else ""
     style.footnote(panels[0 if len(pairs) <= 3 else 3], [f"Lines are 95% intervals, without noise.{numbered}"])
     return figure
 
@@ -89,7 +94,8 @@ def _coloured(front: pd.DataFrame, given: str | None) -> str | None:
 
 def _number(panel: Axes, x: np.ndarray, y: np.ndarray, index: pd.Index) -> None:
     """Name the points, passing over any that lies too near one that is named."""
-    spans, named = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1), list[np.ndarray]()
+    spans = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1)
+    named: list[np.ndarray] = []
     for label, point in zip(index, np.column_stack([x, y]), strict=True):
         if all((np.abs(point - other) > 0.04 * spans).any() for other in named):
             named.append(point)

@@ -1,16 +1,16 @@
-"""The maps that several fits give one factor, brought into one frame."""
+"""The latent maps that several fits give one factor, brought into one frame."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.covariance import anchors
+from lvgp_bayes.plots.selection import having_factor, level_names
 from lvgp_bayes.results import Fit, Trace, inside
 from lvgp_bayes.results.maps import correlations, drawn, has_map
-from lvgp_bayes.tables import label_of
 
 # A map this small is a single point, whose rounding error must not be magnified into a shape.
 _COLLAPSED = 1e-3
@@ -46,61 +46,6 @@ class Gathered(NamedTuple):
     maps: list[Map]
     frame: str
     notes: list[str]
-
-
-def factor_names(fit: Fit) -> list[str]:
-    return [factor.name for factor in inside(fit).schema.factors]
-
-
-def having_factor(fits: Mapping[str, Fit], factor: str) -> tuple[dict[str, Fit], list[str]]:
-    """The fits that have a factor, and a note for each of the others."""
-    having = {name: fit for name, fit in fits.items() if factor in factor_names(fit)}
-    return having, [f"{name} is not shown: it has no such factor." for name in fits if name not in having]
-
-
-def level_names(fit: Fit, factor: str) -> list[str]:
-    """As text, by which the levels of different fits are matched."""
-    schema = inside(fit).schema
-    return [str(level) for level in schema.factors[schema.factor_index(factor)].levels]
-
-
-def choose_factors(fits: Mapping[str, Fit], wanted: Any) -> list[str]:
-    """The factors that the user named, or all that any fit has."""
-    known = list(dict.fromkeys(name for fit in fits.values() for name in factor_names(fit)))
-    if not known:
-        raise DataError("There are no levels to draw: the model has no factors. Name number-coded ones in categorical.")
-    if wanted is None:
-        return known
-    names = [str(name) for name in (wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted])]
-    unknown = [name for name in names if name not in known]
-    if unknown or not names:
-        raise DataError(f"There is no factor {listing(unknown) or 'given'}. The factors are {listing(known, 30)}.")
-    return list(dict.fromkeys(names))
-
-
-def known_levels(wanted: Any, known: list[str]) -> list[str]:
-    """The levels that the user named. A number matches by value."""
-    given = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
-    names = [str(level) if str(level) in known else str(label_of(level, "number")) for level in given]
-    unknown = [level for level, name in zip(given, names, strict=True) if name not in known]
-    if unknown or not names:
-        raise DataError(f"There is no level {listing(unknown) or 'given'}. The levels are {listing(known, 40)}.")
-    return list(dict.fromkeys(names))
-
-
-def paired_levels(fits: Mapping[str, Fit], factors: list[str], wanted: Any) -> dict[str, list[str]]:
-    """By factor, the levels that any fit has, or those that the user named if they make a pair."""
-    known = {
-        f: list(dict.fromkeys(name for fit in fits.values() if f in factor_names(fit) for name in level_names(fit, f)))
-        for f in factors
-    }
-    if wanted is None:
-        return known
-    names = known_levels(wanted, [level for levels in known.values() for level in levels])
-    kept = {factor: [level for level in levels if level in names] for factor, levels in known.items()}
-    if all(len(levels) < 2 for levels in kept.values()):
-        raise DataError(f"levels must name at least two levels of one factor, not {listing(names)}.")
-    return {factor: levels for factor, levels in kept.items() if len(levels) > 1}
 
 
 def affordable_draws(fit: Fit, factor: str) -> np.ndarray:
@@ -159,7 +104,11 @@ def _own_maps(fits: Mapping[str, Fit], factor: str) -> tuple[list[Map], list[str
     maps.sort(key=lambda one: not one.uncertain)
     axes = max((one.points.shape[-1] for one in maps), default=2)
     for name in [name for name in having if name not in {one.name for one in maps}]:
-        tau = np.median(correlation_draws(having[name], factor), axis=0)
+        try:
+            tau = np.median(correlation_draws(having[name], factor), axis=0)
+        except DataError as error:
+            notes.append(f"{name} is not shown. {error}")
+            continue
         if not (tau > 0).all():
             notes.append(f"{name} is not shown: some of its correlations are not positive.")
             continue
