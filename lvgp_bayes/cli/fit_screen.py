@@ -25,7 +25,17 @@ def full(outcome: Outcome) -> str:
 
 
 def short(outcomes: Sequence[Outcome]) -> str:
-    return _several(outcomes) if len(outcomes) > 1 else _one(outcomes[0])
+    if len(outcomes) > 1 and any(outcome.check is not None for outcome in outcomes):
+        return _table(outcomes)
+    # A summary puts what matters most first, so each gives as many paragraphs as there is room for.
+    summaries = [_paragraphs(outcome) for outcome in outcomes]
+    most = max(map(len, summaries))
+    for count in range(most, 0, -1):
+        shown = [paragraph for paragraphs in summaries for paragraph in paragraphs[:count]]
+        text = _joined([*shown, *["The rest is printed with --full."] * (count < most), *_check(outcomes[0])])
+        if text.count("\n") < screen.size().lines - _PROMPT_LINES:
+            break
+    return text
 
 
 def _paragraphs(outcome: Outcome) -> list[str]:
@@ -41,18 +51,7 @@ def _joined(paragraphs: Sequence[str]) -> str:
     return screen.wrapped("\n".join(map(in_flags, "\n\n".join(paragraphs).splitlines())))
 
 
-def _one(outcome: Outcome) -> str:
-    """A summary puts what matters most first, so it gives as many paragraphs as there is room for."""
-    paragraphs = _paragraphs(outcome)
-    shown = [*paragraphs, *_check(outcome)]
-    count = len(paragraphs)
-    while count > 1 and _joined(shown).count("\n") >= screen.size().lines - _PROMPT_LINES:
-        count -= 1
-        shown = [*paragraphs[:count], "The rest of the summary is printed with --full.", *_check(outcome)]
-    return _joined(shown)
-
-
-def _several(outcomes: Sequence[Outcome]) -> str:
+def _table(outcomes: Sequence[Outcome]) -> str:
     """A row for each response, and then each of the checks' remarks once."""
     import pandas as pd
 
@@ -75,12 +74,11 @@ def _several(outcomes: Sequence[Outcome]) -> str:
     by_responses = defaultdict(list)
     for line, responses in sorted(remarks.items(), key=lambda remark: len(remark[1])):
         by_responses["All" if len(responses) == len(outcomes) else ", ".join(responses)].append(line)
-    paragraphs = [f"{len(outcomes)} responses, each fitted by --method {outcomes[0].fit.method}:"]
-    if "error" in table:
-        legend = (
-            "On held-out rows: the error (RMSE), that over the response's sd, the same for a linear model, and the "
-            "share that the 95% intervals covered."
-        )
-        paragraphs += [legend, "\n".join(f"{names}: {' '.join(lines)}" for names, lines in by_responses.items())]
-    rest = _joined([*paragraphs[1:], "--full prints each fit's summary."])
-    return f"{_joined(paragraphs[:1])}\n\n{screen.aligned(table)}\n\n{rest}"
+    title = f"{len(outcomes)} responses, each fitted by --method {outcomes[0].fit.method}:"
+    legend = (
+        "On held-out rows: the error (RMSE), that over the response's sd, the same for a linear model, and the "
+        "share that the 95% intervals covered."
+    )
+    verdicts = "\n".join(f"{names}: {' '.join(lines)}" for names, lines in by_responses.items())
+    rest = _joined([legend, verdicts, "Each fit's summary is printed with --full."])
+    return f"{title}\n\n{screen.aligned(table)}\n\n{rest}"

@@ -127,7 +127,7 @@ def _table_loss(
     if losses:
         return f"it {' and '.join(losses)}, which would be lost"
     if not _is_bare(old):
-        return "it holds notes or formulas besides its table, which would be lost"
+        return "it holds notes, formulas or pictures besides its table, which would be lost"
     # A list of planned runs has no results yet, but only `design` and `demo` write one.
     is_design = kind == "design" and len(filled) < old.table.shape[1]
     is_copy = repeats is not None and list(old.table) == list(repeats)
@@ -150,14 +150,17 @@ def _other_sheets(file: Path, old: "Reading", kind: Kind) -> list[str]:
 
 
 def _is_bare(old: "Reading") -> bool:
-    """Whether a file holds only a header and the rows under it, with no formula."""
+    """Whether a file holds only a header and the rows under it, with no formula, comment or picture."""
     from lvgp_bayes.files.xlsx.package import Package
     from lvgp_bayes.files.xlsx.worksheet import Worksheet
 
     if old.whole is not None and old.whole.filled().any(axis=1).sum() > len(old.table) + 1:
         return False
     package = Package.open(old.content)
-    return package is None or not any(Worksheet(package.root(part)).formulas for part in package.sheets().values())
+    if package is None:
+        return True
+    attached = any(package.related(part, "comments", "drawing") for part in package.sheets().values())
+    return not attached and not any(Worksheet.if_it_refers(package, name).formulas for name in package.sheets())
 
 
 def computed_columns(columns: list[str]) -> list[str]:

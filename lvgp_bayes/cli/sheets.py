@@ -71,11 +71,13 @@ class Sheet:
         with quiet():
             lacked = unfitted(fit.table, runs, drops_outliers=fit.method == "auto")
         if count := int(lacked.sum()):
-            command = shlex.join(["lvgp", "fit", self.path, "--response", response, "--method", fit.method, "-o", path])
+            inputs = ",".join(f'"{name}"' if "," in name else name for name in fit.schema.by_name)
+            words = ["lvgp", "fit", self.path, "--response", response, "--inputs", inputs, "--method", fit.method]
+            words += ["--sheet", self._layout["sheet"]] if "sheet" in self._layout else []
             warn(
                 f"The fit {path} lacks {count} result{'s' * (count > 1)} of {response!r} in {self.path} "
-                f"({name_rows(runs.index, lacked)}), and the new runs were chosen without "
-                f"{'them' if count > 1 else 'it'}. Refit first, with your other options as before: {command}"
+                f"({name_rows(runs.index, lacked)}), so the new runs do not learn from all that was measured. "
+                f"To refit, repeat your lvgp fit command, such as: {shlex.join([*words, '-o', path])}"
             )
 
     def append(self, runs: pd.DataFrame) -> None:

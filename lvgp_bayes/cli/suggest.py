@@ -104,8 +104,11 @@ def suggest(
         also = [name for one in schemas for name in one.measuring]
         how["candidates"], own = tables.read_new(paths["candidates"], schema, layout, also=also, output=output)
     with sheets.held(paths.get("append"), schemas, layout) as sheet:
-        if sheet and space_file in sheet.reading.sheets and not os.path.exists(space_file):
-            how["space"] = f"{sheet.path}#{space_file}"
+        if sheet:
+            for path, one in zip(fit, loaded, strict=True):
+                sheet.warn_if_newer(path, inside(one))
+            if space_file in sheet.reading.sheets and not os.path.exists(space_file):
+                how["space"] = f"{sheet.path}#{space_file}"
         found = lv.suggest(loaded, pending=sheets.running(paths.get("pending"), sheet, schemas, layout), **how)
         names = found.attrs["added"]
         runs = found.iloc[:, : -len(names)]
@@ -117,8 +120,6 @@ def suggest(
         if sheet:
             sheet.append(runs)
             note(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {sheet.path}.")
-            for path, one in zip(fit, loaded, strict=True):
-                sheet.warn_if_newer(path, inside(one))
     if own is not None:
         runs = own.loc[runs.index].assign(**{name: runs[name].array for name in runs if name not in own})
     table = tables.beside(runs, added)

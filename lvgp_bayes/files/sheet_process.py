@@ -25,7 +25,7 @@ def main() -> None:
 
         resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    content, wanted, passed_over, max_cells, max_characters = pickle.load(sys.stdin.buffer)
+    content, wanted, space, max_cells, max_characters = pickle.load(sys.stdin.buffer)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except PasswordError:
@@ -33,8 +33,8 @@ def main() -> None:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    _send((names, visible))
-    tables = [name for name in visible if name.casefold() != passed_over]
+    tables = [name for name in visible if name.casefold() != space or not _lists_inputs(book, name)]
+    _send((names, tables))
     name = _first_table(book, tables or visible or names) if wanted is None else _named(wanted, names)
     if name is None:
         return
@@ -58,6 +58,11 @@ def main() -> None:
         if max_characters < 0:
             raise MemoryError
         _send((texts, bytes(type(cell) in (int, float) for row in chunk for cell in row)))
+
+
+def _lists_inputs(book: CalamineWorkbook, name: str) -> bool:
+    cells = {str(cell).strip().casefold() for row in book.get_sheet_by_name(name).to_python(nrows=10) for cell in row}
+    return bool(cells & {"input", "inputs", "name", "factor"} and cells & {"low", "min", "value", "values", "levels"})
 
 
 def _first_table(book: CalamineWorkbook, names: list[str]) -> str:

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.files import limits
 from lvgp_bayes.files.grid import RECORDS, Grid, from_records
-from lvgp_bayes.files.xlsx.package import Package
+from lvgp_bayes.files.xlsx.package import DAMAGE, Package
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SPACE_SHEET = "space"  # It describes the runs that can be done, so it is never taken for the table of runs.
@@ -53,7 +54,7 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> 
     limits.check_shape(height, width)
     if not height:
         raise DataError(f"sheet {name!r} is empty.")
-    if sheet is None and sum(one.casefold() != SPACE_SHEET for one in visible) > 1:
+    if sheet is None and len(visible) > 1:
         notes.append(f"sheet {name!r} was read, out of {listing(visible)}. Choose another with sheet= (--sheet).")
     if errors:
         notes.append(f"cells that show an error, such as #DIV/0!, were read as missing: {listing(errors)}.")
@@ -70,8 +71,11 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> 
 
 def _without_totals(grid: Grid, content: bytes, sheet: str, notes: list[str]) -> Grid:
     """An Excel Table says which row holds its totals, whatever that row's label."""
-    package = Package.open(content)
-    for area in package.totals(sheet) if package else ():
+    totals = []
+    with suppress(*DAMAGE):  # The cells have been read, so a damaged Table is no reason to refuse them.
+        package = Package.open(content)
+        totals = package.totals(sheet) if package else []
+    for area in totals:
         in_row = grid.lines == area.top
         inside = np.isin(grid.positions, area.columns)
         columns = [

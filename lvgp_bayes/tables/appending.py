@@ -104,7 +104,12 @@ def unfitted(table: Table, rows: pd.DataFrame, *, drops_outliers: bool) -> np.nd
     schema = table.schema
     inputs = [column for column in schema.by_name.values() if column not in schema.constant]
     names = [schema.response, *(column.name for column in inputs)]
-    measured = ~is_blank(rows[find_column(rows, schema.response)])
+    # No fit can use a row that lacks its block, its number of trials or its noise.
+    needed = {
+        fold(name) for name in (*schema.measuring, *(one.name for one in schema.blocks if BLANK not in one.levels))
+    }
+    needed_names = [find_column(rows, schema.response), *(name for name in rows if fold(name) in needed)]
+    measured = ~np.any([is_blank(rows[name]) for name in needed_names], axis=0)
     own = pd.DataFrame({name: rows[find_column(rows, name)] for name in names})[measured]
     lacked = np.zeros(len(rows), bool)
     if len(own):

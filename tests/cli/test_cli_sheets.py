@@ -56,7 +56,7 @@ def test_results_that_the_fit_lacks_are_counted(lvgp, ask):
     sheet.to_csv("runs.csv", index=False)
     said = lvgp(*ask).stderr
     assert "lacks 3 results of 'y' in runs.csv (lines 2, 38, 39)" in said
-    assert "lvgp fit runs.csv --response y --method mle -o " in said
+    assert "lvgp fit runs.csv --response y --inputs load,alloy --method mle -o " in said
 
 
 def test_prepared_rows_are_no_runs_and_are_filled_first(lvgp, runs):

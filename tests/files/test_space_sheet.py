@@ -3,6 +3,7 @@
 import datetime
 import re
 
+import pandas as pd
 import pytest
 
 import lvgp_bayes as lv
@@ -26,6 +27,7 @@ def test_a_space_reads_back_as_it_was_written(tmp_path, name):
         "stirred": [True, False],
         "answer": ["true", "false"],
         "batch": ["2024-01-01", "2024-02-01"],
+        "mixed": [1, 2, "a"],
         "solvent": ["water, hot"],
     }
     rules = ["salt != 'K' or temp <= 70", "-temp <= 20"]
@@ -34,6 +36,7 @@ def test_a_space_reads_back_as_it_was_written(tmp_path, name):
         write_workbook({"runs": as_table({"x": [1, 2]}, []), "space": as_table(inputs, rules)}, path)
     else:
         lv.write_table(as_table(inputs, rules), path)
+    inputs["mixed"] = ["1", "2", "a"]
     assert read_space(path) == (inputs, rules)
 
 
@@ -57,10 +60,31 @@ def test_a_space_as_a_person_types_it(saved):
         (HEADER + "t,1,9,,,,\n,2,8,,,,", "cell A3 needs the name"),
         (HEADER + 'salt,,,,,"K, Li",', "cell F2 has 'K, Li', which looks like several"),
         (HEADER + "n,,,,,1,\nn,,,,,2,\nn,,,,,3O,", "cell F4 has '3O', among numbers"),
-        ("input,low,high,stepp\nt,1,9,2", "cell D2 has '2', in the unknown column 'stepp'"),
+        ("input,value,\nsalt,K,Li", "cell C2 has 'Li', in a column with no name"),
         ("t,y\n1,2", "not a table of a space"),
     ],
 )
 def test_a_refusal_names_the_cell(saved, text, cause):
     with pytest.raises(lv.DataError, match=re.escape(cause)):
         lv.Space.read(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("input,low,high,stepp\nt,1,9,2", "ignored the column 'stepp'"),
+        ("input,value\nsalt,K\nslat,Li\nsalt,Na", "'slat' in cell A3 was read as an input of its own"),
+    ],
+)
+def test_a_likely_slip_is_remarked_on(read, text, remark):
+    read(text, remark, reader=lv.Space.read)
+
+
+def test_one_date_shows_the_order_of_all(saved):
+    inputs, _ = read_space(saved("input,low,high\nday,03/01/2024,25/03/2024"))
+    assert inputs["day"].low == datetime.datetime(2024, 1, 3)
+
+
+def test_runs_on_a_sheet_called_space_are_still_runs(tmp_path, read):
+    write_workbook({"space": pd.DataFrame({"x": [1], "y": [2]}), "b": as_table({"x": [1]}, [])}, tmp_path / "a.xlsx")
+    assert list(read(tmp_path / "a.xlsx", "sheet 'space' was read")) == ["x", "y"]

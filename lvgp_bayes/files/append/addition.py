@@ -28,6 +28,7 @@ class NewColumn:
     values: list[Any]
     twins: list[int | None]
     notation: Notation
+    taken: set[int]  # The prepared lines on which it has a value already.
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ def plan(
         lines = {_key(value): line for value, line in zip(cells(table[name][:old]), runs, strict=True)}
         twins = [None if value is None or isinstance(value, _TIMES) else lines.get(_key(value)) for value in values]
         texts = [text for text, stored in zip(written, body.stored[:old, j], strict=True) if text and not stored]
-        columns[body.positions[j]] = NewColumn(name, values, twins, Notation(texts, decimal, date_orders.get(name)))
+        notation = Notation(texts, decimal, date_orders.get(name))
+        taken = set(table[name][old:].dropna().index)
+        columns[body.positions[j]] = NewColumn(name, values, twins, notation, taken)
     named = dict(zip(body.positions, table.columns, strict=True))
     others = [
         position for position in whole.positions if position not in columns and named.get(position) not in results

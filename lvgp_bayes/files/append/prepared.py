@@ -1,6 +1,5 @@
 """Rows that wait for a run or for its result, although they have a number, a note or formulas."""
 
-import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -65,7 +64,7 @@ def _positions(reading: Reading) -> dict[str, int]:
 
 def _sheet_with_formulas(reading: Reading) -> Worksheet | None:
     package = Package.open(reading.content)
-    part = package and package.sheets().get(reading.sheet or "")
-    if package and part and re.search(r"[<:]f[ >]", package.text(part)):
-        return Worksheet(package.root(part))
-    return None
+    if package is None or reading.sheet not in package.sheets():
+        return None
+    sheet = Worksheet.if_it_refers(package, str(reading.sheet))
+    return sheet if sheet.formulas else None

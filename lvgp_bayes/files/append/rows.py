@@ -17,7 +17,7 @@ from lvgp_bayes.files.append.notation import decimal_marks
 from lvgp_bayes.files.locking import refuse_open
 from lvgp_bayes.files.output import PathLike, check_writable, replacing
 from lvgp_bayes.files.read import Reading, warn_of
-from lvgp_bayes.files.xlsx.package import Package
+from lvgp_bayes.files.xlsx.package import DAMAGE, Package
 
 
 def check_appendable(path: PathLike, reading: Reading) -> None:
@@ -62,9 +62,10 @@ def append_rows(
 
     try:
         copy = _first_right(copies(), check)
-    except DataError as error:
+    except DAMAGE as error:
+        cause = error if isinstance(error, DataError) else f"it seems damaged ({error}). Open it, and save it again."
         raise DataError(
-            f"Cannot add the runs to {path}: {error} Or write the runs to another file with -o, and paste them in."
+            f"Cannot add the runs to {path}: {cause} Or write the runs to another file with -o, and paste them in."
         ) from None
     with replacing(path) as temporary:
         temporary.write_bytes(copy)

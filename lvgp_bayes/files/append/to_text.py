@@ -68,7 +68,7 @@ def with_rows(content: bytes, whole: Grid, addition: Addition, encoding: str | N
             pieces.append(text.text[done:end] + ending)
         cells += [_blank(template, text.delimiter)] * (width - len(cells))
         for position, column in addition.columns.items():
-            if _is_empty(cells[position]) and column.values[i] is not None:
+            if column.values[i] is not None and not column.taken.intersection(slots[i : i + 1]):
                 twin = column.twins[i]
                 new = text.record(twin)[0][position] if twin else None
                 cells[position] = new or _cell(

@@ -25,7 +25,8 @@ _ROW_FORMAT = ("s", "customFormat", "ht", "customHeight", "thickTop", "thickBot"
 
 def with_rows(package: Package, sheet: str, addition: Addition, named: Sequence[int], notes: list[str]) -> bytes:
     """`named` has the positions of the columns that have a name in the header."""
-    sheets = {name: Worksheet(package.root(part)) for name, part in package.sheets().items()}
+    sheets = {name: Worksheet.if_it_refers(package, name) for name in package.sheets() if name != sheet}
+    sheets[sheet] = Worksheet.of(package, sheet)
     editor = _Editor(package, sheet, sheets[sheet], addition, named)
     growth = editor.growth()
     if max(growth.new_last, growth.line(max(sheets[sheet].rows))) > LAST_ROW:
@@ -201,7 +202,7 @@ class _Editor:
                 f"the input {new.name!r} keeps its formula. Unless a rule of the space says the same, the sheet will "
                 "show another value than was suggested."
             )
-        elif self.sheet.has_value(line, column) or value is None:
+        elif line in new.taken or value is None:
             return  # If it holds another value, the check of the copy says so.
         # A value gets the type of its twin, or else of the column: a code such as 304 may be a number or text.
         models = [twin] if twin else [one for one in self.addition.runs if self.sheet.has_value(one, column)]

@@ -5,12 +5,15 @@ import copy
 import io
 import posixpath
 import zipfile
+import zlib
 from urllib.parse import unquote
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.files.xlsx.markup import Element, parse
 from lvgp_bayes.files.xlsx.references import Area
 
+# What a part that breaks the standard can raise.
+DAMAGE = (ValueError, LookupError, zipfile.BadZipFile, zlib.error)
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 

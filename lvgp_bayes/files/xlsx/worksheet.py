@@ -1,6 +1,9 @@
 """The rows and cells of one sheet's XML (ECMA-376, part 1, 18.3)."""
 
+import re
+
 from lvgp_bayes.files.xlsx.markup import Element
+from lvgp_bayes.files.xlsx.package import Package
 from lvgp_bayes.files.xlsx.references import Area, Corner, address, copied
 
 Place = tuple[int, int]  # The row from 1, and the column from 0.
@@ -31,6 +34,16 @@ class Worksheet:
             if (formula := cell.child("f"))
         }
         self.formulas = self._expanded()
+
+    @classmethod
+    def of(cls, package: Package, name: str) -> "Worksheet":
+        return cls(package.root(package.sheets()[name]))
+
+    @classmethod
+    def if_it_refers(cls, package: Package, name: str) -> "Worksheet":
+        """An empty one in place of a sheet that refers to no cells, since a long log takes seconds to parse."""
+        refers = re.search(r"[<:](?:f[\s>]|formula|hyperlink\s)", package.text(package.sheets()[name]))
+        return cls.of(package, name) if refers else cls(Element("<worksheet/>"))
 
     def _expanded(self) -> dict[Place, str]:
         shared = {place: one for place, one in self._formula_elements.items() if one.get("t") == "shared"}

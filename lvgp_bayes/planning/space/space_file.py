@@ -13,6 +13,9 @@ from lvgp_bayes.files.delimited import read_delimited
 from lvgp_bayes.files.output import PathLike
 from lvgp_bayes.files.read import content_of, warn_of
 from lvgp_bayes.files.workbook import SIGNATURES, SPACE_SHEET, read_workbook
+from lvgp_bayes.files.xlsx.package import Package
+from lvgp_bayes.files.xlsx.references import address
+from lvgp_bayes.files.xlsx.worksheet import Worksheet
 from lvgp_bayes.planning.space import space_sheet
 from lvgp_bayes.planning.space.axes import Range
 
@@ -66,12 +69,13 @@ def _read_table(path: str, sheet: str | None) -> tuple[dict[str, Any], list[str]
     content = content_of(path)
     if content.startswith(SIGNATURES):
         try:
-            grid, _, _ = read_workbook(content, sheet or SPACE_SHEET, notes)
+            grid, name, _ = read_workbook(content, sheet or SPACE_SHEET, notes)
         except DataError as error:
             raise DataError(str(error).replace("Give one of", f"Write {Path(path).name}#SHEET with one of")) from None
         # A cell that shows an error would pass for an empty one, and change the space.
         if notes:
             raise DataError(notes[0].replace("were read as missing", "must be corrected"))
+        _refuse_uncalculated(content, name)
     elif sheet is not None:
         raise DataError(f"it is not a workbook, so it has no sheet {sheet!r}.")
     else:
@@ -81,6 +85,16 @@ def _read_table(path: str, sheet: str | None) -> tuple[dict[str, Any], list[str]
     arguments = space_sheet.from_grid(grid, notes)
     _warn_of(path, notes)
     return arguments
+
+
+def _refuse_uncalculated(content: bytes, name: str) -> None:
+    if package := Package.open(content):
+        sheet = Worksheet.of(package, name)
+        for line, column in sheet.formulas:
+            if not sheet.has_value(line, column) and sheet.cells[line][column].get("t") != "str":
+                raise DataError(
+                    f"cell {address(line, column)} has a formula with no result. Open the workbook, and save it."
+                )
 
 
 def _warn_of(path: PathLike, notes: list[str]) -> None:

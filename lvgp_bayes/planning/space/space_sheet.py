@@ -7,9 +7,9 @@ otherwise be read as something else.
 import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -22,17 +22,18 @@ from lvgp_bayes.files.numerals import Numerals, is_number
 from lvgp_bayes.files.xlsx.references import address
 from lvgp_bayes.planning.space.axes import Range
 from lvgp_bayes.tables import BLANK
-from lvgp_bayes.tables.dates import looks_like_date, readings
+from lvgp_bayes.tables.dates import ORDERS, looks_like_date, readings
 
 COLUMNS = ("input", "low", "high", "step", "log", "value", "rule")
 _SPELLINGS = {name: name for name in COLUMNS} | {
     "inputs": "input", "name": "input", "factor": "input", "min": "low", "max": "high", "values": "value",
     "level": "value", "levels": "value", "rules": "rule", "constraint": "rule", "constraints": "rule",
 }  # fmt: skip
-_REMARKS = {"unit", "units", "note", "notes", "comment", "comments", "description"}
+_REMARKS = {"unit", "units", "note", "notes", "comment", "comments", "description", "remark", "remarks"}
 _TRUTHS = dict.fromkeys(["true", "yes", "y", "x", "1", "log"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
 _NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null"}
 _FORM = f"Its first row names the columns {listing(COLUMNS)}, as on the sheet that `lvgp design` writes."
+_ALIKE = 0.75  # The share of two names' letters that match, as in "salt" and "slat".
 _QUOTED = re.compile(r'(?s)["“](.*)["”]')
 
 
@@ -58,25 +59,30 @@ def as_table(inputs: Mapping[str, Any], rules: Iterable[str]) -> pd.DataFrame:
     """The sheet for the arguments of a `Space`."""
     rows: list[dict[str, Any]] = []
     for name, given in inputs.items():
-        name = f'"{name}"' if name != name.strip() or _QUOTED.fullmatch(name) else name
+        has_twin = sum(fold(other) == fold(name) for other in inputs) > 1
+        if has_twin or name != name.strip() or _QUOTED.fullmatch(name) or _Cell(name, "").is_empty:
+            name = f'"{name}"'
         if isinstance(given, Range):
             rows.append({"input": name, "low": given.low, "high": given.high, "step": given.step})
             rows[-1]["log"] = "yes" if given.log else None
         else:
             values = given if isinstance(given, list) else [given]
-            rows += [{"input": name, "value": _written(value, alone=len(values) == 1)} for value in values]
+            rows += [{"input": name, "value": _written(value, values)} for value in values]
     rows += [{"rule": rule} for rule in rules]
     return pd.DataFrame([[row.get(name) for name in COLUMNS] for row in rows], columns=list(COLUMNS), dtype=object)
 
 
-def _written(value: Any, *, alone: bool) -> Any:
+def _written(value: Any, values: Sequence[Any]) -> Any:
     if value is None or (isinstance(value, str) and not value.strip()):
         return BLANK
     if not isinstance(value, str):
         return value
     cell = _Cell(value, "")
     is_other = is_number(value) or looks_like_date(value) or fold(value) in ("true", "false") or cell.is_empty
-    is_unclear = value != value.strip() or _QUOTED.fullmatch(value) or (alone and _is_list(value))
+    is_mixed = not all(isinstance(other, str | None) for other in values)
+    is_unclear = (
+        is_mixed or value != value.strip() or _QUOTED.fullmatch(value) or (len(values) == 1 and _is_list(value))
+    )
     return f'"{value}"' if is_other or is_unclear else value
 
 
@@ -87,18 +93,16 @@ def _is_list(text: str) -> bool:
 def from_grid(grid: Grid, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
     """The arguments of a `Space`."""
     rows = _rows(grid, notes)
-    numbers = _Numbers([row[key] for row in rows for key in ("low", "high", "step", "value")], grid.delimiter)
+    reader = _Reader([row[key] for row in rows for key in ("low", "high", "step", "value")], grid.delimiter)
     by_input: dict[str, list[_Row]] = {}
     name = None
     for row in rows:
         has_range = not all(row[key].is_empty for key in ("low", "high", "step"))
         if has_range and row["value"].is_empty:
             row["value"] = _Cell("", row["value"].address)
-        if not has_range and not row["value"].text and not row["input"].text:
-            continue
-        if row["input"].is_empty and not row["rule"].is_empty and row["value"].is_empty and not has_range:
-            continue  # A rule's row, with NA in its other cells.
-        if row["input"].text:
+        if not has_range and row["value"].is_empty and row["input"].is_empty:
+            continue  # The row has only a rule.
+        if not row["input"].is_empty:
             name = found[1] if (found := _QUOTED.fullmatch(row["input"].text)) else row["input"].text
             name = next((other for other in by_input if fold(other) == fold(name) and not found), name)
         elif name is None or has_range:  # Only a list of values goes on under a blank name.
@@ -107,7 +111,14 @@ def from_grid(grid: Grid, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
     if not by_input:
         raise DataError("it has no inputs.")
     rules = [row["rule"].text for row in rows if not row["rule"].is_empty]
-    return {name: _input(name, own, numbers) for name, own in by_input.items()}, rules
+    inputs = {name: _input(name, own, reader) for name, own in by_input.items()}
+    # A slip in one row of a list would otherwise make a new input, and take a value from the right one.
+    lists = {name: given for name, given in inputs.items() if isinstance(given, list)}
+    for name in (name for name, given in lists.items() if len(given) == 1):
+        for other in get_close_matches(name, [one for one in lists if len(lists[one]) > 1], 1, _ALIKE):
+            cell = by_input[name][0]["input"].address
+            notes.append(f"{name!r} in cell {cell} was read as an input of its own. If it is {other!r}, correct it.")
+    return inputs, rules
 
 
 def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
@@ -123,6 +134,9 @@ def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
     filled = grid.filled()
     if above := [line for line in range(header) if filled[line].any()]:
         notes.append(f"skipped what stands above the header ({grid.quote(above[0])}).")
+    unknown = [title for key, title in zip(keys, titles, strict=True) if title and not key]
+    if unknown := [title for title in unknown if fold(title) not in _REMARKS]:
+        notes.append(f"ignored the column {listing(unknown)}, which is none of {listing(COLUMNS)} and 'notes'.")
     rows = []
     for i in np.flatnonzero(filled.any(axis=1)).tolist():
         texts = grid.row(i)
@@ -133,25 +147,26 @@ def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
             cell = _Cell(text, address(grid.lines[i], grid.positions[j]), bool(grid.stored[i, j]))
             if key:
                 row[key] = cell
-            elif text and fold(title) not in _REMARKS and (title or j > 0):  # R and pandas number the rows first.
-                where = f"in the unknown column {title!r}" if title else "in a column with no name"
-                raise cell.refusal(f"{where}. Give each value a row of its own, and call a column of remarks 'notes'.")
+            elif text and not title and j > 0:  # R and pandas number the rows in a first column with no name.
+                raise cell.refusal("in a column with no name. Give each value a row of its own.")
         rows.append(row)
     return rows
 
 
-class _Numbers:
-    """Numbers that are written as text. All of them together show whether a comma marks decimals."""
+class _Reader:
+    """Numbers and dates from text. All the cells together show the decimal mark, and whether the day comes first."""
 
     def __init__(self, cells: Sequence[_Cell], delimiter: str | None) -> None:
         self._marks = {mark for cell in cells if not cell.is_stored_number for mark in self._scan(cell).marks()}
         self._delimiter = delimiter
+        dates = [found for cell in cells if (found := readings(cell.text))]
+        self._orders = [order for order in ORDERS if all(order in found for found in dates)]
 
     @staticmethod
     def _scan(cell: _Cell) -> Numerals:
         return Numerals.scan(pa.array([cell.text], TEXT), np.array([cell.is_stored_number]))
 
-    def __call__(self, cell: _Cell) -> float | int:
+    def number(self, cell: _Cell) -> float | int:
         numerals = self._scan(cell)
         mark = min(self._marks, default=".")
         if numerals.ambiguous()[0] and len(self._marks) != 1 and ("," in cell.text or self._delimiter == ";"):
@@ -161,8 +176,14 @@ class _Numbers:
         number = Decimal(numerals.rewritten(mark)[0].as_py()).scaleb(-2 if numerals.percent else 0)
         return int(number) if abs(number) < 2**53 and number == int(number) else float(number)
 
+    def date(self, cell: _Cell) -> datetime.datetime:
+        dates = {date for order, date in readings(cell.text).items() if order in self._orders}
+        if len(dates) != 1:
+            raise cell.refusal("which is not plainly one date. Write it as year-month-day, such as 2024-01-31.")
+        return dates.pop()
 
-def _input(name: str, rows: list[_Row], numbers: _Numbers) -> Any:
+
+def _input(name: str, rows: list[_Row], reader: _Reader) -> Any:
     first = rows[0]
     if all(row[key].is_empty for row in rows for key in ("low", "high", "step")):
         if empty := [row["value"] for row in rows if not row["value"].text]:
@@ -171,7 +192,7 @@ def _input(name: str, rows: list[_Row], numbers: _Numbers) -> Any:
             )
         if logged := [row["log"] for row in rows if _TRUTHS.get(fold(row["log"].text))]:
             raise logged[0].refusal(f"but only a range has a log scale, and {name!r} has a list of values.")
-        return _values([row["value"] for row in rows], numbers)
+        return _values([row["value"] for row in rows], reader)
     if len(rows) > 1 or first["value"].text:
         other = rows[-1]["value"] if rows[-1]["value"].text else rows[-1]["low"]
         raise DataError(f"{name!r} has a range, and more in cell {other.address}. Give one range, or only values.")
@@ -182,7 +203,7 @@ def _input(name: str, rows: list[_Row], numbers: _Numbers) -> Any:
             raise DataError(f"the range of {name!r} needs a {key} end in cell {cell.address}.")
         if not cell.is_empty and not is_number(cell.text) and not looks_like_date(cell.text):
             raise cell.refusal("which is no number or date.")
-        ends[key] = None if cell.is_empty else numbers(cell) if is_number(cell.text) else _date(cell)
+        ends[key] = None if cell.is_empty else reader.number(cell) if is_number(cell.text) else reader.date(cell)
     if not first["log"].is_empty and fold(first["log"].text) not in _TRUTHS:
         raise first["log"].refusal("where yes or no is expected.")
     try:
@@ -191,19 +212,18 @@ def _input(name: str, rows: list[_Row], numbers: _Numbers) -> Any:
         raise DataError(f"in {name!r}, from cell {first['low'].address}: {error}") from None
 
 
-def _values(cells: list[_Cell], numbers: _Numbers) -> list[Any]:
+def _values(cells: list[_Cell], reader: _Reader) -> list[Any]:
     """Numbers, dates or truth values if all of them are that, and otherwise labels."""
     given = [cell for cell in cells if fold(cell.text) != BLANK]
     texts = [cell.text for cell in given]
-    if len(cells) == 1 and _is_list(cells[0].text) and not _QUOTED.fullmatch(cells[0].text):
-        with suppress(DataError):
-            return [_date(cells[0])]
+    only = cells[0].text if len(cells) == 1 else ""
+    if _is_list(only) and not _QUOTED.fullmatch(only) and not looks_like_date(only):
         raise cells[0].refusal('which looks like several values. Give each a row, or put one label in "quotes".')
     values: list[Any]
     if all(map(is_number, texts)) and not any(re.fullmatch("0[0-9]+", text) for text in texts):
-        values = [numbers(cell) for cell in given]
+        values = [reader.number(cell) for cell in given]
     elif all(map(looks_like_date, texts)):
-        values = [_date(cell) for cell in given]
+        values = [reader.date(cell) for cell in given]
     elif all(fold(text) in ("true", "false") for text in texts):
         values = [fold(text) == "true" for text in texts]
     else:
@@ -213,10 +233,3 @@ def _values(cells: list[_Cell], numbers: _Numbers) -> list[Any]:
         values = [found[1] if (found := _QUOTED.fullmatch(text)) else text for text in texts]
     remaining = iter(values)
     return [next(remaining) if cell in given else None for cell in cells]
-
-
-def _date(cell: _Cell) -> datetime.datetime:
-    dates = set(readings(cell.text).values())
-    if len(dates) != 1:
-        raise cell.refusal("which is not plainly one date. Write it as year-month-day, such as 2024-01-31.")
-    return dates.pop()
