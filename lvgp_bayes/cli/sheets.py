@@ -12,7 +12,7 @@ from lvgp_bayes.cli import tables
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import Options
 from lvgp_bayes.common import DataError, fold, quiet, warn
-from lvgp_bayes.files.append import append_rows, check_appendable, prepared_lines, without_early_results
+from lvgp_bayes.files.append import append_rows, check_appendable, numbers_runs, prepared_lines, without_early_results
 from lvgp_bayes.files.locking import locked
 from lvgp_bayes.files.output import check_writable
 from lvgp_bayes.files.read import read_content, read_file, warn_of
@@ -86,6 +86,9 @@ class Sheet:
         names = {fold(name): name for name in table.columns} | {name: name for name in table.columns}
         own = {name: names.get(name, names.get(fold(name))) for name in runs.columns}
         rows = runs[[name for name in runs if own[name] and own[name] not in self._results]].rename(columns=own)
+        for name in [name for name in rows if self._prepared and numbers_runs(table[name])]:
+            warn(f"{name!r} numbers the rows, and keeps its numbers. It is no setting, so refit with --exclude {name}.")
+            rows = rows.drop(columns=name)
         append_rows(
             self.path,
             self.reading,

@@ -77,3 +77,9 @@ def test_parquet_keeps_its_types(tmp_path):
     OLD.to_parquet(path)
     append(path, OLD, NEW)
     pd.testing.assert_frame_equal(pd.read_parquet(path), pd.concat([OLD, pd.DataFrame(NEW)], ignore_index=True))
+
+
+def test_run_numbers_that_a_fit_took_for_an_input_stay(saved):
+    path = saved("run,x,base,y\n1,1000,K,1\n2,2500,Na,5\n3,1200,K,3\n4,NA,NA,NA\n")
+    assert "--exclude run" in append(path, OLD.assign(run=[1, 2, 3]), NEW | {"run": [2]})
+    assert path.read_text().endswith("\n4,1234.5,Na,NA\n")

@@ -105,6 +105,12 @@ def _key(value: Any) -> Any:
     return str(value).lower() if is_truth else value
 
 
+def numbers_runs(column: pd.Series) -> bool:
+    """Whether a column is named as run numbers are, and counts up by one."""
+    is_named = _RUN_NUMBER.fullmatch(fold(str(column.name))) is not None
+    return is_named and column.dtype.kind in "if" and bool((column.diff()[1:] == 1).all())
+
+
 def _counters(rows: Grid, old: int, positions: Sequence[int], named: Mapping[int, str]) -> dict[int, int]:
     """R's and pandas' nameless column of row names, and columns such as "run" that count up by one."""
     found = {}
