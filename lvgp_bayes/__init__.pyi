@@ -24,6 +24,7 @@ from .models.baselines import UnrestrictedGP as UnrestrictedGP
 from .models.lvgp import LVGP as LVGP
 from .models.pymc_covariance import LatentCovariance as LatentCovariance
 from .models.updating import update as update
+from .planning.best import best as best
 from .planning.designs import design as design
 from .planning.pareto import pareto as pareto
 from .planning.space.axes import Range as Range

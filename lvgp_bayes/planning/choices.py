@@ -9,10 +9,10 @@ import pandas as pd
 from lvgp_bayes.answers.options import settings
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.planning.coding import Coder
+from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.planning.scope import Scope
 from lvgp_bayes.planning.sources import read_sources
 from lvgp_bayes.planning.space.region import Region
-from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import BLANK, Factor, Numeric, as_frame, find_column, is_blank, name_rows, refuse_missing
 from lvgp_bayes.tables.matching import identities
@@ -28,10 +28,11 @@ class Choices:
     """
 
     def __init__(
-        self, fits: Sequence[Result], candidates: Any, space: Any, fixed: Any, unseen: str, pending: Any = None,
-        source: Any = None, costs: Any = None,
+        self, goals: Sequence[Goal], candidates: Any, given: Region | None, fixed: Any, unseen: str,
+        pending: Any = None, source: Any = None, costs: Any = None,
     ) -> None:  # fmt: skip
-        self.fits = fits
+        self.fits = fits = [goal.fit for goal in goals if goal.fit]
+        formulas = given.formulas if given else []
         self.unseen = checks.one_of("unseen", unseen, ("error", "prior"))
         names = {name for fit in fits for name in fit.schema.by_name}
         whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
@@ -40,7 +41,6 @@ class Choices:
         self.main = whole[0]
         self.columns = whole[0].schema.by_name
         self.fixed = settings(self.main, fixed, "fixed")
-        given = None if space is None else region_of(space)
         for name in [name for name, value in self.fixed.items() if isinstance(value, str)]:
             self.fixed[name] = _dated(self.columns[name], pd.Series([self.fixed[name]], ["fixed"], name=name)).iloc[0]
         self.sources = sources = read_sources(fits, source, costs, self.fixed)
@@ -53,10 +53,11 @@ class Choices:
         if candidates is None:
             scope = Scope(self.main, fits, given, self.fixed, sources)
             self.region = scope.region
-            self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits])
+            self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits], formulas)
         else:
             self.table = self._shortlist(as_frame(candidates), given)
-            self.coder = Coder(fits, [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits])
+            new = [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits]
+            self.coder = Coder(fits, new, formulas)
         frames = [fit.table.frame().iloc[fit.table.order][list(self.columns)] for fit in whole]
         self.done = _stacked(frames)
         exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.results import Predictor, Result
+from lvgp_bayes.planning.known import KnownPredictor, as_rows
+from lvgp_bayes.planning.space.formulas import KnownFormula
+from lvgp_bayes.results import MOST_DRAWS, Predictor, Result
 from lvgp_bayes.tables import Label, Rows
 
 
 @dataclass(frozen=True)
 class Coded:
-    """The same runs, without noise, for each fit."""
+    """The same runs, without noise, for each fit and then for each known formula."""
 
     each: tuple[Rows, ...]
 
@@ -33,7 +35,11 @@ class Coded:
 class Coder:
     """`unseen` has each fit's labels without rows, as `Predictor` takes them. Frames have the fits' column names."""
 
-    def __init__(self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]]) -> None:
+    def __init__(
+        self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]], formulas: Sequence[KnownFormula] = ()
+    ) -> None:
+        self.formulas = formulas
+        self._predictors: dict[int | None, list[Predictor]] = {}
         self.fits = fits
         self.unseen = unseen
         self._factors = [
@@ -54,12 +60,12 @@ class Coder:
             for j, factor in enumerate(factors if len(frame) else ()):
                 codes[:, j] = factor.encode([frame[part.name] for part in factor.columns])[0]
             found.append(Rows.noiseless(fit.schema.scale(x).clip(-1e12, 1e12), codes))
-        return Coded(tuple(found))
+        return Coded((*found, *(as_rows(formula.of(frame)) for formula in self.formulas)))
 
     def knows(self, coded: Coded) -> np.ndarray:
         """Which runs have only levels that every fit has room for."""
         limits = ([len(factor.levels) for factor in factors] for factors in self._factors)
-        return np.all([(rows.codes < own).all(axis=1) for rows, own in zip(coded.each, limits, strict=True)], axis=0)
+        return np.all([(rows.codes < own).all(axis=1) for rows, own in zip(coded.each, limits, strict=False)], axis=0)
 
     def is_at(self, coded: Coded, name: str, label: Label) -> np.ndarray:
         """Which runs have this level of a factor."""
@@ -82,9 +88,11 @@ class Coder:
 
     def predictors(self, most: int | None = None) -> list[Predictor]:
         """With no more than `most` draws each, nor more than can keep their Cholesky factors. By default, all."""
-        if most is None:
-            return [fit.predictor(own) for fit, own in zip(self.fits, self.unseen, strict=True)]
-        return [
-            fit.predictor(own, int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
+        if most in self._predictors:
+            return self._predictors[most]
+        found = [
+            fit.predictor(own, MOST_DRAWS if most is None else int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
             for fit, own in zip(self.fits, self.unseen, strict=True)
         ]
+        self._predictors[most] = found + [KnownPredictor() for _ in self.formulas]
+        return self._predictors[most]

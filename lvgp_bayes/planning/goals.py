@@ -11,7 +11,10 @@ import numpy as np
 
 from lvgp_bayes.answers.options import direction, finite
 from lvgp_bayes.common import DataError, checks, fold, listing
+from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.rules import ROUNDING
 from lvgp_bayes.results import Fit, Predictor, Result, inside
+from lvgp_bayes.results.mixture import Mixture
 from lvgp_bayes.tables import Rows
 
 MAX_FITS = 12
@@ -23,19 +26,18 @@ _FORMS = "'max', 'min', '== 50', '<= 2.2' or '>= 0.9'"
 class Goal:
     """A response's aim, which is a `sign` or a `target`, and its limits. All concern the response without noise.
 
+    A known formula has no `fit`. `spread` is the sd of its values in the table, or a formula's in the space.
     `outcome` is the result, 0 or 1, that a run of a pass/fail response must have.
     """
 
-    fit: Result
+    name: str
+    fit: Result | None
+    spread: float
     sign: float = 0.0
     target: float | None = None
     low: float = -math.inf
     high: float = math.inf
     outcome: int | None = None
-
-    @property
-    def name(self) -> str:
-        return self.fit.schema.response
 
     @property
     def aims(self) -> bool:
@@ -64,20 +66,46 @@ class Goal:
 
     def chance(self, predictor: Predictor, rows: Rows) -> np.ndarray:
         """The probability that each row meets the limits."""
-        found = np.ones(len(rows))
-        for at, mixture in predictor.batches(rows, False):
-            if self.low > -math.inf:  # A response that lies on its own limit meets a goal at that limit.
-                found[at] = mixture.above(np.array(np.nextafter(self.low, -np.inf)))
-            if self.high < math.inf:
-                found[at] += mixture.cdf(np.array(self.high)) - 1
-            if self.outcome is not None:
-                found[at] *= np.abs(1 - self.outcome - mixture.moments()[0])
+        return np.concatenate([self.chance_in(mixture) for _, mixture in predictor.batches(rows, False)])
+
+    def chance_in(self, mixture: Mixture) -> np.ndarray:
+        found = np.ones(mixture.parts[0].mean.shape[1])
+        if self.low > -math.inf:  # A response that lies on its own limit meets a goal at that limit.
+            found = mixture.above(np.array(np.nextafter(self.low, -np.inf)))
+        if self.high < math.inf:
+            found += mixture.cdf(np.array(self.high)) - 1
+        if self.outcome is not None:
+            found *= np.abs(1 - self.outcome - mixture.moments()[0])
         return found.clip(0, 1)
 
+    def as_measured(self, rows: Rows) -> Rows:
+        """With the known noise and the trials or exposure of the table's typical row."""
+        if self.fit is None:
+            return rows
+        table = self.fit.table
+        sd = np.full(len(rows), np.sqrt(np.mean(table.rows.sd**2)))
+        return replace(rows, sd=sd, size=np.full(len(rows), np.quantile(table.size, 0.5, method="lower")))
 
-def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) -> list[Goal]:
-    """A goal for each fit. `maximize` or `target` is that of the one fit which `goals` leaves out."""
-    found = {goal.name: goal for goal in map(Goal, _results(fits))}
+    def limits_in_words(self) -> str:
+        bounds = [(">=", self.low), ("<=", self.high), ("==", math.inf if self.outcome is None else self.outcome)]
+        return " and ".join(f"{self.name} {sign} {value:g}" for sign, value in bounds if math.isfinite(value))
+
+
+def read_goals(
+    fits: Any, goals: Any, maximize: Any = None, target: Any = None, space: Region | None = None
+) -> list[Goal]:
+    """A goal for each fit, and then for each formula of the space.
+
+    `maximize` or `target` is that of the one fit which `goals` leaves out.
+    """
+    results = _results(fits)
+    found = {fit.schema.response: Goal(fit.schema.response, fit, _spread(fit.table.per_unit)) for fit in results}
+    for formula in space.formulas if space else ():
+        assert space is not None
+        if fold(formula.name) in map(fold, found):
+            raise DataError(f"{formula.name!r} has both a fit and a formula. Leave one of them out.")
+        values = formula.of(space.frame(space.draw(64, np.random.default_rng(0))))
+        found[formula.name] = Goal(formula.name, None, _spread(values))
     if goals is not None and not isinstance(goals, Mapping):
         raise DataError(f"`goals` must be a dict by response, such as {{{next(iter(found))!r}: 'max'}}.")
     for key, wanted in (goals or {}).items():
@@ -88,7 +116,7 @@ def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) 
     if maximize is not None and target is not None:
         raise DataError("Give one of `maximize` and `target`, not both.")
     if maximize is not None or target is not None:
-        idle = [goal for goal in found.values() if not goal.aims and (len(found) == 1 or not goal.limits)]
+        idle = [one for one in found.values() if one.fit and not one.aims and (len(results) == 1 or not one.limits)]
         if len(idle) != 1:
             raise DataError(
                 f"It is not clear which response is meant. Give each its goal in `goals` (--goal): {_FORMS}."
@@ -98,6 +126,10 @@ def read_goals(fits: Any, goals: Any, maximize: Any = None, target: Any = None) 
     if not any(goal.aims or goal.limits for goal in found.values()):
         raise DataError("Say what is wanted: maximize=True or False, a `target`, or `goals`.")
     return list(found.values())
+
+
+def _spread(values: np.ndarray) -> float:
+    return float(np.std(values) or np.abs(values).max() or 1) if len(values) else 1.0
 
 
 def _results(fits: Any) -> list[Result]:
@@ -121,7 +153,7 @@ def _results(fits: Any) -> list[Result]:
 def _response(key: str, found: Mapping[str, Goal]) -> str:
     names = [key] if key in found else [name for name in found if fold(name) == fold(key)]
     if len(names) != 1:
-        is_input = any(key in goal.fit.schema.by_name for goal in found.values())
+        is_input = any(key in goal.fit.schema.by_name for goal in found.values() if goal.fit)
         advice = " A limit on an input belongs in the space." * is_input
         raise DataError(f"There is a goal for {key!r}, and the fits' responses are {listing(found)}.{advice}")
     return names[0]
@@ -141,11 +173,15 @@ def _with(goal: Goal, wanted: Any) -> Goal:
     try:
         number = finite("A goal", float(value) if isinstance(wanted, str | numbers.Real) else None)
     except ValueError:
-        labels = f", or one of {listing(goal.fit.schema.outcomes.levels)}" if goal.fit.schema.outcomes else ""
+        outcomes = goal.fit.schema.outcomes if goal.fit else None
+        labels = f", or one of {listing(outcomes.levels)}" if outcomes else ""
         raise DataError(
             f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}."
         ) from None
-    goal.fit.process.observation.response_at(goal.fit.trace.draws[0]).check(f"{goal.name} {sign} …", number)
+    if goal.fit:
+        goal.fit.process.observation.response_at(goal.fit.trace.draws[0]).check(f"{goal.name} {sign} …", number)
+    elif sign[0] != "=":  # So that 0.1 + 0.2 is at most 0.3, as it is in a rule.
+        number += ROUNDING * max(abs(number), goal.spread) * (1 if sign[0] == "<" else -1)
     if sign[0] == "=":
         goal = replace(goal, target=number)
     else:
@@ -157,9 +193,9 @@ def _with(goal: Goal, wanted: Any) -> Goal:
     return goal
 
 
-def _outcome(fit: Result, sign: str, value: str) -> int | None:
+def _outcome(fit: Result | None, sign: str, value: str) -> int | None:
     """The result that a demand names, as "== yes" and ">= 1" do, if the response is pass/fail."""
-    if not fit.process.response.binary:
+    if fit is None or not fit.process.response.binary:
         return None
     names = {"0": 0, "0.0": 0, "false": 0, "1": 1, "1.0": 1, "true": 1}
     names |= {fold(str(label)): i for i, label in enumerate(fit.schema.outcomes.levels)} if fit.schema.outcomes else {}

@@ -11,6 +11,7 @@ from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import Factor
+from lvgp_bayes.tables.digits import tidy
 
 PREDICTION = ("mean", "sd", "lower", "upper")
 
@@ -21,19 +22,29 @@ def predictions(
     """With `measured`, of a new measurement wherever its noise is known."""
     columns: dict[str, np.ndarray] = {}
     chances = {}
-    for goal in goals:
-        fit = goal.fit
-        prefix = f"{goal.name}_" * (len(goals) > 1)
+    certain = np.ones(len(runs))
+    coded = choices.coder(choices.inputs(runs))
+    for goal, predictor, own in zip(goals, choices.coder.predictors(), coded.each, strict=True):
+        if (fit := goal.fit) is None:
+            columns[goal.name] = tidy(own.x[:, 0])
+            if goal.limits:
+                certain *= (goal.low <= columns[goal.name]) & (columns[goal.name] <= goal.high)
+            continue
+        prefix = f"{goal.name}_" * (len(choices.fits) > 1)
         noisy = measured and _has_noise(fit, runs)
-        rows, labels = fit.encode(choices.modelled(runs, fit), noisy, "prior" if fit.is_posterior else "error")
-        predictor, found = fit.predictor(labels), np.empty((4, len(runs)))
+        rows = fit.encode(choices.modelled(runs, fit), noisy, "prior" if fit.is_posterior else "error")[0]
+        rows = replace(rows, codes=own.codes)  # The predictor numbers new levels as the coder does.
+        found = np.empty((4, len(runs)))
+        chance = np.empty(len(runs))
         for at, mixture in predictor.batches(rows, noisy):
+            chance[at] = goal.chance_in(mixture) if goal.limits and not noisy else np.nan
             found[:, at] = *mixture.moments(), mixture.quantile(0.025), mixture.quantile(0.975)
         columns |= {prefix + name: values for name, values in zip(PREDICTION, found, strict=True)}
         if goal.limits:
-            chances[f"{prefix}probability"] = goal.chance(predictor, replace(rows, sd=0 * rows.sd))
+            chances[f"{prefix}probability"] = goal.chance(predictor, replace(rows, sd=0 * rows.sd)) if noisy else chance
     choices.warn_of_idle(runs)
-    overall = {"probability": np.prod(list(chances.values()), axis=0)} if chances else {}
+    limited = any(goal.limits for goal in goals)
+    overall = {"probability": np.prod([certain, *chances.values()], axis=0)} if limited else {}
     return columns | (chances if len(chances) > 1 else {}) | overall
 
 

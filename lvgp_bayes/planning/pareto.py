@@ -9,13 +9,13 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.planning import outcomes
-from lvgp_bayes.planning.acquisition.batch import Pool
 from lvgp_bayes.planning.acquisition.hypervolume import undominated
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.goals import Goal, read_goals
-from lvgp_bayes.planning.sources import SourceCosts
+from lvgp_bayes.planning.pool import Pool
 from lvgp_bayes.planning.space.region import distinct
+from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit, Predictor
 from lvgp_bayes.tables.matching import identities
 
@@ -66,19 +66,18 @@ def pareto(
     >>> lv.pareto(fits, goals={"y": "min", "mass": "min"}, count=5)["y_mean"].is_monotonic_increasing
     True
     """
-    wanted = read_goals(fits, goals)
+    given = None if space is None else region_of(space)
+    wanted = read_goals(fits, goals, space=given)
     rng = np.random.default_rng(checks.seed_of(random_seed))
     aims = [goal for goal in wanted if goal.aims]
     if len(aims) < 2:
-        raise DataError(
-            "A trade-off needs two responses with an aim: 'max', 'min' or a target. For one, use lv.suggest."
-        )
+        raise DataError("A trade-off needs two responses with an aim: 'max', 'min' or a target. For one, use lv.best.")
     if count is not None:
         count = checks.whole_number("count", count)
     elif candidates is None:
         count = _SHOWN
     with one_thread():
-        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, source=source)
+        choices = Choices(wanted, candidates, given, fixed, unseen, source=source)
         pool = Pool(choices, choices.done.iloc[:0], rng)
         predictors = choices.coder.predictors(_DRAWS if pool.searched else None)
         settings, merits = _front(wanted, predictors, pool.settings, pool.coded)
@@ -96,7 +95,7 @@ def pareto(
         runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=False))
     runs.attrs |= {"space": str(choices.region)} if choices.region else {}
     runs.attrs["aims"] = {goal.name: _aim(goal) for goal in aims}
-    runs.attrs["measured"] = _measured(aims, choices.sources)
+    runs.attrs["measured"] = _measured(aims, choices)
     runs.attrs["inputs"] = list(choices.columns)
     return runs
 
@@ -139,21 +138,24 @@ def _aim(goal: Goal) -> dict[str, str]:
         wanted = f"aim: {goal.target:g}"
     else:
         wanted = "higher is better" if goal.sign > 0 else "lower is better"
-    return {"quantity": goal.fit.quantity, "wanted": wanted}
+    return {"quantity": goal.fit.quantity if goal.fit else goal.name, "wanted": wanted}
 
 
-def _measured(aims: Sequence[Goal], sources: SourceCosts | None) -> dict[str, list[float]]:
+def _measured(aims: Sequence[Goal], choices: Choices) -> dict[str, list[float]]:
     """The mean responses of the settings that every fit has, for a figure."""
-    tables = [goal.fit.table for goal in aims]
+    sources = choices.sources
+    formulas = {formula.name: formula for formula in choices.coder.formulas}
+    tables = [(goal.fit or choices.main).table for goal in aims]
     shared = [c for name, c in tables[0].schema.by_name.items() if all(name in t.schema.by_name for t in tables)]
     keys = identities([table.frame() for table in tables], shared)
     means = []
-    for table, own in zip(tables, keys, strict=True):
+    for goal, table, own in zip(aims, tables, keys, strict=True):
         counts = (
             sources.among(table.frame(), [sources.counted])
             if sources and sources.name in table.schema.by_name
             else np.ones(len(own), bool)
         )
-        means.append(pd.Series(table.per_unit[counts]).groupby(own[counts]).mean())
+        values = table.per_unit if goal.fit else formulas[goal.name].of(table.frame())
+        means.append(pd.Series(values[counts]).groupby(own[counts]).mean())
     found = pd.concat(means, axis="columns", keys=[goal.name for goal in aims]).dropna()
     return found.iloc[:: len(found) // _MOST_RUNS + 1].to_dict("list")

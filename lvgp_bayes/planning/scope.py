@@ -55,7 +55,8 @@ class Scope:
             for factor in (factor for factor in fit.schema.factors if factor.parts):
                 if not (fit.is_posterior and self._is_listed(factor)):
                     self._keep_together(factor)
-        self.region = Region([self.axes[name] for name in columns], self.rules, self.held)
+        formulas = given.formulas if given else []
+        self.region = Region([self.axes[name] for name in columns], self.rules, self.held, formulas)
         if self.held or len(self.rules) > len(given.rules if given else ()):
             self.region.refuse_empty(advice)
 

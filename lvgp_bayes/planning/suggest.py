@@ -11,11 +11,13 @@ from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.planning import outcomes
 from lvgp_bayes.planning.acquisition import single_aim
-from lvgp_bayes.planning.acquisition.batch import Pool, pick
+from lvgp_bayes.planning.acquisition.batch import pick
 from lvgp_bayes.planning.acquisition.strategies import Strategy, typical
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.goals import read_goals
+from lvgp_bayes.planning.pool import Pool
+from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import as_frame
 
@@ -145,12 +147,13 @@ def suggest(
     >>> list(lv.suggest(fit, maximize=False, count=2, fixed={"length": 15}))
     ['length', 'height', 'section', 'mean', 'sd', 'lower', 'upper', 'score']
     """
-    wanted = read_goals(fit, goals, maximize, target)
+    given = None if space is None else region_of(space)
+    wanted = read_goals(fit, goals, maximize, target, given)
     count = checks.whole_number("count", count)
     checks.check_size("Runs in one batch", count, MAX_COUNT, "Ask for fewer, and update the fit in between.")
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
-        choices = Choices([goal.fit for goal in wanted], candidates, space, fixed, unseen, pending, source, costs)
+        choices = Choices(wanted, candidates, given, fixed, unseen, pending, source, costs)
         chooser = Strategy(strategy, wanted, choices, rng)
         pool = Pool(choices, choices.done.iloc[chooser.leaders[:4]], rng)
         settings, scores = pick(pool, chooser, count, rng)

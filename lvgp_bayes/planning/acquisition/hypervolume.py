@@ -62,6 +62,7 @@ class _Simulated:
     def __init__(self, predictor: Predictor, rivals: Rows, rng: np.random.Generator) -> None:
         self.predictor = predictor
         self.rivals = rivals
+        self.ends = ends(predictor[0].response)
         edges = np.cumsum(predictor.weights / predictor.weights.sum())[:-1]
         draws = rng.permutation(np.searchsorted(edges, (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES))
         self.outcomes = {int(i): np.flatnonzero(draws == i) for i in np.unique(draws)}
@@ -98,6 +99,20 @@ class _Simulated:
         return log_probability
 
 
+class _Known:
+    """The same for a known formula, whose rows hold its values."""
+
+    ends = np.array([-np.inf, np.inf])
+
+    def __init__(self, rivals: Rows, spread: float) -> None:
+        self.y = np.tile(rivals.x.T, (_OUTCOMES, 1))
+        # Not zero, so that rows outside an interval are still ranked by how far.
+        self.sd = np.array(1e-14 * spread)
+
+    def between(self, low: np.ndarray, high: np.ndarray) -> Callable[[Rows], np.ndarray]:
+        return lambda rows: _log_interval(np.array([low, high])[..., None], rows.x[:, 0], self.sd)
+
+
 @np.errstate(all="ignore")
 def _log_interval(bounds: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     if np.isposinf(bounds[1]).all():
@@ -116,7 +131,10 @@ def log_volume(
     """With one aim it is the expected improvement, and with none, the chance of being first to meet the limits."""
     used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
     aims = [k for k in used if goals[k].aims]
-    simulated = {k: _Simulated(predictors[k], rivals.of(k), rng) for k in used}
+    simulated: dict[int, _Simulated | _Known] = {
+        k: _Simulated(predictors[k], rivals.of(k), rng) if goals[k].fit else _Known(rivals.of(k), goals[k].spread)
+        for k in used
+    }
     feasible = np.ones((_OUTCOMES, len(rivals)), bool)
     for k in used:
         low, high = goals[k].allowed(rng.random(feasible.shape))
@@ -126,9 +144,7 @@ def log_volume(
     log_weights = np.log(np.where(feasible.any(axis=1), 1e-6, 1))[:, None] + np.zeros(points)
     if aims:
         merits = np.stack([goals[k].merit(simulated[k].y) for k in aims], axis=-1)
-        tops = [
-            0 if goals[k].target is not None else goals[k].merit(ends(predictors[k][0].response)).max() for k in aims
-        ]
+        tops = [0 if goals[k].target is not None else goals[k].merit(simulated[k].ends).max() for k in aims]
         reached, top = ((one - box.reference) / box.extent for one in (merits, np.array(tops)))
         z, log_weights = _beyond(np.where(feasible[..., None], reached, 0), top, unit[..., : len(aims)])
         z = box.reference + box.extent * z

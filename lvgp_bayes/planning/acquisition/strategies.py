@@ -39,16 +39,19 @@ class Strategy:
         self.rng = rng
         self.used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
         self.goal = goals[self.used[0]]
+        if self.goal.fit is None:
+            raise DataError("The goals concern only known formulas, so no run would teach anything. Use lv.best.")
         self.is_plain = len(self.used) == 1 and not self.goal.limits and self.goal.target is None
         if not self.is_plain and name != "ei":
             raise DataError(
                 f"The strategy {name!r} takes one response to maximise or minimise. Use 'ei' for these goals."
             )
         sources = choices.sources
-        self.cost_aware = CostAware(sources, choices.coder, self.used) if sources and sources.costs else None
+        fitted = [k for k in self.used if goals[k].fit]
+        self.cost_aware = CostAware(sources, choices.coder, fitted) if sources and sources.costs else None
         if self.cost_aware and name != "ei":
             raise DataError(f"The strategy {name!r} takes no costs. Use 'ei'.")
-        self.predictors = choices.coder.predictors(_DRAWS // min(len(self.used), 2))
+        self.predictors = choices.coder.predictors(_DRAWS // min(len(fitted), 2))
         self.diminishes = name != "thompson" and not self.cost_aware
         self.is_slow = name != "thompson" and len(self.predictors[0].weights) > 1
         done = self._counted(choices.coder(choices.done))

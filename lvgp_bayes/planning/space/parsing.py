@@ -2,17 +2,18 @@
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.common import DataError, checks, listing
+from lvgp_bayes.common import DataError, checks, fold, listing
 from lvgp_bayes.planning.space import nesting
 from lvgp_bayes.planning.space.axes import Axis, Levels
+from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.planning.space.rules import (
     Among,
     Columns,
@@ -41,26 +42,45 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {"abs": np.abs, "sqrt": np.sqrt, "ex
 _FUNCTIONS |= {"log10": np.log10, "min": np.minimum, "max": np.maximum}
 _COMPARISONS = {ast.Eq: "==", ast.NotEq: "!=", ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">"}
 _EXAMPLE = 'such as "a + b <= 1" or "salt != \'Li\' or temp <= 70"'
+_FORMULA = "such as \"3 * a + b + 2 * (salt == 'Li')\""
+_Meaning = TypeVar("_Meaning")
 
 
-def parse(text: Any, axes: Mapping[str, Axis]) -> Rule:
+def parse(text: Any, axes: Mapping[str, Axis], formulas: Sequence[KnownFormula] = ()) -> Rule:
     if not isinstance(text, str):
         raise DataError(f"A rule must be text, {_EXAMPLE}, not {text!r}.")
-    checks.check_size(f"Characters in the rule {text[:40]!r}…", len(text), MAX_CHARACTERS, "Split it into several.")
-    reader = _Reader(axes)
+    reader = _Reader(axes, formulas)
+    condition = _read("rule", text, _EXAMPLE, reader, reader.condition)
+    return Rule(" ".join(text.splitlines()).strip(), condition, frozenset(reader.used))
+
+
+def parse_formula(name: str, text: Any, axes: Mapping[str, Axis], earlier: Sequence[KnownFormula]) -> KnownFormula:
+    if not isinstance(text, str):
+        raise DataError(f"The formula {name!r} must be text, {_FORMULA}, not {text!r}.")
+    if fold(name) in map(fold, axes):
+        raise DataError(f"{name!r} is both an input and a formula. Give the formula another name.")
+    reader = _Reader(axes, earlier)
+    function = _read("formula", text, _FORMULA, reader, reader.number)
+    needed = [formula for formula in earlier if formula in reader.used_formulas]
+    return KnownFormula(name, " ".join(text.splitlines()).strip(), function, {n: axes[n] for n in reader.used}, needed)
+
+
+def _read(what: str, text: str, example: str, reader: "_Reader", meaning: Callable[[ast.AST], _Meaning]) -> _Meaning:
+    checks.check_size(f"Characters in the {what} {text[:40]!r}…", len(text), MAX_CHARACTERS, "Split it into several.")
+    cannot = f"Cannot read the {what} {text!r}."
     try:
         tree = ast.parse(reader.skeleton(text), mode="eval").body
         nesting.check_operations(tree)
-        condition = reader.condition(tree)
+        found = meaning(tree)
         if not reader.used:
             raise DataError("It names no input.")
     except SyntaxError:
-        raise DataError(f"Cannot read the rule {text!r}. Check its brackets and signs: write one {_EXAMPLE}.") from None
+        raise DataError(f"{cannot} Check its brackets and signs: write one {example}.") from None
     except (RecursionError, MemoryError):  # Python's parser gives up so on thousands of signs or powers.
-        raise DataError(f"Cannot read the rule {text!r}. {nesting.TOO_DEEP}") from None
+        raise DataError(f"{cannot} {nesting.TOO_DEEP}") from None
     except DataError as error:
-        raise DataError(f"Cannot read the rule {text!r}. {error}") from None
-    return Rule(" ".join(text.splitlines()).strip(), condition, frozenset(reader.used))
+        raise DataError(f"{cannot} {error}") from None
+    return found
 
 
 class _Side(NamedTuple):
@@ -80,16 +100,19 @@ class _Chain:
 
 
 class _Reader:
-    def __init__(self, axes: Mapping[str, Axis]) -> None:
+    def __init__(self, axes: Mapping[str, Axis], formulas: Sequence[KnownFormula]) -> None:
         self.axes = axes
+        self.formulas = {formula.name: formula for formula in formulas}
+        self.names = [*axes, *self.formulas]
+        self.used_formulas: set[KnownFormula] = set()
         self.used: list[str] = []
         # The user's names and labels stand in the tree as n0, n1, … and t0, t1, …, so they may hold any character.
         self.held: list[str] = []
 
     def skeleton(self, text: str) -> str:
         # A name that could be read as a number or as arithmetic must be quoted.
-        bare = [n for n in self.axes if re.fullmatch(r"[^\W\d][^-+*<>=,`'\"]*", n) and n.lower() not in _WORDS]
-        bare = [name for name in bare if not {part.strip() for part in name.split("/")} <= {*self.axes} - {name}]
+        bare = [n for n in self.names if re.fullmatch(r"[^\W\d][^-+*<>=,`'\"]*", n) and n.lower() not in _WORDS]
+        bare = [name for name in bare if not {part.strip() for part in name.split("/")} <= {*self.names} - {name}]
         pattern = _TOKENS.format("|".join(map(re.escape, sorted(bare, key=len, reverse=True))) or "(?!)")
         tokens = [
             self._token(str(found.lastgroup), found[str(found.lastgroup)]) for found in re.finditer(pattern, text)
@@ -98,7 +121,7 @@ class _Reader:
         return " ".join(_without_if(tokens))
 
     def _token(self, kind: str, token: str) -> str:
-        if kind == "text" or (kind in ("name", "bare") and token in self.axes):
+        if kind == "text" or (kind in ("name", "bare") and token in self.names):
             self.held.append(token[1:-1] if kind == "text" else token)
             return f"{'t' if kind == 'text' else 'n'}{len(self.held) - 1}"
         if kind == "number":
@@ -110,7 +133,7 @@ class _Reader:
         if kind == "other":
             raise DataError(f"It has a stray {token!r}. Put an unusual name in `backticks`, and a label in 'quotes'.")
         raise DataError(
-            f"{token!r} is none of the inputs, which are {listing(self.axes, 30)}. "
+            f"{token!r} is none of the inputs, which are {listing(self.names, 30)}. "
             "Put a label in 'quotes', and an unusual name in `backticks`."
         )
 
@@ -189,7 +212,19 @@ class _Reader:
             raise DataError(f"{axis.name!r} has no level {label!r}. Its levels are {axis}.")
         return Among((axis.name,), at[None])
 
+    def number(self, node: ast.AST) -> Formula:
+        return self._number(node, {axis.kind for part in ast.walk(node) if (axis := self._axis(part))})
+
+    def _formula(self, node: ast.AST) -> KnownFormula | None:
+        if not isinstance(node, ast.Name) or node.id in _FUNCTIONS:
+            return None
+        return self.formulas.get(self.held[int(node.id[1:])])
+
     def _number(self, node: ast.AST, kinds: set[str]) -> Formula:
+        if (formula := self._formula(node)) is not None:
+            self.used += formula.axes
+            self.used_formulas |= {formula, *formula.earlier}
+            return formula
         if (axis := self._axis(node)) is not None and not isinstance(axis, Levels):
             self.used.append(axis.name)
             return itemgetter(axis.name)

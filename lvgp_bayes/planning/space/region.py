@@ -11,6 +11,7 @@ from scipy.stats import qmc
 from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.space.axes import Axis, Levels
 from lvgp_bayes.planning.space.constraint_repair import ConstraintRepair
+from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.planning.space.rules import ROUNDING, Among, Rule
 
 # A region of no more settings than this is listed in full.
@@ -23,7 +24,11 @@ _ROUNDS = 12
 class Region:
     """Settings are arrays (rows, axes). The inputs in `held` have those values, whatever their axes allow."""
 
-    def __init__(self, axes: Sequence[Axis], rules: Sequence[Rule], held: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], rules: Sequence[Rule], held: Mapping[str, float] | None = None,
+        formulas: Sequence[KnownFormula] = (),
+    ) -> None:  # fmt: skip
+        self.formulas = list(formulas)
         self.axes = list(axes)
         self.rules = list(rules)
         self.held = dict(held or {})
@@ -35,6 +40,7 @@ class Region:
     def __str__(self) -> str:
         width = max(map(len, self.names))
         lines = [f"{axis.name:<{width}}  {self._words(axis)}" for axis in self.axes]
+        lines += [f"{formula.name} = {formula.text}" for formula in self.formulas]
         return "\n".join(lines + [f"where {rule.text}" for rule in self.rules])
 
     def _words(self, axis: Axis) -> str:
@@ -67,6 +73,8 @@ class Region:
 
     def repaired(self, settings: np.ndarray) -> np.ndarray:
         """Allowed settings near these. Any with none nearby is left out."""
+        if not len(settings):
+            return settings
         settings = self._repair(self._with_held(settings))
         return settings[self.meets(settings).all(axis=1)]
 

@@ -9,12 +9,14 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.files.output import PathLike
 from lvgp_bayes.planning.space.axes import axis_of
-from lvgp_bayes.planning.space.parsing import parse
+from lvgp_bayes.planning.space.formulas import KnownFormula
+from lvgp_bayes.planning.space.parsing import parse, parse_formula
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.planning.space.space_file import read_space
 from lvgp_bayes.tables import MAX_INPUTS, as_frame, find_column
 
 MAX_RULES = 200
+MAX_FORMULAS = 50
 
 
 class Space:
@@ -28,6 +30,9 @@ class Space:
         Rules that every run meets, such as ``"a + b + c == 1"`` or ``"salt != 'Li' or temp <= 70"``. They are parsed
         and never run. A label goes in quotes, and an unusual name in backticks. A rule has at most 5,000
         characters and 50 levels of nesting.
+    formulas : dict, optional
+        Quantities that are known without a fit, such as ``{"cost": "3 * a + b + 2 * (salt == 'Li')"}``. Rules, goals
+        and later formulas may use their names, and chosen runs get a column for each.
 
     Raises
     ------
@@ -42,7 +47,12 @@ class Space:
     where salt != 'Li' or temp <= 70
     """
 
-    def __init__(self, inputs: Mapping[Any, Any], constraints: Iterable[str] | str | None = ()) -> None:
+    def __init__(
+        self,
+        inputs: Mapping[Any, Any],
+        constraints: Iterable[str] | str | None = (),
+        formulas: Mapping[str, str] | None = None,
+    ) -> None:
         if not isinstance(inputs, Mapping) or not inputs:
             raise DataError("A space needs a dict of inputs, such as {'temp': lv.Range(30, 110), 'salt': ['K', 'Li']}.")
         checks.check_size("Inputs of a space", len(inputs), MAX_INPUTS, "Leave some out.")
@@ -50,9 +60,16 @@ class Space:
         texts = [constraints] if isinstance(constraints, str) else texts
         checks.check_size("Rules of a space", len(texts), MAX_RULES, "Join some, or list the runs as candidates.")
         axes = {str(name): axis_of(str(name), given) for name, given in inputs.items()}
+        formulas = {} if formulas is None else formulas
+        if not isinstance(formulas, Mapping):
+            raise DataError("`formulas` must be a dict by name, such as {'cost': '3 * a + b'}.")
+        checks.check_size("Formulas of a space", len(formulas), MAX_FORMULAS, "Join some.")
+        known: list[KnownFormula] = []
+        for name, text in formulas.items():
+            known.append(parse_formula(str(name), text, axes, known))
         # A rule holds functions, which cannot be pickled, so a copy is made from what was given.
-        self._given = dict(inputs), texts
-        self._region = Region(list(axes.values()), [parse(text, axes) for text in texts])
+        self._given = dict(inputs), texts, dict(formulas)
+        self._region = Region(list(axes.values()), [parse(text, axes, known) for text in texts], formulas=known)
         self._region.refuse_empty("Loosen a rule, or widen a range.")
 
     @classmethod
@@ -76,6 +93,11 @@ class Space:
         """The rules, as they were written."""
         return [rule.text for rule in self._region.rules]
 
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The known formulas by name, as they were written."""
+        return {formula.name: formula.text for formula in self._region.formulas}
+
     def contains(self, runs: Any) -> pd.Series:
         """Whether each row of a table is in the space."""
         frame = as_frame(runs)
@@ -91,6 +113,8 @@ class Space:
 
 def region_of(space: Any) -> Region:
     """The inside of a space, which may also be given as its file or its dict of inputs."""
+    if isinstance(space, Region):
+        return space
     if isinstance(space, str | os.PathLike | Mapping):
         space = Space(space) if isinstance(space, Mapping) else Space.read(space)
     if not isinstance(space, Space):
