@@ -28,6 +28,7 @@ FITS = {
 }
 # The kind of response, the levels, the rows of each, and the fits.
 CASES = [
+    ("slopes", 2, 15, ["auto"]),
     ("shifts", 6, 8, FITS),
     ("slopes", 6, 8, FITS),
     ("growth", 6, 8, ["auto", "sample"]),
@@ -77,7 +78,7 @@ def study(tables, differences):
             continue
         for method in methods:
             scores = []
-            for seed in range(tables // 2 if levels > 20 else tables):
+            for seed in range(tables // 2 if levels > 20 else 4 * tables if levels == 2 else tables):
                 data, truth = simulate(kind, levels, rows_a_level, seed, differences)
                 found = lv.response_map(FITS[method](data))
                 scores.append([held(found, truth), apart(positions(found), 0.95).mean()])
@@ -119,7 +120,9 @@ def cost(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("job", choices=["coverage", "null", "suzuki", "cost"])
-    parser.add_argument("--tables", type=int, default=20, help="tables a case, and half as many with 50 levels")
+    parser.add_argument(
+        "--tables", type=int, default=20, help="tables a case: half as many of 50 levels, and 4 times of 2"
+    )
     parser.add_argument("--data", type=Path, help="a folder that holds m2ax.csv")
     options = parser.parse_args()
     if options.job == "suzuki":
