@@ -1,5 +1,7 @@
 """The response map, against predictions and draws that are asked for row by row."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,16 @@ def test_a_posterior_keeps_its_chains_and_no_result_depends_on_the_order_of_rows
     assert (found.sizes["chain"], found.sizes["draw"]) == (2, 50)
     np.testing.assert_allclose(shuffled["position"], found["position"], atol=1e-9)
     np.testing.assert_allclose(shuffled["loading"].sel(row=data.index), found["loading"], atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["v1-baseline", "v2-binomial", "v2-limits", "v2-auto"])
+def test_every_kind_of_fit_is_mapped_by_its_own_predictions(name):
+    fit = lv.load(Path(__file__).parents[1] / "fixtures" / f"{name}.nc")
+    found = lv.response_map(fit, "alloy")
+    means = [fit.predict(fit.data.assign(alloy=level), include_noise=False)["mean"] for level in found["level"].values]
+    expected = (means - np.mean(means, axis=0)) @ found["loading"].to_numpy()
+    draws = flat(found["position"])
+    assert (np.abs(draws.mean(axis=0) - expected) < 0.2 * draws.std(axis=0)).all()
 
 
 def test_the_axes_are_put_in_words():
