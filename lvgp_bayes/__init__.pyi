@@ -4,6 +4,8 @@ from .answers.decisions import expected_utility as expected_utility
 from .answers.decisions import probability_above as probability_above
 from .answers.decisions import probability_best as probability_best
 from .answers.effects import effects as effects
+from .answers.estimates import estimates as estimates
+from .answers.prior_sensitivity import prior_sensitivity as prior_sensitivity
 from .answers.response_map import response_map as response_map
 from .answers.sensitivity import sobol as sobol
 from .answers.slopes import slopes as slopes

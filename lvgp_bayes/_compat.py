@@ -92,3 +92,17 @@ def datasets(data: Any) -> dict[str, Any]:
     if hasattr(data, "children"):
         return {name: node.to_dataset() for name, node in data.children.items()}
     return {name: data[name] for name in data.groups()} if hasattr(data, "add_groups") else {}
+
+
+def power_scale(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """ArviZ's sensitivity of each quantity (chains, draws, quantities) to a power of a density (chains, draws)."""
+    import xarray as xr
+
+    groups = {
+        "posterior": xr.Dataset({"q": (("chain", "draw", "k"), draws)}),
+        "log_prior": xr.Dataset({"density": (("chain", "draw"), log_density)}),
+    }
+    sensitivity = arviz().psens if OLD_STACK else arviz().psense
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)  # ArviZ's own use of xarray.
+        return np.asarray(sensitivity(inference_data(groups))["q"].values)

@@ -11,19 +11,9 @@ import numpy as np
 from lvgp_bayes import _compat
 from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.progress import Gauge
-from lvgp_bayes.inference.settings import Sampler
+from lvgp_bayes.inference.settings import STATS, Sampler
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
-# ArviZ's name for each of nutpie's statistics.
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
 
 
 def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge) -> dict[str, np.ndarray]:
@@ -81,7 +71,7 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
             sampler.cancel()
         raise failures[0] from None
     (draws,), (stats,) = trace.get_arrow_trace()
-    found = {name: np.array(stats.column(own).to_pylist()) for own, name in _STATS.items()}
+    found = {name: np.array(stats.column(own).to_pylist()) for own, name in STATS.items()}
     found["position"] = np.array(draws.column("position").to_pylist())
     return {name: values[-settings.stretch :] for name, values in found.items()}
 
@@ -105,4 +95,4 @@ def run_pymc_chain(
     if next(steps) <= settings.tune + settings.stretch:  # It swallows Ctrl-C and returns the draws so far.
         raise KeyboardInterrupt
     position = np.hstack([trace["posterior"][rv.name].values[0].reshape(settings.stretch, -1) for rv in model.free_RVs])
-    return {"position": position, **{name: trace["sample_stats"][name].values[0] for name in _STATS.values()}}
+    return {"position": position, **{name: trace["sample_stats"][name].values[0] for name in STATS.values()}}

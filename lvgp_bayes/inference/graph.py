@@ -14,7 +14,7 @@ from lvgp_bayes import _compat
 from lvgp_bayes.common.checks import check_memory
 from lvgp_bayes.covariance import Segment, anchor, anchored_mask
 from lvgp_bayes.inference import Prior, Process, draw
-from lvgp_bayes.inference.op import LogLikelihood
+from lvgp_bayes.inference.op import LogLikelihood, register_with_numba
 
 pm = _compat.pymc()
 _FLAGS = threading.RLock()
@@ -65,6 +65,12 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
             dims="row",
         )
     return model
+
+
+def for_users(process: Process, *, priors: bool) -> Any:
+    """The model that `to_pymc` hands out, which any of PyTensor's backends may then compile."""
+    register_with_numba()
+    return build(process, priors=priors)
 
 
 def build_joined(process: Process, free: np.ndarray) -> Any:

@@ -6,6 +6,17 @@ from typing import Any
 from lvgp_bayes.common import checks
 
 DRAWS, TUNE = 300, 200
+# ArviZ's name for each of nutpie's statistics.
+STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
 
 
 @dataclass(frozen=True)

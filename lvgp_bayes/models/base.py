@@ -9,10 +9,10 @@ from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.common.sizes import MOST_EXACT
 from lvgp_bayes.covariance import NUGGET, Structure
-from lvgp_bayes.inference import TUNE, Prior, Run, make_process
+from lvgp_bayes.inference import TUNE, Run, make_process
 from lvgp_bayes.likelihoods import TRANSFORMS, suggest_a_family
 from lvgp_bayes.models.recipe import Recipe, announce
-from lvgp_bayes.results import Fit, describe
+from lvgp_bayes.results import Fit, describe, from_pymc
 from lvgp_bayes.tables import Roles, make_table, takes, wild_words
 
 
@@ -30,7 +30,7 @@ class Model:
         *,
         kernel: str = "gaussian",
         transform: str | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: Mapping[str, Any] | None = None,
         nugget: float = NUGGET,
         approximate: bool | str = "auto",
         **roles: Any,
@@ -62,14 +62,22 @@ class Model:
         its free variables are flat and its log density is eq. 4, which the MLE maximises.
 
         The process is integrated out, so `pm.sample_posterior_predictive` draws a new one from its prior, and
-        `pm.compute_log_likelihood` sees the table as one row. For predictive checks, use `lv.posterior_predictive`.
+        `pm.compute_log_likelihood` sees the table as one row. `from_trace` makes a fit of its draws.
         """
         _compat.pymc()
         from lvgp_bayes.inference import graph
-        from lvgp_bayes.inference.op import register_with_numba
 
-        register_with_numba()
-        return graph.build(self._process, priors=priors)
+        return graph.for_users(self._process, priors=priors)
+
+    def from_trace(self, idata: Any) -> Fit:
+        """The fit whose draws are those that `pm.sample` took from `to_pymc()`. They are judged as `sample`'s are.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            It must hold the model's free variables, and may have been thinned or cut. It is not changed.
+        """
+        return announce(Fit(from_pymc.result(self._process, idata, type(self).__name__, "nuts")))
 
     def fit(
         self,

@@ -42,7 +42,7 @@ class LatentCovariance(pm.gp.cov.Covariance):
     categorical, latent_dim
         As in `LVGP`.
     kernel : {"gaussian", "matern32", "matern52"}
-    priors : dict of str to lv.Prior, optional
+    priors : dict of str to lv.Prior or PyMC distribution, optional
         For "phi", "latent_scale" or "latent_scale[FACTOR]". The defaults are those of `LVGP`.
 
     Examples
@@ -66,7 +66,7 @@ class LatentCovariance(pm.gp.cov.Covariance):
         categorical: Any = None,
         latent_dim: int = 2,
         kernel: str = "gaussian",
-        priors: Mapping[str, Prior] | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         model = pm.Model.get_context(error_if_none=False)
         if model is None:

@@ -250,16 +250,18 @@ def _sampling(fit: Fit) -> list[tuple[bool, str]]:
 
 
 def _search(fit: Fit) -> list[tuple[bool, str]]:
-    process, starts = inside(fit).process, fit.starts
+    trace = inside(fit).trace
+    process = trace.process
     rows = len(process.y)
     count = process.n_parameters
     few = rows < diagnostics.ROWS_A_PARAMETER * count
     size = f"It estimates {count:,} parameters from {rows:,} rows, and treats them as exactly known."
     advice = " With so few rows its intervals tend to be too narrow. Ask for a posterior fit, which counts that doubt."
     checks = [(not few, size + advice * few)]
-    if len(ends := starts["log_density"][starts["finished"].astype(bool)]):
-        agree = int((ends >= ends.max() - diagnostics.SAME_OPTIMUM).sum())
+    if len(ends := diagnostics.optima(trace)):
+        agree = diagnostics.reached_best(trace)
         text = f"{agree} of the {len(ends)} searches that ran to the end reached the best solution"
         checks.append((agree > 1, f"{text}." if agree > 1 else f"Only {text}, so a better one may exist."))
-    # The first warning, if rows are few, is the one above.
-    return checks + [(False, text) for text in fit.diagnostics["warnings"][few:]]
+    # The first warning, if rows are few, and that of a lone optimum have been given above.
+    lone = diagnostics.lone_optimum(trace)
+    return checks + [(False, text) for text in fit.diagnostics["warnings"][few:] if text not in lone]

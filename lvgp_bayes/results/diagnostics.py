@@ -17,6 +17,8 @@ from lvgp_bayes.tables import Rows
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
 ROWS_A_PARAMETER = 4
 SAME_OPTIMUM = 0.1
+# `lv.update` climbs from the old optimum and two other starts, which are not expected to agree.
+_FEWEST_STARTS = 4
 MAX_DISAGREEMENT = 0.6
 BRIEF = (
     "These short chains settle predictions and effects. Ellipses and parameters are rough: for those, "
@@ -150,13 +152,37 @@ def estimate_problems(trace: Trace) -> list[str]:
             "The noise is given as 0, but the fit uses the nugget as noise and does not pass through the data. "
             "Use noise='estimate', or a rougher kernel such as 'matern52'."
         )
-    return problems
+    return problems + lone_optimum(trace)
+
+
+def optima(trace: Trace) -> np.ndarray:
+    """The log densities of the starts that ran to the end, the best first."""
+    return np.sort(trace.starts["log_density"][trace.starts["finished"].astype(bool)])[::-1]
+
+
+def reached_best(trace: Trace) -> int:
+    ends = optima(trace)
+    return int((ends >= ends[0] - SAME_OPTIMUM).sum())
+
+
+def lone_optimum(trace: Trace) -> list[str]:
+    if trace.has_priors or len(trace.starts.get("finished", ())) < _FEWEST_STARTS:
+        return []
+    ends = optima(trace)
+    # A large table's search takes only one start to the end, which shows nothing either way.
+    if len(ends) < 2 or reached_best(trace) > 1:
+        return []
+    return [
+        f"Only 1 of {len(trace.starts['finished'])} starts reached the best optimum, and the next best ended "
+        f"{ends[0] - ends[1]:.2g} lower in log-likelihood. A better one may exist, and another seed may give another "
+        "map. Raise `starts`, or use sample() (--method nuts)."
+    ]
 
 
 def search_report(trace: Trace) -> list[str]:
     """How many starts found the best optimum, and which estimates lie on a bound."""
     values, finished = trace.starts["log_density"], trace.starts["finished"].astype(bool)
-    agree = int((finished & (values >= values[finished].max() - SAME_OPTIMUM)).sum())
+    agree = reached_best(trace)
     lines = [
         f"Search: {agree} of {len(values)} starts reached the best optimum (within {SAME_OPTIMUM}); "
         f"{finished.sum()} ran to the end.{' More `starts` may find a better one.' * (agree == 1)}"

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvgp_bayes.common import DataError, checks, warn
+from lvgp_bayes import _compat
+from lvgp_bayes.common import DataError, FitWarning, checks, warn
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.results import describe, informed, tables
+from lvgp_bayes.results import describe, from_pymc, informed, tables
 from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.predictor import MOST_DRAWS
 from lvgp_bayes.results.result import Result
@@ -72,9 +73,30 @@ class Fit:
     def idata(self) -> Any:
         """A new copy of the draws for ArviZ, labelled with the user's columns and levels.
 
-        The pointwise log-likelihood is that of each row given all the others.
+        The pointwise log-likelihood is that of each row given all the others. Its sum is not the joint likelihood, so
+        use `lv.prior_sensitivity` in place of ArviZ's `psense`. A fit with priors has `prior` and `log_prior` too.
         """
         return inference_data(self._result.trace)
+
+    def to_pymc(self, *, priors: bool | None = None) -> Any:
+        """A new `pm.Model` of this fit's model and rows, as a model's `to_pymc` gives. It works for `lv.auto` too.
+
+        By default it has priors if the fit used them, so an MLE's has none.
+        """
+        _compat.pymc()
+        from lvgp_bayes.inference import graph
+
+        wanted = self._result.trace.has_priors if priors is None else priors
+        return graph.for_users(self._result.process, priors=wanted)
+
+    def from_trace(self, idata: Any) -> "Fit":
+        """A new fit, whose draws are those that `pm.sample` took from `to_pymc(priors=True)`."""
+        method = "auto" if self.method == "auto" else "nuts"
+        old = self._result
+        new = from_pymc.result(old.process, idata, old.record["model"], method)
+        for text in new.warnings:
+            warn(text, FitWarning)
+        return Fit(new)
 
     @property
     def diagnostics(self) -> dict[str, Any]:

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from lvgp_bayes import _compat
-from lvgp_bayes.results import tables
+from lvgp_bayes.covariance import anchors
+from lvgp_bayes.results import prior, tables
 from lvgp_bayes.results.trace import Trace
 
 _SAMPLE = ("chain", "draw")
+_PRIOR_DRAWS = 500
 
 
 def inference_data(trace: Trace) -> Any:
@@ -18,27 +21,34 @@ def inference_data(trace: Trace) -> Any:
 def groups_of(trace: Trace) -> dict[str, xr.Dataset]:
     naming, shape, known = trace.process.naming, trace.theta.shape[:2], tables.coords(trace)
 
-    def dataset(variables: dict[str, tuple[tuple[str, ...], Any]], lead: tuple[str, ...] = _SAMPLE) -> xr.Dataset:
+    def dataset(variables: tables.Variables, lead: tuple[str, ...] = _SAMPLE) -> xr.Dataset:
         data = xr.Dataset({name: ((*lead, *dims), values.copy()) for name, (dims, values) in variables.items()})
-        return data.assign_coords({dim: known[str(dim)] for dim in data.dims})
+        counts = {dim: np.arange(data.sizes[dim]) for dim in lead}
+        return data.assign_coords({dim: (known | counts)[str(dim)] for dim in data.dims})
 
-    posterior = {"mu": ((), trace.by_draw["mu"].reshape(shape)), **tables.identified(trace)}
-    anchored = {}
-    for segment in trace.process.maps:
-        assert segment.factor is not None
-        posterior[naming.name(segment, "aligned")] = (
-            naming.dims(segment),
-            trace.aligned[segment.factor].reshape(*shape, *segment.shape),
-        )
-        anchored[naming.name(segment)] = (naming.dims(segment), trace.values(segment))
     groups = {
-        "posterior": dataset(posterior),
+        "posterior": dataset(tables.with_mean(trace) | tables.aligned(trace)),
         "log_likelihood": dataset({naming.response: (("row",), trace.by_draw["pointwise"].reshape(*shape, -1))}),
         "observed_data": dataset({naming.response: (("row",), trace.process.table.y)}, ()),
     }
-    if anchored:
+    if maps := trace.process.maps:
         # Apart from the posterior, because their fixed zeros break R-hat and density plots.
-        groups["anchored"] = dataset(anchored)
+        groups["anchored"] = dataset({naming.name(one): (naming.dims(one), trace.values(one)) for one in maps})
     if trace.stats:
         groups["sample_stats"] = dataset({name: ((), values) for name, values in trace.stats.items()})
+    if trace.has_priors:
+        groups["prior"] = dataset(_prior(trace))
+        groups["log_prior"] = dataset(prior.log_densities(trace))
     return groups
+
+
+def _prior(trace: Trace) -> tables.Variables:
+    """Draws of the posterior's variables from the prior. Their maps are aligned to the posterior's mean map."""
+    naming = trace.process.naming
+    drawn, mu = prior.draws(trace.process, _PRIOR_DRAWS, np.random.default_rng(0))
+    found = {"mu": ((), mu), **tables.identified(drawn)}
+    for segment in trace.process.maps:
+        assert segment.factor is not None
+        points = anchors.align(segment.natural(drawn.theta), trace.aligned[segment.factor].mean(axis=0))
+        found[naming.name(segment, "aligned")] = (naming.dims(segment), points)
+    return found

@@ -1,5 +1,6 @@
 """A trace's parameters as labelled tables."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Segment, anchors
 from lvgp_bayes.results import maps
 from lvgp_bayes.results.trace import Trace
+
+# By name, a variable's dims and its draws (chains, draws, ...).
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 
 def level_index(trace: Trace, factor: int) -> pd.Index:
@@ -80,8 +84,8 @@ def correlations(trace: Trace, factor: int, prob: float) -> pd.DataFrame:
     return table.set_axis(pd.MultiIndex.from_arrays([levels[first], levels[second]], names=["level", "other"]))
 
 
-def identified(trace: Trace) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    """By variable name, the dims and draws of all that no frame affects: φ, variances, distances between levels."""
+def identified(trace: Trace) -> Variables:
+    """All that no frame affects: φ, variances, distances between levels."""
     naming, found = trace.process.naming, {}
     for segment in trace.process.covariance.segments:
         if segment.role != "z":
@@ -100,6 +104,21 @@ def identified(trace: Trace) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     return found
 
 
+def with_mean(trace: Trace) -> Variables:
+    """μ, which takes a pass over the draws, and all that is `identified`."""
+    return {"mu": ((), trace.by_draw["mu"].reshape(trace.theta.shape[:2])), **identified(trace)}
+
+
+def aligned(trace: Trace) -> Variables:
+    """The latent points, with each draw aligned to the mean map."""
+    naming, found = trace.process.naming, {}
+    for segment in trace.process.maps:
+        assert segment.factor is not None
+        points = trace.aligned[segment.factor].reshape(*trace.theta.shape[:2], *segment.shape)
+        found[naming.name(segment, "aligned")] = (naming.dims(segment), points)
+    return found
+
+
 def coords(trace: Trace) -> dict[str, Any]:
     naming = trace.process.naming
     pairs = {naming.name(b, "pair"): naming.pairs(b.factor) for b in trace.process.maps if b.factor is not None}
@@ -111,10 +130,11 @@ def coords(trace: Trace) -> dict[str, Any]:
     )
 
 
-def flat(trace: Trace) -> tuple[list[str], np.ndarray]:
-    """The labels and draws (chains, draws, quantities) of `identified`."""
+def flat(trace: Trace, variables: Variables | None = None) -> tuple[list[str], np.ndarray]:
+    """The labels and draws (chains, draws, quantities) of some variables, by default the `identified` ones."""
     labels, columns, known = [], [], coords(trace)
-    for name, (dims, values) in identified(trace).items():
-        labels += [f"{name}[{label}]" for label in known[dims[0]]] if dims else [name]
+    for name, (dims, values) in (identified(trace) if variables is None else variables).items():
+        places = product(*(map(str, known[dim]) for dim in dims))
+        labels += [f"{name}[{', '.join(place)}]" for place in places] if dims else [name]
         columns.append(values.reshape(*values.shape[:2], -1))
     return labels, np.concatenate(columns, axis=-1)

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from lvgp_bayes import _compat
-from lvgp_bayes.common import DataError, checks, listing
-from lvgp_bayes.inference import Process
+from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.models import Model, recipe_of
-from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results import Fit, from_pymc, inside
 from lvgp_bayes.results.idata import groups_of
 from lvgp_bayes.results.trace import Trace
 
@@ -52,11 +51,8 @@ def posterior_predictive(
         raise DataError("Give a fit alone, or a model and the trace that pm.sample drew from its to_pymc().")
     if isinstance(source, Model):
         given = _compat.datasets(trace)
-        ours = _as_trace(recipe_of(source).process, given.get("posterior", xr.Dataset()))
+        ours = from_pymc.trace(recipe_of(source).process, trace)
         own, drawn = groups_of(ours), {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
-        for name, observed in own["observed_data"].items():
-            if name in given.get("observed_data", ()) and not np.array_equal(given["observed_data"][name], observed):
-                raise DataError("The trace was sampled on other rows than this model has.")
         groups = given | {
             "observed_data": own["observed_data"],
             "log_likelihood": own["log_likelihood"].assign_coords(drawn),
@@ -88,30 +84,3 @@ def _replicates(ours: Trace, draw: int, count: int, leave_one_out: bool, rng: np
         mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise_of(rows))
     f = mean + sd * rng.standard_normal((count, len(rows)))
     return process.observation.response_at(ours.draws[draw]).draw(f, rows.size, rng)
-
-
-def _as_trace(process: Process, posterior: xr.Dataset) -> Trace:
-    """PyMC's draws of the free variables, as θ."""
-    _compat.pymc()
-    from lvgp_bayes.inference import graph
-    from lvgp_bayes.inference.posterior import Posterior
-
-    model = graph.build(process, priors=True, derived=False)
-    names = [variable.name for variable in model.free_RVs]
-    if absent := [name for name in names if name not in posterior]:
-        raise DataError(
-            f"The trace has no draws of {listing(absent)}. It must come from pm.sample on this model's to_pymc(), "
-            "with its priors. For a fit, call lv.posterior_predictive(fit)."
-        )
-    parts = []
-    for name in names:
-        dims = model.named_vars_to_dims.get(name, ())
-        draws = posterior[name]
-        labels = {dim: [str(label) for label in draws[dim].values] for dim in draws.dims if dim in model.coords}
-        if labels != {dim: [str(label) for label in model.coords[dim]] for dim in dims} or draws.ndim != 2 + len(dims):
-            raise DataError(f"The trace's {name!r} has other inputs or levels than this model, or no chains and draws.")
-        parts.append(
-            draws.transpose("chain", "draw", *dims).values.reshape(draws.sizes["chain"], draws.sizes["draw"], -1)
-        )
-    vectors = np.concatenate(parts, axis=-1)
-    return Trace(process, Posterior(process).theta(vectors), vectors[..., process.covariance.size :])
