@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.answers.mixtures import Mixtures
+from lvgp_bayes.answers.within import Within
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.results import Result
+from lvgp_bayes.results.possible import sums_of
 from lvgp_bayes.tables import Factor, Inputs, Label, Numeric, as_frame, refuse_missing
 
 
@@ -19,9 +22,11 @@ class Columns(Inputs):
     source with the fewest rows.
     """
 
-    def __init__(self, fit: Result, unseen: str = "error") -> None:
+    def __init__(self, fit: Result, unseen: str = "error", space: Any = None) -> None:
         super().__init__(fit.table)
         self.fit = fit
+        self.mixtures = Mixtures(self, sums_of(fit))
+        self.within = Within(self, space)
         self.usual = self.training.copy()
         self.source = None
         if fit.schema.source is not None:
@@ -30,6 +35,13 @@ class Columns(Inputs):
         if unseen != "error":
             fit.encode(fit.table.frame()[:1], False, unseen)  # It refuses what the fit cannot do.
         self.open = unseen == "prior"
+
+    def ends(self, column: Numeric) -> tuple[float, float]:
+        """A number's range in the table, narrowed to the space's if they overlap, or else the space's."""
+        low, high = self.within.ends.get(column.name, (column.low, column.high))
+        if low >= column.high or high <= column.low:
+            return low, high
+        return max(low, column.low), min(high, column.high)
 
     def find(self, name: Any) -> Numeric | Factor:
         """An input, which may be a combined factor or one of its parts."""

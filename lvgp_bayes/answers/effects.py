@@ -40,6 +40,7 @@ def effects(
     versus: Any = None,
     maximize: bool | None = None,
     over: Any = None,
+    space: Any = None,
     prob: float = 0.95,
     draws: int = 4000,
     random_seed: Any = 0,
@@ -49,6 +50,7 @@ def effects(
     Every level is averaged over the same rows, so in a balanced trial these are the estimated marginal means. Where
     that would need settings that cannot exist, such as a dose of no additive, each level keeps to those that can. A
     `DataWarning` then names the cause, as it does where an average rests on settings far from the table's.
+    When a share of a mixture is set, the other shares give way in proportion.
 
     Parameters
     ----------
@@ -64,6 +66,8 @@ def effects(
         Whether a larger response is better. It adds the probability that each row is the best.
     over : DataFrame, or anything that converts to one, optional
         Rows that supply the other inputs. By default they are the fit's own.
+    space : Space, optional
+        The levels, values and averages keep to it.
     prob : float
         The probability of the equal-tailed intervals.
     draws : int
@@ -84,7 +88,7 @@ def effects(
     >>> bool(lv.effects(fit, "length", values=[12, 18], versus=12).loc[18, "lower"] > 0)
     True
     """
-    columns = Columns(inside(fit))
+    columns = Columns(inside(fit), space=space)
     prob = checks.probability("prob", prob)
     draws = checks.whole_number("draws", draws, 2)
     seed = checks.seed_of(random_seed)
@@ -144,7 +148,9 @@ def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also
         return Sweep(column, pd.Index([column.levels[code] for code in codes], name=column.name), settings)
     if values is None:
         numbers = np.unique(columns.fit.table.x[:, places[0]])
-        numbers = numbers if len(numbers) <= _OWN_VALUES else np.linspace(column.low, column.high, _STEPS)
+        low, high = columns.ends(column)
+        if len(numbers) > _OWN_VALUES or not ((low <= numbers) & (numbers <= high)).any():
+            numbers = np.linspace(low, high, _STEPS)
     else:
         numbers = column.numbers(pd.Series(list(values), name=column.name))
     if extra:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.common import listing
-from lvgp_bayes.tables import InputDependencies, Tie
+from lvgp_bayes.tables import InputDependencies, Sum, Tie
 
 # An average with this share of its settings outside the table gets a note.
 OUTSIDE = 0.1
@@ -37,23 +37,45 @@ def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_
     background = sampled(background if np.isnan(cells).any() else background[:1], _MOST_NUMBERS // cells.size)
     dependencies = InputDependencies(columns)
     fixed = ~np.isnan(cells)
+    background, notes = columns.within.rows(background, fixed.any(axis=0))
     near = dependencies.ties(np.flatnonzero(fixed.any(axis=0)))
+    near += [tie for tie in columns.within.ties if fixed[:, tie.places].any()]
     settings = np.where(fixed[:, None], cells[:, None], background)
+    _give_way(columns, settings, fixed)
     kept = np.ones(len(cells), bool)
-    notes = []
     firm = [tie for tie in near if tie.firm]
     within = [(tie, fixed[:, tie.places].all(axis=1) & tie.broken(settings[:, 0])) for tie in firm]
-    absent = _any([marks for _, marks in within], len(cells))
+    overfull = _overfull(columns, settings, fixed)
+    absent = _any([marks for _, marks in (*within, *overfull)], len(cells))
     if not keep_all and absent.any() and not absent.all():
         why = causes((tie, settings[marks.argmax(), 0]) for tie, marks in within if marks.any())
-        notes.append(f"Settings that cannot occur are left out, since {why}.")
+        sums = [f"the table has {one}" for one, marks in overfull if marks.any()]
+        notes.append(f"Settings that cannot occur are left out, since {'; '.join(filter(None, [why, *sums]))}.")
         kept = ~absent
         settings = settings[~absent]
         fixed = fixed[~absent]
-    notes += _repair(dependencies, firm, settings, fixed)
+    if repairs := _repair(dependencies, firm, settings, fixed):
+        _give_way(columns, settings, fixed)
+    notes += repairs + [note for own in np.unique(fixed, axis=0) for note in columns.mixtures.notes(own)]
     marked = [(tie, tie.broken(settings) & fixed[:, tie.places].any(axis=1)[:, None]) for tie in near]
     shares = _any([marks for _, marks in marked], settings.shape[:2]).mean(axis=1)
     return Spread(settings, kept, shares, held + notes + outside(marked, settings))
+
+
+def _give_way(columns: Columns, settings: np.ndarray, fixed: np.ndarray) -> None:
+    """Restore the sums of mixtures, in place."""
+    for own in np.unique(fixed, axis=0) if columns.mixtures.sums else ():
+        alike = (fixed == own).all(axis=1)
+        settings[alike] = columns.mixtures.kept(settings[alike], own)
+
+
+def _overfull(columns: Columns, settings: np.ndarray, fixed: np.ndarray) -> list[tuple[Sum, np.ndarray]]:
+    """For each mixture, the cells whose own shares leave no way to make up its total."""
+    found = []
+    for own in np.unique(fixed, axis=0) if columns.mixtures.sums else ():
+        for one, marks in columns.mixtures.impossible(settings, own):
+            found.append((one, marks.all(axis=1) & (fixed == own).all(axis=1)))
+    return found
 
 
 def source_note(columns: Columns) -> list[str]:

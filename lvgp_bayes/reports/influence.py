@@ -44,10 +44,12 @@ def influence(fit: Fit) -> Influence:
     settings[:, source] = result.schema.source_level
     count = int(np.clip(_PREDICTIONS // len(names), _FEWEST_ROWS, _MOST_ROWS))
     own, other = (settings[rng.permutation(np.resize(rng.permutation(len(settings)), count))] for _ in range(2))
+    columns = Columns(result)
     predictor = result.predictor((), _DRAWS)
 
     def predict(swaps: list[tuple[int, ...]]) -> np.ndarray:
-        points = np.array([np.where(np.isin(range(len(names)), swap), other, own) for swap in swaps])
+        marks = [np.isin(range(len(names)), swap) for swap in swaps]
+        points = np.array([columns.mixtures.kept(np.where(moved, other, own), moved) for moved in marks])
         with one_thread():
             batches = predictor.batches(as_rows(points, numeric), False)
             return np.concatenate([mixture.moments()[0] for _, mixture in batches]).reshape(len(swaps), count)
@@ -56,7 +58,7 @@ def influence(fit: Fit) -> Influence:
     sway = np.sqrt(np.mean((np.array(single) - base) ** 2, axis=1))
     order = [j for j in np.argsort(-sway, kind="stable").tolist() if j not in source] or source
     ranked = {names[j]: float(sway[j]) for j in order}
-    pairs = _free(Columns(result), list(combinations(order[:_PAIRED_INPUTS], 2)))
+    pairs = _free(columns, list(combinations(order[:_PAIRED_INPUTS], 2)))
     if not pairs:
         return Influence(ranked, None, {})
     # f(a', b') − f(a', b) − f(a, b') + f(a, b) is zero wherever the two inputs' effects add up.
@@ -78,8 +80,10 @@ def _free(columns: Columns, pairs: list[tuple[int, int]]) -> list[tuple[int, int
     """The pairs that the table varies apart. A dose that is 0 without its additive has no interaction to show."""
     dependencies = InputDependencies(columns)
     places = [set(columns.places(columns.find(name))) for name in columns.schema.names]
+    names = columns.schema.names
     return [
         (i, j)
         for i, j in pairs
-        if not any(tie.firm and places[j] & set(tie.places) for tie in dependencies.ties(sorted(places[i])))
+        if not any({names[i], names[j]} <= set(one.weights) for one in columns.mixtures.sums)
+        and not any(tie.firm and places[j] & set(tie.places) for tie in dependencies.ties(sorted(places[i])))
     ]

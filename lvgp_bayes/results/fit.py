@@ -10,6 +10,7 @@ from lvgp_bayes.common import DataError, FitWarning, checks, warn
 from lvgp_bayes.files.output import PathLike
 from lvgp_bayes.results import describe, from_pymc, informed, tables
 from lvgp_bayes.results.idata import inference_data
+from lvgp_bayes.results.possible import warn_of_impossible
 from lvgp_bayes.results.predictor import MOST_DRAWS
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.tables import as_frame, name_rows
@@ -155,7 +156,14 @@ class Fit:
         return describe.summary(self._result)
 
     def predict(
-        self, new: Any, *, prob: float = 0.95, include_noise: bool = True, unseen: str = "error", missing: str = "error"
+        self,
+        new: Any,
+        *,
+        prob: float = 0.95,
+        include_noise: bool = True,
+        unseen: str = "error",
+        missing: str = "error",
+        space: Any = None,
     ) -> pd.DataFrame:
         """Predict the response of new rows.
 
@@ -172,6 +180,8 @@ class Fit:
             What to do with a level that had no rows. "prior" needs a posterior.
         missing : {"error", "drop"}
             With "drop", a row with a missing input gets NaN.
+        space : Space, optional
+            A row outside it gets a warning, as one always does that breaks a constant sum of the table's inputs.
 
         Returns
         -------
@@ -188,6 +198,7 @@ class Fit:
             if not complete.all():
                 warn(f"No prediction for {name_rows(frame.index, ~complete)}: inputs are missing.")
         rows, labels = self._result.encode(frame if complete.all() else frame[complete], include_noise, unseen, True)
+        warn_of_impossible(self._result, frame[complete], space)
         result, at = np.full((len(frame), 4), np.nan), np.flatnonzero(complete)
         for chosen, mixture in self._result.predictor(labels).batches(rows, include_noise):
             result[at[chosen]] = np.column_stack(

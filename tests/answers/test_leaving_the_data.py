@@ -113,7 +113,7 @@ def test_a_combined_factor_keeps_to_its_combinations():
 
 RNG = np.random.default_rng(0)
 TIED = {
-    "'[abc]' follows closely from": pd.DataFrame(RNG.dirichlet([1, 1, 1], 20), columns=list("abc")),
+    "'b', 'c' give way in proportion": pd.DataFrame(RNG.dirichlet([1, 1, 1], 20), columns=list("abc")),
     "'b' is only .* where 'a' is": pd.DataFrame(
         {"a": list("pq") * 10, "b": np.tile([20, 80], 10) + 20 * RNG.random(20)}
     ),
@@ -133,9 +133,10 @@ def test_other_ties_are_named(cause):
         lv.effects(unfitted(TIED[cause]), "a", draws=2)
 
 
-def test_a_mixture_has_no_slope_in_one_part():
+def test_an_input_that_follows_from_others_has_no_slope_of_its_own():
+    table = pd.DataFrame(np.random.default_rng(1).random((20, 2)), columns=["a", "b"]).eval("c = 2 * a + 3 * b")
     with pytest.warns(lv.DataWarning, match="changing alone.*follows closely"):
-        lv.slopes(unfitted(next(iter(TIED.values()))), draws=2)
+        lv.slopes(unfitted(table), draws=2)
 
 
 def test_inputs_that_merely_go_together_are_still_adjusted_for():

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.planning.space.axes import Axis, Levels
+from lvgp_bayes.planning.space.axes import Axis, Levels, Span
 from lvgp_bayes.planning.space.constraint_repair import ConstraintRepair
 from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.planning.space.rules import ROUNDING, Among, Rule
+from lvgp_bayes.results.possible import Demand
 
 # A region of no more settings than this is listed in full.
 MOST_LISTED = 20_000
 # Listing gives up where it would have to test more settings than this against the rules.
 _MOST_TRIED = 300_000
 _ROUNDS = 12
+# A run that was done may miss an equality by this share of its terms.
+_ROUGHLY = 5e-3
 
 
 class Region:
@@ -69,7 +72,24 @@ class Region:
     def contains(self, settings: np.ndarray, *, roughly: bool = False) -> np.ndarray:
         """`roughly` lets a value lie between steps, and an equality miss by 1%, as a run that was done may."""
         within = [axis.holds(own, not roughly) for axis, own in zip(self.axes, settings.T, strict=True)]
-        return np.all(within, axis=0) & self.meets(settings, 5e-3 if roughly else 1e-7).all(axis=1)
+        return np.all(within, axis=0) & self.meets(settings, _ROUGHLY if roughly else 1e-7).all(axis=1)
+
+    def _demands(self) -> list[Demand]:
+        """Its ranges and rules, for the layers that know nothing else of it. They hold `roughly`, as in `contains`."""
+
+        def outside(axis: Axis, frame: pd.DataFrame) -> np.ndarray:
+            return ~axis.holds(axis.read(frame[axis.name]), False)
+
+        def against(rule: Rule, frame: pd.DataFrame) -> np.ndarray:
+            columns = {axis.name: axis.read(frame[axis.name]) for axis in self.axes if axis.name in rule.names}
+            return ~np.broadcast_to(rule.condition.holds(columns, _ROUGHLY), len(frame))
+
+        found = [Demand(rule.text, rule.names, partial(against, rule)) for rule in self.rules]
+        for axis in self.axes:
+            ends = None if isinstance(axis, Levels) else (axis.low, axis.high)
+            words = f"{axis.name!r} {'from' if isinstance(axis, Span) else 'among'} {axis}"
+            found.append(Demand(words, frozenset([axis.name]), partial(outside, axis), ends))
+        return found
 
     def repaired(self, settings: np.ndarray) -> np.ndarray:
         """Allowed settings near these. Any with none nearby is left out."""

@@ -13,6 +13,7 @@ from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.planning.space.parsing import parse, parse_formula
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.planning.space.space_file import read_space
+from lvgp_bayes.results.possible import Demand
 from lvgp_bayes.tables import MAX_INPUTS, as_frame, find_column
 
 MAX_RULES = 200
@@ -103,6 +104,9 @@ class Space:
         frame = as_frame(runs)
         settings = self._region.read(pd.DataFrame({name: frame[find_column(frame, name)] for name in self.inputs}))
         return pd.Series(self._region.contains(settings), frame.index, name="contains")
+
+    def _demands(self) -> list[Demand]:
+        return self._region._demands()
 
     def __repr__(self) -> str:
         return str(self._region)
