@@ -28,6 +28,7 @@ from .models.pymc_covariance import LatentCovariance as LatentCovariance
 from .models.updating import update as update
 from .planning.best import best as best
 from .planning.designs import design as design
+from .planning.failure_rate import failure_rate as failure_rate
 from .planning.pareto import pareto as pareto
 from .planning.space.axes import Range as Range
 from .planning.space.space import Space as Space

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
+from lvgp_bayes.answers.input_distribution import InputDistribution
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.results import Component, Fit, inside
@@ -28,17 +30,30 @@ _DESIGNS = 8
 Levels = list[np.ndarray]
 
 
-def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400, random_seed: Any = 0) -> pd.DataFrame:
+def sobol(
+    fit: Fit,
+    *,
+    scatter: Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | None = None,
+    source: Any = None,
+    prob: float = 0.95,
+    draws: int = 400,
+    random_seed: Any = 0,
+) -> pd.DataFrame:
     """The share of the response's variance that each input accounts for, alone and with its interactions.
 
-    Inputs are taken as independent: numbers uniform on their training ranges, and the levels that have rows equally
-    likely. The response
-    is without noise and in the user's units. Each draw is a whole function from the fit, so the intervals hold the
+    Inputs are taken as independent. By default numbers are uniform on their training ranges, and the levels that have
+    rows are equally likely. The response is without noise and in the user's units.
+    Each draw is a whole function from the fit, so the intervals hold the
     doubt about the function and, for a posterior, about its parameters.
 
     Parameters
     ----------
     fit : Fit
+    scatter : dict, optional
+        How some inputs vary, as in `lv.failure_rate`. An sd is about the value in `at`.
+    at : dict, or one row of a table, optional
+        A setting. Its inputs are held there, unless they scatter.
     source : level, optional
         For a fit with sources, the one to describe. By default it is the one with the fewest rows.
     prob : float
@@ -64,23 +79,21 @@ def sobol(fit: Fit, *, source: Any = None, prob: float = 0.95, draws: int = 400,
     schema = fitted.schema
     rng = np.random.default_rng(checks.seed_of(random_seed))
     names = schema.names
-    levels = [np.flatnonzero(fitted.table.counts(j)) for j in range(len(schema.factors))]
     main = schema.source_code(source)
-    if schema.source is not None:
-        levels[schema.source] = np.array([main])
+    inputs = InputDistribution(fitted, main, scatter, at)
     # Large tables and many inputs get more functions from each of fewer parameter draws.
     affordable = int(np.clip(1e8 / (len(names) * (len(fitted.table.rows) + 300) ** 2), 20, 100))
     predictor = fitted.predictor((), min(affordable, draws))
     weights = predictor.weights
     counts = np.diff(np.floor(np.r_[0, np.cumsum(weights / weights.sum())] * draws + 0.5)).astype(int)
-    listed = not schema.numeric and math.prod(map(len, levels)) <= _LISTED
+    listed = not schema.numeric and inputs.is_even and math.prod(map(len, inputs.levels)) <= _LISTED
     shares = []
     with one_thread():
         for component, count in zip(predictor, counts, strict=True):
             if count and listed:
-                shares.append(_summed(levels, component, count, rng))
+                shares.append(_summed(inputs.levels, component, count, rng))
             elif count:
-                shares.append(_integrated(len(names), levels, component, count, len(weights), rng))
+                shares.append(_integrated(len(names), inputs, component, count, len(weights), rng))
     found = np.quantile(np.concatenate(shares, axis=-1).clip(0, 1), [0.5, tail, 1 - tail], axis=-1)
     # A main index cannot exceed its total, though an estimate of it can, and the total's is the more precise.
     found[:, 0] = found.min(axis=1)
@@ -106,13 +119,13 @@ def _summed(levels: Levels, component: Component, count: int, rng: np.random.Gen
 
 
 def _integrated(
-    d: int, levels: Levels, component: Component, count: int, n_components: int, rng: np.random.Generator
+    d: int, inputs: InputDistribution, component: Component, count: int, n_components: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The indices (main and total, inputs, count) by quasi-Monte Carlo, with the mean function as control variate."""
     _, response, conditional = component
 
     def mean_function(unit: np.ndarray) -> np.ndarray:
-        rows = _rows(levels, unit)
+        rows = inputs.rows(unit)
         return response.inverse(joint.beside(conditional, rows, rows[:0])[0])
 
     a, b = _design(d, max(_POINTS_OF_MEAN, _POINTS_IN_ALL >> math.ceil(math.log2(n_components))), rng)
@@ -128,7 +141,7 @@ def _integrated(
         for i in range(d):
             # An input's indices need the function at these three sets only, so each input has draws of its own.
             swapped = _swap(a, b, i)
-            drawn = response.inverse(conditional.sample(_rows(levels, np.vstack([a, b, swapped])), len(part), rng))
+            drawn = response.inverse(conditional.sample(inputs.rows(np.vstack([a, b, swapped])), len(part), rng))
             rough = _variances(*np.split(drawn, 3, axis=1))
             corrected = rough + (precise[i] - _variances(at_a, at_b, mean_function(swapped)))[:, None]
             found[:, i] = np.where(corrected[2] > 0, corrected, rough)
@@ -149,9 +162,3 @@ def _design(d: int, points: int, rng: np.random.Generator) -> list[np.ndarray]:
 
 def _swap(a: np.ndarray, b: np.ndarray, i: int) -> np.ndarray:
     return np.where(np.arange(a.shape[1]) == i, b, a)
-
-
-def _rows(levels: Levels, unit: np.ndarray) -> Rows:
-    p = unit.shape[1] - len(levels)
-    codes = [own[(unit[:, p + j] * len(own)).astype(int)] for j, own in enumerate(levels)]
-    return Rows.noiseless(unit[:, :p], np.array(codes, int).reshape(len(levels), len(unit)).T)

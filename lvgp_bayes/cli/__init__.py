@@ -3,6 +3,7 @@
 import click
 
 from lvgp_bayes._version import __version__
+from lvgp_bayes.cli.best import best
 from lvgp_bayes.cli.compare import compare
 from lvgp_bayes.cli.console import Program
 from lvgp_bayes.cli.demo import demo
@@ -29,6 +30,7 @@ _COMMANDS = {
     "Plan runs": {
         design: "Plan the first runs, as a sheet to fill in.",
         suggest: "Choose the next runs, for one goal or several.",
+        best: "Name the setting to use, and say when to stop.",
     },
     "See it at work": {
         demo: "Fit the paper's beam, and draw its map.",

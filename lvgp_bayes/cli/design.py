@@ -37,8 +37,8 @@ def design(space: str, count: int, response: Sequence[str], output: str | None, 
     from lvgp_bayes.planning.space import space_file, space_sheet
 
     try:
-        inputs, rules = space_file.read_space(space)
-        read = lv.Space(inputs, rules)
+        inputs, rules, formulas = space_file.read_space(space)
+        read = lv.Space(inputs, rules, formulas)
     except lv.DataError as error:
         raise lv.DataError(f"Cannot read {space}: {error}") from None
     if output not in (None, "-"):
@@ -46,7 +46,8 @@ def design(space: str, count: int, response: Sequence[str], output: str | None, 
         guard.check(output, [space_file.file_and_sheet(space)[0]], "design", inputs=read.inputs)
     runs = lv.design(read, count, response=list(response) or "y", random_seed=random_seed)
     if output and Path(output).suffix.lower() == ".xlsx":
-        write_workbook({"Sheet1": runs, SPACE_SHEET: space_sheet.as_table(inputs, read.constraints)}, output)
+        sheet = space_sheet.as_table(inputs, read.constraints, read.formulas)
+        write_workbook({"Sheet1": runs, SPACE_SHEET: sheet}, output)
         guard.remember(output)
     else:
         tables.emit(runs, output)

@@ -18,6 +18,7 @@ from lvgp_bayes.cli.options import option, take
 @click.option("--minimize", is_flag=True, help="Add the probability that each level has the smallest response.")
 @option("--versus", metavar="LEVEL", help="Give differences from this level. COL=LEVEL also names its column.")
 @click.option("--values", multiple=True, metavar="COL=A,B", help="The values or levels to take. May be repeated.")
+@option("--space", metavar="FILE", help="Keep the levels and the averages to this space.")
 @option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
 @option("--draws", type=click.IntRange(min=2), metavar="N", help="Joint draws. [default: 4000]")
 @shared.table_output
@@ -41,11 +42,13 @@ def effects(
         raise click.UsageError("Give at most one of --maximize and --minimize.")
 
     from lvgp_bayes.cli import tables
+    from lvgp_bayes.planning.space.space_file import file_and_sheet
     from lvgp_bayes.results import inside
 
     loaded = lv.load(fit)
     schema = inside(loaded).schema
-    tables.check_output(output, [fit], [schema])
+    space = options.pop("space")
+    tables.check_output(output, [fit, space and file_and_sheet(space)[0]], [schema])
     known = [*schema.inputs, *schema.names]
     grids: dict[str, list[str]] = {}
     for pair in values:
@@ -63,6 +66,7 @@ def effects(
         [name for given in columns for name in ([given] if given in known else names.split([given], known))] or None,
         values=grids or None,
         versus=reference,
+        space=space and lv.Space.read(space),
         maximize=maximize if maximize or minimize else None,
         **take(options, "prob", "draws", "random_seed"),
     )

@@ -31,6 +31,7 @@ _MARKS = {
     "figure": (rb"\x89PNG|%PDF|<\?xml", b"Matplotlib"),
 }
 _SUMMARY = ("mean", "sd", "lower", "upper")
+_ADDED = r"score|probability(_best|_positive)?|shortfall(_upper)?|failure_rate(_lower|_upper)?|failure_cause"
 # The tables of `compare` and `reproduce` repeat none of the user's cells. Each has one of these sets of columns.
 _SCORES = (
     {"model", "method", "rrmse", "rrmse_diff"},
@@ -169,7 +170,7 @@ def computed_columns(columns: list[str]) -> list[str]:
     found = [stem + part for stem in stems if all(stem + part in columns for part in _SUMMARY) for part in _SUMMARY]
     if not found:
         return []
-    added = [name for name in columns if re.fullmatch(r"score|probability(_best|_positive)?", name)]
+    added = [name for name in columns if re.fullmatch(_ADDED, name)]
     added += [stem + "probability" for stem in stems if stem and stem + "probability" in columns]
     return found + added
 

@@ -1,6 +1,7 @@
 """Whether more runs are worth it, in a sentence. What may be gained is set beside the noise of one run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from lvgp_bayes.planning.judging import SEARCH_DRAWS
 
 # Without noise, a gain under this share of the sd of the table's responses counts as none.
 _NEGLIGIBLE = 0.01
+# The same for a failure rate.
+_NEGLIGIBLE_RATE = 1e-7
 # A run's expected gain is small beside what may be left, since most runs gain nothing.
 _WORTH_A_RUN = 0.1
 
@@ -25,30 +28,47 @@ def noise_sd(goal: Goal, choices: Choices, runs: pd.DataFrame) -> float:
     measured = predictor.mixture(goal.as_measured(rows), True).moments()[1][0]
     expected = predictor.mixture(rows, False).moments()[1][0]
     with np.errstate(invalid="ignore"):
-        return float(np.sqrt(np.fmax(measured**2 - expected**2, 0)))
+        return float(np.sqrt(np.fmax((measured / goal.usual_size) ** 2 - expected**2, 0)))
 
 
-def after_best(aims: Sequence[Goal], choices: Choices, runs: pd.DataFrame, upper: float, sure: bool) -> str:
+def after_best(
+    aim: Goal | None, choices: Choices, runs: pd.DataFrame, columns: Mapping[str, np.ndarray], *, sure: bool
+) -> str:
+    upper = columns["shortfall_upper"][0]
     if not sure:
-        return "Go on, or loosen the limits: no setting is yet sure to meet them."
-    if not aims:
+        return "Go on, or loosen the limits: no setting is yet sure enough to meet them."
+    if aim is None and "failure_rate" in columns:
+        rate = columns["failure_rate"][0]
+        verdict = "More runs may pay" if upper > max(rate / 2, _NEGLIGIBLE_RATE) else "You can stop"
+        return f"{verdict}: the least failure rate may be up to {upper:.2g} lower than this one, {rate:.2g}."
+    if aim is None:
         return "You can stop: this setting is sure enough to meet the limits."
-    bar, words = _yardstick(aims[0], noise_sd(aims[0], choices, runs))
-    gain = f"the true optimum may be up to {upper:.3g} better in {aims[0].name!r}"
-    return f"More runs may pay: {gain}, beside {words}." if upper > bar else f"You can stop: {gain}, under {words}."
+    bar, words = _yardstick(aim, noise_sd(aim, choices, runs))
+    gain = f"the true optimum may be up to {upper:.3g} better in {aim.name!r}"
+    return f"{'More runs may pay' if upper > bar else 'You can stop'}: {gain}, beside {words}."
 
 
-def after_suggest(aim: Goal, gain: float, noise: float) -> str:
-    """`gain` is that of the whole batch."""
+def after_suggest(
+    goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, scores: Sequence[float]
+) -> dict[str, Any]:
+    """The attributes of a batch whose scores are the logs of gains. Without one aim, those have no plain units."""
+    aims = [goal for goal in goals if goal.aims]
+    if len(aims) != 1:
+        return {}
+    (aim,) = aims
+    gains = np.exp(scores)
+    if (sources := choices.sources) and sources.costs:
+        codes = sources.factor.encode([choices.inputs(runs)[sources.name]])[0]
+        gains *= [sources.costs[sources.factor.levels[code]] for code in codes]
+    noise = noise_sd(aim, choices, runs)
     bar, words = _yardstick(aim, noise)
-    expected = f"the expected gain in {aim.name!r} is {gain:.2g}"
-    if gain > _WORTH_A_RUN * bar:
-        return f"Go on: {expected}, beside {words}."
-    return f"You can stop, unless runs are cheap: {expected}, beside {words}. lv.best (lvgp best) names the setting."
+    expected = f"{'these runs are' if len(runs) > 1 else 'this run is'} expected to gain {gains.sum():.3g}"
+    verdict = "Go on" if gains.max() > _WORTH_A_RUN * bar else "You can stop, unless runs are cheap"
+    return {"gain": gains.tolist(), "noise": noise, "advice": f"{verdict}: {expected} in {aim.name!r}, beside {words}."}
 
 
 def _yardstick(aim: Goal, noise: float) -> tuple[float, str]:
     least = _NEGLIGIBLE * aim.spread
     if noise >= least:
         return noise, f"a noise sd of {noise:.3g}"
-    return least, f"{least:.3g}, which is {_NEGLIGIBLE:.0%} of its sd in the table"
+    return least, f"an sd of {aim.spread:.3g} among the runs"

@@ -34,10 +34,7 @@ class Choices:
         self.fits = fits = [goal.fit for goal in goals if goal.fit]
         formulas = given.formulas if given else []
         self.unseen = checks.one_of("unseen", unseen, ("error", "prior"))
-        names = {name for fit in fits for name in fit.schema.by_name}
-        whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
-        if not whole:
-            raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
+        whole = _with_all_inputs(fits)
         self.main = whole[0]
         self.columns = whole[0].schema.by_name
         self.fixed = settings(self.main, fixed, "fixed")
@@ -46,7 +43,7 @@ class Choices:
         self.sources = sources = read_sources(fits, source, costs, self.fixed)
         if sources and not sources.costs:
             self.fixed[sources.name] = sources.counted
-        if given is not None and (stray := [name for name in given.names if name not in names]):
+        if given is not None and (stray := [name for name in given.names if name not in self.columns]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
         self.table = None
         self.region = None
@@ -150,6 +147,20 @@ class Choices:
         keys, done = identities([own, self.done], self.columns.values())
         results = [name for name in table.columns if fold(name) == fold(self.main.schema.response)]
         return own[~np.isin(keys, done) | is_blank(table[results[0]])] if len(results) == 1 else own
+
+
+def main_fit(goals: Sequence[Goal]) -> Result:
+    """The fit whose table is consulted."""
+    return _with_all_inputs([goal.fit for goal in goals if goal.fit])[0]
+
+
+def _with_all_inputs(fits: Sequence[Result]) -> list[Result]:
+    """The one with the most rows first."""
+    names = {name for fit in fits for name in fit.schema.by_name}
+    whole = sorted((fit for fit in fits if set(fit.schema.by_name) == names), key=lambda fit: -len(fit.table))
+    if not whole:
+        raise DataError(f"One of the fits must have all the inputs, which are {listing(sorted(names), 30)}.")
+    return whole
 
 
 def _dated(column: Numeric | Factor, cells: pd.Series) -> pd.Series:

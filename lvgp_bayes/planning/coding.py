@@ -50,7 +50,8 @@ class Coder:
             for fit, own in zip(fits, unseen, strict=True)
         ]
 
-    def __call__(self, frame: pd.DataFrame) -> Coded:
+    def __call__(self, frame: pd.DataFrame, *, lenient: bool = False) -> Coded:
+        """If `lenient`, a formula may have no value."""
         found = []
         for fit, factors in zip(self.fits, self._factors, strict=True):
             x = np.empty((len(frame), len(fit.schema.numeric)))
@@ -60,7 +61,12 @@ class Coder:
             for j, factor in enumerate(factors if len(frame) else ()):
                 codes[:, j] = factor.encode([frame[part.name] for part in factor.columns])[0]
             found.append(Rows.noiseless(fit.schema.scale(x).clip(-1e12, 1e12), codes))
-        return Coded((*found, *(as_rows(formula.of(frame)) for formula in self.formulas)))
+        return Coded((*found, *(as_rows(formula.of(frame, lenient)) for formula in self.formulas)))
+
+    def places(self, frame: pd.DataFrame) -> np.ndarray:
+        """Coordinates in which each range is 1 long, and any two levels are at least that far apart."""
+        coded = self(frame, lenient=True)
+        return np.hstack([np.hstack([rows.x, rows.codes]) for rows in coded.each[: len(self.fits)]])
 
     def knows(self, coded: Coded) -> np.ndarray:
         """Which runs have only levels that every fit has room for."""

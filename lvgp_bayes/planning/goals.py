@@ -78,17 +78,35 @@ class Goal:
             found *= np.abs(1 - self.outcome - mixture.moments()[0])
         return found.clip(0, 1)
 
+    @property
+    def usual_size(self) -> float:
+        """The trials or exposure of the table's typical row."""
+        return float(np.quantile(self.fit.table.size, 0.5, method="lower")) if self.fit else 1.0
+
     def as_measured(self, rows: Rows) -> Rows:
         """With the known noise and the trials or exposure of the table's typical row."""
         if self.fit is None:
             return rows
         table = self.fit.table
         sd = np.full(len(rows), np.sqrt(np.mean(table.rows.sd**2)))
-        return replace(rows, sd=sd, size=np.full(len(rows), np.quantile(table.size, 0.5, method="lower")))
+        return replace(rows, sd=sd, size=np.full(len(rows), self.usual_size))
 
     def limits_in_words(self) -> str:
         bounds = [(">=", self.low), ("<=", self.high), ("==", math.inf if self.outcome is None else self.outcome)]
         return " and ".join(f"{self.name} {sign} {value:g}" for sign, value in bounds if math.isfinite(value))
+
+
+def idle_goals(fits: Any, space: Region | None) -> list[Goal]:
+    """One that asks for nothing, for each fit and then for each formula of the space."""
+    results = _results(fits)
+    found = {fit.schema.response: Goal(fit.schema.response, fit, _spread(fit.table.per_unit)) for fit in results}
+    for formula in space.formulas if space else ():
+        assert space is not None
+        if fold(formula.name) in map(fold, found):
+            raise DataError(f"{formula.name!r} has both a fit and a formula. Leave one of them out.")
+        values = formula.of(space.frame(space.draw(64, np.random.default_rng(0))))
+        found[formula.name] = Goal(formula.name, None, _spread(values))
+    return list(found.values())
 
 
 def read_goals(
@@ -98,14 +116,8 @@ def read_goals(
 
     `maximize` or `target` is that of the one fit which `goals` leaves out.
     """
-    results = _results(fits)
-    found = {fit.schema.response: Goal(fit.schema.response, fit, _spread(fit.table.per_unit)) for fit in results}
-    for formula in space.formulas if space else ():
-        assert space is not None
-        if fold(formula.name) in map(fold, found):
-            raise DataError(f"{formula.name!r} has both a fit and a formula. Leave one of them out.")
-        values = formula.of(space.frame(space.draw(64, np.random.default_rng(0))))
-        found[formula.name] = Goal(formula.name, None, _spread(values))
+    found = {goal.name: goal for goal in idle_goals(fits, space)}
+    fitted = [goal for goal in found.values() if goal.fit]
     if goals is not None and not isinstance(goals, Mapping):
         raise DataError(f"`goals` must be a dict by response, such as {{{next(iter(found))!r}: 'max'}}.")
     for key, wanted in (goals or {}).items():
@@ -116,7 +128,7 @@ def read_goals(
     if maximize is not None and target is not None:
         raise DataError("Give one of `maximize` and `target`, not both.")
     if maximize is not None or target is not None:
-        idle = [one for one in found.values() if one.fit and not one.aims and (len(results) == 1 or not one.limits)]
+        idle = [one for one in found.values() if one.fit and not one.aims and (len(fitted) == 1 or not one.limits)]
         if len(idle) != 1:
             raise DataError(
                 f"It is not clear which response is meant. Give each its goal in `goals` (--goal): {_FORMS}."

@@ -89,12 +89,15 @@ class Judge:
 
 def centre_and_sd(mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
     """From each draw's median and quartiles. A logged response's mean would reward mere doubt."""
-    (part,) = mixture.parts
+    weights = np.concatenate([part.weights for part in mixture.parts])
     quartile = ndtri(0.75)
-    low, middle, high = (part.response.inverse(part.mean + side * quartile * part.sd) for side in (-1, 0, 1))
-    centre = part.weights @ middle
+    low, middle, high = (
+        np.vstack([part.response.inverse(part.mean + side * quartile * part.sd) for part in mixture.parts])
+        for side in (-1, 0, 1)
+    )
+    centre = weights @ middle
     with np.errstate(over="ignore", invalid="ignore"):
-        variance = part.weights @ (((high - low) / (2 * quartile)) ** 2 + (middle - centre) ** 2)
+        variance = weights @ (((high - low) / (2 * quartile)) ** 2 + (middle - centre) ** 2)
     return centre, np.sqrt(np.fmin(variance, 1e300))
 
 

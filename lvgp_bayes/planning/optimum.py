@@ -9,6 +9,8 @@ from lvgp_bayes.planning.steps import step
 
 # The search's steps, in shares of each range.
 _RADII = np.geomspace(0.3, 0.003, 12)
+# The chance of meeting the limits that a setting must have, unless the user gives one.
+CONFIDENCE = 0.95
 # A setting that might be the true optimum has at least this chance of the limits, and lies this many sds from it.
 _OUTSIDE_CHANCE = 0.1
 _OUTSIDE_SDS = 2.0
@@ -67,10 +69,19 @@ class Search:
         risks = (1 - self.confidence) * np.array([1, 0.7, 0.4, 0.1])
         orders = [order for risk in risks for order in self.rankings(1 - risk)]
         finalists = np.unique(np.hstack([order[_FINALISTS[len(order) > _FINALISTS]] for order in orders]))
-        verdict = closer(self.pool.inputs(self.settings[finalists]))
+        return self.group_leaders(finalists, closer(self.pool.inputs(self.settings[finalists])))
+
+    def group_leaders(self, finalists: np.ndarray, verdict: Verdict) -> tuple[np.ndarray, Verdict]:
+        """The best of some settings in each group, best first."""
         order = verdict.ranking(self.confidence)
         order = order[np.sort(np.unique(self.groups()[finalists][order], return_index=True)[1])]
         return finalists[order], verdict.at(order)
+
+    def hopefuls(self, count: int) -> np.ndarray:
+        """The settings with the most hope of beating the best, and of being as good."""
+        order = self.rankings()[0]
+        hope = self.verdict.log_hope(self.verdict.merit[order[0]])
+        return self.settings[np.r_[order[:count], np.argsort(-hope, kind="stable")[:count]]]
 
     def contenders(self, winners: np.ndarray) -> pd.DataFrame:
         """The winners, and then settings that may beat them, drawn in proportion to their hope of it."""

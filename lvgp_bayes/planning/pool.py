@@ -43,6 +43,11 @@ class Pool:
             self._done, self._busy = (region.unit(region.read(runs)) for runs in (choices.done, choices.busy))
         self.coded = choices.coder(frame)
 
+    def include(self, settings: np.ndarray) -> None:
+        """Add some settings to one that is `searched`."""
+        self.settings = distinct(np.vstack([self.settings, settings]))
+        self.coded = self.code(self.settings)
+
     def _points(self, settings: np.ndarray) -> np.ndarray:
         return self._keys[settings[:, 0]] if self.region is None else self.region.unit(settings)
 
@@ -81,9 +86,12 @@ class Pool:
         known_exactly = _among(points, self._done[self.choices.exact], _SAME)
         return np.where(known_exactly, NEVER, self._beside(points, self._busy, repeats))
 
-    def take(self, setting: np.ndarray, objections: np.ndarray) -> np.ndarray:
-        """Count a setting as running, and return the pool's `objections` after that."""
+    def take(self, setting: np.ndarray) -> None:
+        """Count a setting as running."""
         self._busy = np.vstack([self._busy, self._points(setting)])
+
+    def after_taking(self, objections: np.ndarray) -> np.ndarray:
+        """The pool's `objections`, with those that the last setting to be taken adds."""
         return self._beside(self._points(self.settings), self._busy[-1:], objections)
 
     @staticmethod

@@ -7,21 +7,29 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.answers.options import direction, finite
-from lvgp_bayes.common import checks
+from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.common.errors import quiet
 from lvgp_bayes.inference.parallel import one_thread
-from lvgp_bayes.planning import outcomes
+from lvgp_bayes.planning import advice, outcomes
 from lvgp_bayes.planning.acquisition import single_aim
 from lvgp_bayes.planning.acquisition.batch import pick
 from lvgp_bayes.planning.acquisition.strategies import Strategy, typical
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coder
-from lvgp_bayes.planning.goals import read_goals
+from lvgp_bayes.planning.goals import Goal, read_goals
+from lvgp_bayes.planning.judging import Judge
+from lvgp_bayes.planning.optimum import CONFIDENCE, Search
 from lvgp_bayes.planning.pool import Pool
+from lvgp_bayes.planning.problem import Problem
+from lvgp_bayes.planning.robust.settling import settling_runs
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import as_frame
 
 MAX_COUNT = 1000
+# Draws of the parameters in the search for the predicted optimum, and the settings that it hands on.
+_ROUGH_DRAWS = 4
+_HOPEFULS = 64
 
 
 def expected_improvement(
@@ -87,6 +95,8 @@ def suggest(
     pending: Any = None,
     source: Any = None,
     costs: Mapping[Any, float] | None = None,
+    scatter: Mapping[str, Any] | None = None,
+    max_failure_rate: float | None = None,
     strategy: str = "ei",
     unseen: str = "error",
     random_seed: Any = 0,
@@ -125,6 +135,9 @@ def suggest(
     costs : dict, optional
         The cost of one run of each source that can be run. Each run then names its source, and is chosen and scored
         for its gain per unit of cost. Without costs, all runs are of the source that counts.
+    scatter, max_failure_rate
+        As in `lv.best`. The runs are then those that would best settle its choice, and they set every input.
+        The score is the log of the gain that a run's result should bring to that choice.
     strategy : {"ei", "thompson", "explore"}
         "ei" scores a run by the log of the expected improvement that it adds to the best run so far and the batch's
         earlier runs; for several aims, that is of the hypervolume. "thompson" takes the optimum of one random function
@@ -140,6 +153,8 @@ def suggest(
         The inputs, or the candidates' own columns and index. Then `mean`, `sd`, `lower` and `upper`, as `Fit.predict`
         gives them, which for several fits are named as `cost_mean` is; with limits, the `probability` that the
         responses without noise meet them all; and `score`. Where the table has one of these names, ours ends in "_".
+        With one aim and "ei", ``attrs["gain"]`` has each run's expected gain in the aim's units, ``attrs["noise"]``
+        the sd of one measurement, and ``attrs["advice"]`` a sentence that says whether to go on.
 
     Examples
     --------
@@ -154,11 +169,30 @@ def suggest(
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
         choices = Choices(wanted, candidates, given, fixed, unseen, pending, source, costs)
-        chooser = Strategy(strategy, wanted, choices, rng)
-        pool = Pool(choices, choices.done.iloc[chooser.leaders[:4]], rng)
-        settings, scores = pick(pool, chooser, count, rng)
+        if scatter is None and max_failure_rate is None:
+            chooser = Strategy(strategy, wanted, choices, rng)
+            pool = Pool(choices, choices.done.iloc[chooser.leaders[:4]], rng)
+            _include_the_optimum(pool, wanted, rng)
+            settings, scores = pick(pool, chooser, count, rng)
+        else:
+            if strategy != "ei" or costs is not None:
+                raise DataError("With `scatter` or `max_failure_rate`, leave out `strategy` and `costs`.")
+            with quiet():  # The table's own warnings have been given.
+                problem = Problem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
+            pool = Pool(choices, choices.done.iloc[:0], rng)
+            settings, scores = settling_runs(problem.robust_search(CONFIDENCE, None, rng), pool, count)
         runs = pool.frame(settings)
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
-        runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=True) | {"score": scores})
-    runs.attrs |= {"space": str(choices.region)} if choices.region else {}
+        columns = outcomes.predictions(wanted, choices, runs, measured=True)
+        worth = advice.after_suggest(wanted, choices, runs, scores) if strategy == "ei" else {}
+        runs = outcomes.beside(runs, columns | {"score": scores})
+    runs.attrs |= worth | ({"space": str(choices.region)} if choices.region else {})
     return runs
+
+
+def _include_the_optimum(pool: Pool, goals: Sequence[Goal], rng: np.random.Generator) -> None:
+    """An optimum on a limit may beat the runs so far only in a sliver, which a search by the score would miss."""
+    if pool.searched and sum(goal.aims for goal in goals) == 1 and any(goal.limits for goal in goals):
+        search = Search(pool, Judge(goals, pool.choices.coder, _ROUGH_DRAWS), 0.5, None, rng)
+        search.climb()
+        pool.include(search.hopefuls(_HOPEFULS))

@@ -30,6 +30,7 @@ def plot_effect(
     by: str | None = None,
     at: Mapping[str, Any] | None = None,
     levels: Sequence[Any] | None = None,
+    space: Any = None,
     prob: float = 0.95,
     include_noise: bool = False,
     ax: Any = None,
@@ -52,6 +53,8 @@ def plot_effect(
         Values at which to hold other inputs. The rest are averaged over the fit's rows.
     levels : list, optional
         The levels of `by` to draw.
+    space : Space, optional
+        The curves and their averages keep to it.
     prob, include_noise
         As in `Fit.predict`, but by default the band is that of the response without noise. With noise, it
         is that of one measurement at any of the rows that are averaged over.
@@ -72,7 +75,8 @@ def plot_effect(
     if at is not None and (not isinstance(at, Mapping) or any(np.ndim(value) for value in at.values())):
         raise DataError("at must be a dict with one value for each input, such as {'height': 1.5}.")
     fixed = {str(name): value for name, value in (at or {}).items()}
-    effects = [_effect(one, input, by, fixed, levels, prob, include_noise) for one in named.values()]
+    inputs = [Columns(inside(one), space=space) for one in named.values()]
+    effects = [_effect(columns, input, by, fixed, levels, prob, include_noise) for columns in inputs]
     groups = list(dict.fromkeys(level for effect in effects for level in effect.curves))
     colour = dict(zip(groups, style.colours(len(groups)), strict=True))
     width = 5.4 if len(effects) == 1 else 4.2
@@ -126,8 +130,7 @@ def _names(column: Numeric | Factor) -> list[str]:
     return [part.name for part in column.columns] if isinstance(column, Factor) else [column.name]
 
 
-def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> Effect:
-    columns = Columns(inside(fit))
+def _effect(columns: Columns, input: Any, by: Any, at: dict[str, Any], levels: Any, prob: float, noise: bool) -> Effect:
     schema = columns.schema
     training = columns.training
     along, group = _roles(schema, input, by, at)
@@ -149,7 +152,7 @@ def _effect(fit: Fit, input: Any, by: Any, at: dict[str, Any], levels: Any, prob
     else:
         seen = columns.fit.table.x[order, places[0]]
         steps = int(np.clip(_POINTS // len(kept), _FEWEST_STEPS, _MOST_STEPS)) if others else STEPS
-        grid = np.linspace(along.low, along.high, steps)
+        grid = np.linspace(*columns.ends(along), steps)
         if group:
             # A level with one value of this input, such as a control at dose 0, needs that value on the grid.
             own = [np.unique(seen[_matching(training, level)]) for level in by_level]

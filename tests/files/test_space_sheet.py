@@ -37,14 +37,14 @@ def test_a_space_reads_back_as_it_was_written(tmp_path, name):
     else:
         lv.write_table(as_table(inputs, rules), path)
     inputs["mixed"] = ["1", "2", "a"]
-    assert read_space(path) == (inputs, rules)
+    assert read_space(path) == (inputs, rules, {})
 
 
 def test_a_space_as_a_person_types_it(saved):
     text = "Name;Min;Max;Step;Values;Unit\r\n"
     text += "share;10%;62,5%;2,5%;;\r\nsalt;-;-;;K;\r\n;;;;Li;\r\n\r\np;1.000;2.500;;;bar\r\n"
     inputs = {"share": lv.Range(0.1, 0.625, step=0.025), "salt": ["K", "Li"], "p": lv.Range(1000, 2500)}
-    assert read_space(saved(text)) == (inputs, [])
+    assert read_space(saved(text)) == (inputs, [], {})
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_likely_slip_is_remarked_on(read, text, remark):
 
 
 def test_one_date_shows_the_order_of_all(saved):
-    inputs, _ = read_space(saved("input,low,high\nday,03/01/2024,25/03/2024"))
+    inputs, *_ = read_space(saved("input,low,high\nday,03/01/2024,25/03/2024"))
     assert inputs["day"].low == datetime.datetime(2024, 1, 3)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.acquisition.strategies import Score, Strategy
 from lvgp_bayes.planning.coding import Coded
-from lvgp_bayes.planning.pool import NEVER, Pool
+from lvgp_bayes.planning.pool import HOPELESS, NEVER, Pool
 from lvgp_bayes.planning.space.region import Region
 
 # Of more candidates than this, a rough score picks those that get the full one.
@@ -24,7 +24,11 @@ _FEWER_RADII = (0.2, 0.08, 0.03, 0.01)
 
 def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -> tuple[np.ndarray, list[float]]:
     """The settings and their scores."""
-    objections = pool.objections(pool.settings)
+
+    def objections_to(settings: np.ndarray, coded: Coded) -> np.ndarray:
+        return np.maximum(pool.objections(settings), HOPELESS * strategy.hopeless(coded))
+
+    objections = objections_to(pool.settings, pool.coded)
     bounds = np.full(len(pool.settings), np.inf)
     picked = pool.coded[:0]
     chosen: list[np.ndarray] = []
@@ -34,25 +38,26 @@ def pick(pool: Pool, strategy: Strategy, count: int, rng: np.random.Generator) -
         objections[np.lexsort([-rough(pool.coded), objections])[_SHORTLIST:]] = NEVER
     while len(picked) < count:
         if (kind := objections.min()) == NEVER:
-            raise DataError(_too_few(count, len(picked), pool.region))
+            raise DataError(too_few(count, len(picked), pool.region))
         score = strategy.score(picked, pool.coded)
         left = np.flatnonzero(objections == kind)
         values = _lazily(score, pool.coded, left, bounds) if strategy.diminishes else score(pool.coded[left])
         settings = pool.settings[left]
         for radius in radii if pool.searched else ():
             settings, values = _climb(
-                pool, score, settings, values, radius, lambda new: pool.objections(new) <= kind, rng
+                pool, score, settings, values, radius, lambda *new: objections_to(*new) <= kind, rng
             )
         chosen.append(settings[values.argmax(keepdims=True)])
         scores.append(strategy.shown(float(values.max())))
         picked = picked.stack(pool.code(chosen[-1]))
-        objections = pool.take(chosen[-1], objections)
+        pool.take(chosen[-1])
+        objections = pool.after_taking(objections)
     return np.vstack(chosen), scores
 
 
 def _climb(
     pool: Pool, score: Score, settings: np.ndarray, values: np.ndarray, radius: float,
-    allowed: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator,
+    allowed: Callable[[np.ndarray, Coded], np.ndarray], rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """The best of some scored settings, and their neighbours."""
     assert pool.region is not None
@@ -61,8 +66,9 @@ def _climb(
     # Wide steps explore several local maxima, and the short ones refine only the best.
     starts = top if radius > 0.05 else top[np.arange(len(top)) // 3]
     new = pool.region.neighbours(settings[starts], _NEIGHBOURS, radius, rng)
-    new = new[allowed(new)]
-    return np.vstack([settings[top], new]), np.r_[values[top], score(pool.code(new)) if len(new) else []]
+    coded = pool.code(new)
+    kept = allowed(new, coded)
+    return np.vstack([settings[top], new[kept]]), np.r_[values[top], score(coded[kept]) if kept.any() else []]
 
 
 def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -79,7 +85,7 @@ def _lazily(score: Score, pool: Coded, left: np.ndarray, bounds: np.ndarray) -> 
     return values
 
 
-def _too_few(count: int, found: int, region: Region | None) -> str:
+def too_few(count: int, found: int, region: Region | None) -> str:
     way = "Give more candidates" if region is None else "Give a wider or finer space= (--space)"
     return (
         f"Runs asked for: {count}, and settings to choose from: {found}, not counting duplicates, runs that are "

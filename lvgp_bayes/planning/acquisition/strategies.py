@@ -18,6 +18,8 @@ STRATEGIES = ("ei", "thompson", "explore")
 _DRAWS = 48
 # The same in a first sieve of many candidates.
 _ROUGH_DRAWS = 8
+# A run with less chance of meeting the limits is proposed only when no other is left.
+_HOPELESS = 0.01
 # The most finished runs that a new one must beat. They are drawn jointly, at a cubic cost.
 _MOST_DONE = 32
 # The same for pending runs.
@@ -117,6 +119,14 @@ class Strategy:
             quick = len(predictors[k].weights) > 1
             own = single_aim.log_improvement(predictors[k], self.goal.sign, rivals, self._best, seed, quick=quick)
         return lambda rows: own(rows.of(k))
+
+    def hopeless(self, runs: Coded) -> np.ndarray:
+        """Which runs all but surely miss the limits. Where little is left to gain, the score alone may favour one."""
+        chance = np.ones(len(runs))
+        for k in self.used if len(runs) else ():
+            if self.goals[k].limits:
+                chance *= self.goals[k].chance(self.choices.coder.predictors(_ROUGH_DRAWS)[k], runs.of(k))
+        return chance < _HOPELESS
 
     def rough(self, pool: Coded) -> Score | None:
         """A cheaper score for the first pick, if there is one."""

@@ -28,12 +28,12 @@ class KnownFormula:
                 columns[formula] = formula.function(columns)
         return np.asarray(columns[self])
 
-    def of(self, runs: pd.DataFrame) -> np.ndarray:
+    def of(self, runs: pd.DataFrame, lenient: bool = False) -> np.ndarray:
         if not len(runs):
             return np.empty(0)
         with np.errstate(all="ignore"):
             values = self({name: axis.read(runs[name]) for name, axis in self.axes.items()})
-        if len(undefined := np.flatnonzero(~np.isfinite(values))):
+        if not lenient and len(undefined := np.flatnonzero(~np.isfinite(values))):
             where = ", ".join(f"{name} = {runs[name].iloc[undefined[0]]}" for name in self.axes)
             raise DataError(f"The formula {self.name!r}, {self.text}, has no finite value at {where}.")
         return values

@@ -84,7 +84,7 @@ class Region:
             columns = {axis.name: axis.read(frame[axis.name]) for axis in self.axes if axis.name in rule.names}
             return ~np.broadcast_to(rule.condition.holds(columns, _ROUGHLY), len(frame))
 
-        found = [Demand(rule.text, rule.names, partial(against, rule)) for rule in self.rules]
+        found = [Demand(f"the rule {rule.text}", rule.names, partial(against, rule)) for rule in self.rules]
         for axis in self.axes:
             ends = None if isinstance(axis, Levels) else (axis.low, axis.high)
             words = f"{axis.name!r} {'from' if isinstance(axis, Span) else 'among'} {axis}"

@@ -75,7 +75,7 @@ class Space:
 
     @classmethod
     def read(cls, path: PathLike) -> "Space":
-        """Read a TOML file of at most 1 MiB, with a list `constraints` and a table `inputs`.
+        """Read a TOML file of at most 1 MiB, with a list `constraints` and the tables `inputs` and `formulas`.
 
         In it, a range is written ``temp = { low = 30, high = 110, step = 5 }``, and a list as it is in Python.
         """

@@ -26,18 +26,23 @@ _RULES = r"con\w*s?tr\w*|rules?|where|conditions?|restrictions?"
 _FORM = 'Write a range as temp = { low = 30, high = 110, step = 5 }, and a list as salt = ["K", "Li"].'
 
 
-def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
+def read_space(path: PathLike) -> tuple[dict[str, Any], Any, dict[str, Any]]:
     """The arguments of `Space`. A workbook's sheet is named as FILE#SHEET, unless it is called "space"."""
     file, sheet = file_and_sheet(path)
     if sheet is not None or _is_table(file):
         return _read_table(file, sheet)
     document = _document(path)
     rules = document.pop("constraints", [])
+    formulas = document.pop("formulas") if _has_formulas(document) else {}
+    if isinstance(formulas.get("constraints"), list):  # To TOML, a line below the heading belongs to it.
+        raise DataError("`constraints` stands under [formulas]. Move it to the top of the file.")
     inputs = document
     if isinstance(document.get("inputs"), dict):
         inputs = document.pop("inputs")
         if document:
-            raise DataError(f"it has {listing(document)} outside [inputs], where only `constraints` belongs.")
+            raise DataError(
+                f"it has {listing(document)} outside [inputs], where only `constraints` and [formulas] belong."
+            )
         # To TOML, a line below the heading belongs to it.
         if rules and "constraints" in inputs:
             raise DataError("it has `constraints` twice. Put all the rules in one list, at the top.")
@@ -46,7 +51,13 @@ def read_space(path: PathLike) -> tuple[dict[str, Any], Any]:
         raise DataError(f"it has no inputs. {_FORM}")
     if not isinstance(rules, list | str):
         raise DataError('`constraints` must be a list of rules, such as constraints = ["a + b <= 1"].')
-    return {name: _input(name, given) for name, given in inputs.items()}, rules
+    return {name: _input(name, given) for name, given in inputs.items()}, rules, formulas
+
+
+def _has_formulas(document: dict[str, Any]) -> bool:
+    """As against an input of that name."""
+    table = document.get("formulas")
+    return isinstance(table, dict) and ("inputs" in document or not set(table) <= {*_KEYS, "values", "levels"})
 
 
 def file_and_sheet(path: PathLike) -> tuple[str, str | None]:
@@ -64,7 +75,7 @@ def _is_table(path: str) -> bool:
     return False
 
 
-def _read_table(path: str, sheet: str | None) -> tuple[dict[str, Any], list[str]]:
+def _read_table(path: str, sheet: str | None) -> tuple[dict[str, Any], list[str], dict[str, str]]:
     notes: list[str] = []
     content = content_of(path)
     if content.startswith(SIGNATURES):

@@ -1,7 +1,7 @@
 """A space as a table, such as a sheet of the workbook that holds the runs.
 
-A row gives an input's range or one of its values, and may also give a rule. A label goes in quotes where it would
-otherwise be read as something else.
+A row gives an input's range or one of its values, and may also give a rule. Another may name a known formula.
+A label goes in quotes where it would otherwise be read as something else.
 """
 
 import datetime
@@ -25,9 +25,12 @@ from lvgp_bayes.tables import BLANK
 from lvgp_bayes.tables.dates import ORDERS, looks_like_date, readings
 
 COLUMNS = ("input", "low", "high", "step", "log", "value", "rule")
+# Few spaces have known formulas, so that column is written only for those.
+_READ = (*COLUMNS, "formula")
 _SPELLINGS = {name: name for name in COLUMNS} | {
     "inputs": "input", "name": "input", "factor": "input", "min": "low", "max": "high", "values": "value",
     "level": "value", "levels": "value", "rules": "rule", "constraint": "rule", "constraints": "rule",
+    "formula": "formula", "formulas": "formula",
 }  # fmt: skip
 _REMARKS = {"unit", "units", "note", "notes", "comment", "comments", "description", "remark", "remarks"}
 _TRUTHS = dict.fromkeys(["true", "yes", "y", "x", "1", "log"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
@@ -55,7 +58,9 @@ class _Cell:
 _Row = dict[str, _Cell]
 
 
-def as_table(inputs: Mapping[str, Any], rules: Iterable[str]) -> pd.DataFrame:
+def as_table(
+    inputs: Mapping[str, Any], rules: Iterable[str], formulas: Mapping[str, str] | None = None
+) -> pd.DataFrame:
     """The sheet for the arguments of a `Space`."""
     rows: list[dict[str, Any]] = []
     for name, given in inputs.items():
@@ -68,8 +73,10 @@ def as_table(inputs: Mapping[str, Any], rules: Iterable[str]) -> pd.DataFrame:
         else:
             values = given if isinstance(given, list) else [given]
             rows += [{"input": name, "value": _written(value, values)} for value in values]
+    rows += [{"input": name, "formula": text} for name, text in (formulas or {}).items()]
     rows += [{"rule": rule} for rule in rules]
-    return pd.DataFrame([[row.get(name) for name in COLUMNS] for row in rows], columns=list(COLUMNS), dtype=object)
+    columns = _READ if formulas else COLUMNS
+    return pd.DataFrame([[row.get(name) for name in columns] for row in rows], columns=list(columns), dtype=object)
 
 
 def _written(value: Any, values: Sequence[Any]) -> Any:
@@ -90,16 +97,22 @@ def _is_list(text: str) -> bool:
     return bool(re.search(r"[;|\n]|,(?![0-9])|(?<![0-9]),|,.*,", text))
 
 
-def from_grid(grid: Grid, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
+def from_grid(grid: Grid, notes: list[str]) -> tuple[dict[str, Any], list[str], dict[str, str]]:
     """The arguments of a `Space`."""
     rows = _rows(grid, notes)
     reader = _Reader([row[key] for row in rows for key in ("low", "high", "step", "value")], grid.delimiter)
     by_input: dict[str, list[_Row]] = {}
+    formulas: dict[str, str] = {}
     name = None
     for row in rows:
         has_range = not all(row[key].is_empty for key in ("low", "high", "step"))
         if has_range and row["value"].is_empty:
             row["value"] = _Cell("", row["value"].address)
+        if not row["formula"].is_empty:
+            if has_range or row["value"].text or row["input"].is_empty or row["input"].text in formulas:
+                raise row["formula"].refusal("which needs a row of its own, with a new name and no range or value.")
+            formulas[row["input"].text] = row["formula"].text
+            continue
         if not has_range and row["value"].is_empty and row["input"].is_empty:
             continue  # The row has only a rule.
         if not row["input"].is_empty:
@@ -118,7 +131,7 @@ def from_grid(grid: Grid, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
         for other in get_close_matches(name, [one for one in lists if len(lists[one]) > 1], 1, _ALIKE):
             cell = by_input[name][0]["input"].address
             notes.append(f"{name!r} in cell {cell} was read as an input of its own. If it is {other!r}, correct it.")
-    return inputs, rules
+    return inputs, rules, formulas
 
 
 def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
@@ -129,7 +142,7 @@ def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
             break
     else:
         raise DataError(f"it is not a table of a space. {_FORM}")
-    if twice := [key for key in COLUMNS if keys.count(key) > 1]:
+    if twice := [key for key in _READ if keys.count(key) > 1]:
         raise DataError(f"it has the column {twice[0]!r} twice.")
     filled = grid.filled()
     if above := [line for line in range(header) if filled[line].any()]:
@@ -142,7 +155,7 @@ def _rows(grid: Grid, notes: list[str]) -> list[_Row]:
         texts = grid.row(i)
         if i <= header or texts == titles or (filled[i].sum() == 1 and texts[0].startswith("# ")):
             continue
-        row = {key: _Cell("", f"{key!r} of line {grid.lines[i]}") for key in COLUMNS}
+        row = {key: _Cell("", f"{key!r} of line {grid.lines[i]}") for key in _READ}
         for j, (key, title, text) in enumerate(zip(keys, titles, texts, strict=True)):
             cell = _Cell(text, address(grid.lines[i], grid.positions[j]), bool(grid.stored[i, j]))
             if key:
