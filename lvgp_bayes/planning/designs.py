@@ -1,5 +1,6 @@
 """First runs. Each group of inputs that rules tie together is filled alone, and the groups are then paired off."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,8 @@ def design(space: Any, count: int, *, response: str | Sequence[str] | None = "y"
     ----------
     space : Space, or the name of its file
     count : int
-        The number of runs, at most 1,000. No run is repeated unless the space has too few.
+        The number of runs, at most 1,000. No run is repeated unless the space has too few, or a level that a rule
+        ties to one amount, such as a control, has too few for its share.
     response : str, list of str or None
         The empty columns in which to write the results.
     random_seed : int, numpy.random.Generator or None
@@ -47,13 +49,14 @@ def design(space: Any, count: int, *, response: str | Sequence[str] | None = "y"
     checks.check_size("Runs in a design", checks.whole_number("count", count), MAX_COUNT, "Ask for fewer.")
     empty = _responses(response, region.names)
     parts = region.parts()
+    sizes = [math.inf if part.listed is None else len(part.listed) for part in parts]
     with one_thread():
-        filled = [_filled(part, count, rng) for part in parts]
+        filled = [_filled(part, count, math.prod(sizes[:i] + sizes[i + 1 :]), rng) for i, part in enumerate(parts)]
         orders = _paired([_Likeness(part, own) for part, own in zip(parts, filled, strict=True)], rng)
     frames = [part.frame(own[order]) for part, own, order in zip(parts, filled, orders, strict=True)]
     runs = pd.concat(frames, axis="columns")[region.names].iloc[rng.permutation(count)].reset_index(drop=True)
     if repeats := runs.duplicated().sum():
-        warn(f"The space has few settings, so {repeats} of the {count} runs repeat another.")
+        warn(f"The space, or a level in it, has few settings, so {repeats} of the {count} runs repeat another.")
     if short := [a.name for a in region.axes if isinstance(a, Levels) and runs[a.name].nunique(False) < a.size]:
         warn(f"Some levels of {listing(short)} get no run, since there are too few runs or a rule forbids them.")
     return runs.assign(**dict.fromkeys(empty, np.nan))
@@ -74,8 +77,21 @@ def _is_stepwise(axis: Axis, count: int) -> bool:
     return not isinstance(axis, Span) or axis.size <= max(count // 2, 2)
 
 
-def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` settings that cover a region."""
+def _copies(pool: np.ndarray, labels: np.ndarray, count: int, others: float) -> np.ndarray:
+    """How often each setting may occur. A level with few, such as a control at dose 0, needs copies for its share.
+
+    Copies are different runs as long as the `others`, the settings of the other inputs, tell them apart. Beyond
+    that only a level that pins a number is repeated, and only if the design is not meant to hold every run.
+    """
+    needed = np.ones(len(pool))
+    for codes in pool[:, labels].T:
+        _, level, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+        needed = np.maximum(needed, np.ceil(count / len(sizes) / sizes)[level])
+    return np.minimum(needed, others) if labels.all() or count >= len(pool) * others else needed
+
+
+def _filled(part: Region, count: int, others: float, rng: np.random.Generator) -> np.ndarray:
+    """`count` settings that cover a region, beside `others` settings of the other inputs."""
     if not part.rules:
         (axis,) = part.axes
         if isinstance(axis, Levels) or (axis.size <= count and not axis.log):
@@ -96,22 +112,24 @@ def _filled(part: Region, count: int, rng: np.random.Generator) -> np.ndarray:
     unit /= np.where(labels, 1, np.maximum(np.ptp(unit, axis=0), 1e-9))
     apart = count ** (-2 / max((~labels).sum(), 1))
 
+    copies = _copies(pool, labels, count, others)
+
     def crowding(i: int) -> np.ndarray:
         gaps = np.where(labels, 0.5 * (unit != unit[i]), np.abs(unit - unit[i]))
         same = (gaps[:, stepwise] == 0) @ np.where(labels, 1, 0.1)[stepwise]
         squares = (gaps**2).sum(axis=1)
         # Runs repel each other in the whole region, and along each number alone.
         alone = np.exp(-count * gaps[:, ~stepwise]).sum(axis=1) / max((~stepwise).sum(), 1)
-        return (
-            _BALANCE * same * (1 + same) + (apart / (squares + 0.2 * apart)) ** 2 + 3 * alone + _REPEAT * (squares == 0)
-        )
+        repulsion = (apart / (squares + 0.2 * apart)) ** 2 + 3 * alone
+        return _BALANCE * same * (1 + same) + np.where((squares == 0) & (copies > 1), 0, repulsion)
 
     chosen: list[int] = []
     total = 1e-9 * rng.random(len(pool))
     for step in range(count * (6 if count <= _MOST_POLISHED else 2)):
         if len(chosen) == count:
             total -= crowding(chosen.pop(0))
-        chosen.append(int(total.argmin()) if step else int(rng.integers(len(pool))))
+        repeats = np.bincount(np.array(chosen, int), minlength=len(pool)) // copies
+        chosen.append(int((total + _REPEAT * repeats).argmin()) if step else int(rng.integers(len(pool))))
         total += crowding(chosen[-1])
     return pool[chosen]
 

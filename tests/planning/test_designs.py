@@ -105,3 +105,15 @@ def test_every_designed_or_suggested_run_obeys_its_space(wide_fit, rules, steps,
 @given(**SPACES)
 def test_every_run_obeys_many_more_spaces(wide_fit, rules, steps, degrees, ask, seed):
     obeys(wide_fit, rules, steps, degrees, ask, seed)
+
+
+def test_a_level_that_is_tied_to_an_amount_of_zero_gets_its_share():
+    space = lv.Space(
+        {"additive": ["none", "A", "B"], "amount": lv.Range(0, 5, step=0.5), "heat": lv.Range(20, 80, step=10)},
+        ["if additive == 'none' then amount == 0", "if additive != 'none' then amount > 0"],
+    )
+    runs = lv.design(space, 18)
+    assert runs["additive"].value_counts().tolist() == [6, 6, 6]
+    assert not runs.duplicated().any()
+    with pytest.warns(lv.DataWarning, match="13 of the 60 runs repeat"):
+        assert lv.design(space, 60)["additive"].value_counts().tolist() == [20, 20, 20]
