@@ -42,8 +42,10 @@ from .plots.forest import plot_distances as plot_distances
 from .plots.latent import plot_latent as plot_latent
 from .plots.latent_density import plot_latent_density as plot_latent_density
 from .plots.pareto import plot_pareto as plot_pareto
+from .plots.residuals import plot_residuals as plot_residuals
 from .plots.response_map import plot_response_map as plot_response_map
 from .plots.sensitivity import plot_sobol as plot_sobol
+from .plots.survival import plot_survival as plot_survival
 from .reports.page import report as report
 from .results.fit import Fit as Fit
 from .results.fit import load as load

@@ -90,6 +90,8 @@ class _Estimator(BaseEstimator):
             given = options[role]
             names = self._names(list(given) if isinstance(given, Mapping) else given, frame)
             options[role] = dict(zip(names, given.values(), strict=True)) if isinstance(given, Mapping) else names
+        if not isinstance(options.get("noise_by", False), bool | np.bool_):
+            options["noise_by"] = self._names(options["noise_by"], frame)
         if method == "auto":
             self.result_ = auto(data, name, **{key: options[key] for key in _ROLES & set(options)}, **run)
             return self
@@ -155,9 +157,11 @@ class LVGPRegressor(RegressorMixin, _Estimator):
         0 for a deterministic simulator, or a known sd.
     response_transform : {None, "log", "power"}
         The `transform` of `lv.LVGP`, a name that scikit-learn keeps for transformers.
-    family : {"normal", "student_t", "poisson", "negative_binomial"}
+    family : {"normal", "student_t", "poisson", "negative_binomial", "ordinal"}
     limits : (low, high), optional
         As in `lv.LVGP`.
+    noise_by : bool, or list of str or int, optional
+        As in `lv.LVGP`, with the columns by name or by position.
     starts : int, optional
         As in `LVGP.fit`.
     draws, tune, chains
@@ -189,6 +193,7 @@ class LVGPRegressor(RegressorMixin, _Estimator):
     response_transform: str | None = None
     family: str = "normal"
     limits: Any = None
+    noise_by: Any = None
 
     def _target(self, y: Any) -> tuple[np.ndarray, dict[str, Any]]:
         values = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
@@ -197,7 +202,7 @@ class LVGPRegressor(RegressorMixin, _Estimator):
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The predictive mean of each row and, with `return_std`, the sd of a new measurement there."""
         check_is_fitted(self, "result_")
-        found = self.result_.predict(self._frame(X, reset=False), include_noise=return_std, unseen=self.unseen)
+        found = self.result_.predict(self._frame(X, reset=False), include_noise=True, unseen=self.unseen)
         mean, sd = found["mean"].to_numpy(copy=True), found["sd"].to_numpy(copy=True)
         return (mean, sd) if return_std else mean
 

@@ -14,6 +14,7 @@ from scipy.optimize import nnls
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
+from lvgp_bayes.likelihoods import expected
 from lvgp_bayes.results import MOST_DRAWS, Component, Predictor
 from lvgp_bayes.tables import Rows
 
@@ -79,7 +80,7 @@ class _Sums(NamedTuple):
         step = self.batch
         parts = [component.conditional.moments(rows[first : first + step]) for first in range(0, len(rows), step)]
         mean, variance = np.hstack(parts)
-        return self.total(component.response.moments(mean, np.sqrt(variance))[0])
+        return self.total(component.conditional.expected(rows).mean(mean, np.sqrt(variance)))
 
 
 def as_rows(points: np.ndarray, n_numeric: int) -> Rows:
@@ -167,12 +168,12 @@ def _together(sums: _Sums, component: Component, count: int, rng: np.random.Gene
     if not count:
         return Averages(sums.mean(component), np.empty((0, len(sums.points))))
     signal = component.conditional.sample(sums.rows(), count, rng)
-    return Averages(sums.mean(component), sums.total(component.response.inverse(signal)))
+    return Averages(sums.mean(component), sums.total(component.conditional.expected(sums.rows()).inverse(signal)))
 
 
 def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generator, chunk: int) -> Averages:
     """All cells get the same normal numbers, so that a band along a curve is smooth."""
-    _, response, conditional = component
+    conditional = component.conditional
     cells = len(sums.points)
     size = len(sums.vector)
     means = np.empty((cells, size))
@@ -192,9 +193,15 @@ def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generat
         roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
     half = rng.standard_normal(((count + 1) // 2, size))
     shocks = np.vstack([half, -half])[:count]
-    vector = sums.vector
-    draws = [response.inverse(mean + shocks @ root.T) @ vector for mean, root in zip(means, roots, strict=True)]
-    return Averages(response.moments(means, np.sqrt(variances))[0] @ vector, np.column_stack(draws))
+    scatters = (
+        np.zeros((cells, size))
+        if conditional.response.linear
+        else conditional.scatter_of(sums.rows()).reshape(cells, size)
+    )
+    responses = [expected(conditional.response, scatter) for scatter in scatters]
+    centres = expected(conditional.response, scatters).mean(means, np.sqrt(variances))
+    draws = (one.inverse(mean + shocks @ root.T) for one, mean, root in zip(responses, means, roots, strict=True))
+    return Averages(centres @ sums.vector, np.column_stack([drawn @ sums.vector for drawn in draws]))
 
 
 def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng: np.random.Generator) -> _Sums:

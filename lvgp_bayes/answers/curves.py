@@ -44,10 +44,10 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
     batches = [one.parts for _, one in columns.fit.predictor((), most).batches(rows, noise is not None)]
     parts = []
     for pieces in zip(*batches, strict=True):
-        both = np.concatenate([(piece.mean, piece.sd) for piece in pieces], axis=-1)
-        by_row = zip(weights, np.split(both, len(weights), axis=-1), strict=True)
-        size = None if noise is None else np.ones(both.shape[-1] // len(weights))
-        parts += [Part(pieces[0].response, weight * pieces[0].weights, own[0], own[1], size) for weight, own in by_row]
+        every = np.concatenate([(piece.mean, piece.sd, piece.scatter) for piece in pieces], axis=-1)
+        size = None if noise is None else np.ones(every.shape[-1] // len(weights))
+        for weight, (mean, sd, scatter) in zip(weights, np.split(every, len(weights), axis=-1), strict=True):
+            parts.append(Part(pieces[0].response, weight * pieces[0].weights, mean, sd, size, scatter))
     mixture = Mixture(parts)
     tail = (1 - prob) / 2
     return pd.DataFrame(

@@ -12,14 +12,14 @@ from lvgp_bayes.answers.options import direction, finite, settings
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
 from lvgp_bayes.results import Fit, Result, inside
-from lvgp_bayes.tables import Label, Rows, as_frame, name_rows
+from lvgp_bayes.tables import Label, Rows, as_frame, as_numbers, name_rows
 
 # A contrast is averaged over a random sample of at most this many of the fit's rows.
 _AVERAGED = 300
 
 
 def probability_above(
-    fit: Fit, new: Any, threshold: float, *, include_noise: bool = True, unseen: str = "error"
+    fit: Fit, new: Any, threshold: Any, *, include_noise: bool = True, unseen: str = "error"
 ) -> pd.Series:
     """The probability that each row's response exceeds a threshold. It is exact for each draw of the parameters.
 
@@ -27,8 +27,8 @@ def probability_above(
     ----------
     fit : Fit
     new : DataFrame, or anything that converts to one
-    threshold : float
-        In the user's units, also for a logged response.
+    threshold : float, or one for each row
+        In the user's units, also for a logged response. Several are matched to the rows by position.
     include_noise, unseen
         As in `Fit.predict`. By default the question is whether one new measurement passes.
 
@@ -41,12 +41,22 @@ def probability_above(
     """
     fitted = inside(fit)
     frame = as_frame(new)
-    bar = np.array(finite("threshold", threshold))
+    bar = _thresholds(threshold, frame.index)
     rows, labels = fitted.encode(frame, include_noise, unseen)
     result = np.empty(len(frame))
     for chosen, mixture in fitted.predictor(labels).batches(rows, include_noise):
-        result[chosen] = mixture.above(bar)
+        result[chosen] = mixture.above(bar[chosen])
     return pd.Series(result.clip(0, 1), frame.index, name="probability_above")
+
+
+def _thresholds(given: Any, index: pd.Index) -> np.ndarray:
+    if np.ndim(given) == 0:
+        return np.full(len(index), finite("threshold", given))
+    if np.shape(given) != (len(index),):
+        raise DataError(f"threshold must be one number, or one for each of {len(index)} rows, not {np.shape(given)}.")
+    if isinstance(given, pd.Series) and not given.index.equals(index) and given.index.isin(index).all():
+        raise DataError("The thresholds' index is in another order than the rows'. Align them, or pass a plain array.")
+    return as_numbers(pd.Series(np.asarray(given), index, name="threshold"))
 
 
 def probability_best(

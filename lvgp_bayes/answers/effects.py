@@ -8,6 +8,7 @@ import pandas as pd
 
 from lvgp_bayes.answers.averages import Averages, average
 from lvgp_bayes.answers.columns import Columns
+from lvgp_bayes.answers.noise_sd import average_sd
 from lvgp_bayes.answers.options import direction
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError, checks, listing, warn
@@ -36,6 +37,7 @@ def effects(
     fit: Fit,
     inputs: str | Sequence[str] | None = None,
     *,
+    of: str = "mean",
     values: Any = None,
     versus: Any = None,
     maximize: bool | None = None,
@@ -57,6 +59,8 @@ def effects(
     fit : Fit
     inputs : str or list of str, optional
         Several give each combination of their levels. By default each input is taken in turn.
+    of : {"mean", "sd"}
+        With "sd", it is the noise's sd at each level, and ``maximize=False`` adds the chance of being the steadiest.
     values : list, or dict of input to list, optional
         The values or levels to take. By default a number takes its own values if it has at most 8, and otherwise 5
         even steps over its range.
@@ -92,6 +96,7 @@ def effects(
     prob = checks.probability("prob", prob)
     draws = checks.whole_number("draws", draws, 2)
     seed = checks.seed_of(random_seed)
+    checks.one_of("of", of, ("mean", "sd"))
     sign = None if maximize is None else direction(maximize)
     names = columns.schema.names if inputs is None else inputs
     chosen = [columns.find(name) for name in (names if pd.api.types.is_list_like(names) else [names])]
@@ -111,7 +116,11 @@ def effects(
         cells, index = crossed(group)
         settings, kept, _, said = spread(columns, cells, columns.background(over, cells))
         joint = kept.sum() <= _MOST_JOINT or sign is not None or bool(reference)
-        found = average(columns, settings, draws, np.random.default_rng(seed), joint=joint, share=1 / len(groups))
+        if of == "sd":
+            found, more = average_sd(columns, settings, np.random.default_rng(seed))
+            said += more
+        else:
+            found = average(columns, settings, draws, np.random.default_rng(seed), joint=joint, share=1 / len(groups))
         if reference:
             table = _differences(found, index[kept], _partners(columns, group, reference, cells[kept]), prob, said)
         else:

@@ -166,7 +166,7 @@ def _build(
         rows, own = data, arguments
         if key == "linear":
             # What a line cannot follow is noise to it, even where the readings are exact.
-            rows, own = data.drop(columns=[sds] if sds else []), arguments | {"noise": "estimate"}
+            rows, own = data.drop(columns=[sds] if sds else []), arguments | {"noise": "estimate", "noise_by": False}
         try:
             model = MODELS[key](rows, response, **own, **as_keywords(structure_for(key, shape)))
         except DataError as error:

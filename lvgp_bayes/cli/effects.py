@@ -16,6 +16,7 @@ from lvgp_bayes.cli.options import option, take
 @click.argument("columns", nargs=-1, metavar="[COLUMN ...]")
 @click.option("--maximize", is_flag=True, help="Add the probability that each level has the largest response.")
 @click.option("--minimize", is_flag=True, help="Add the probability that each level has the smallest response.")
+@option("--of", type=click.Choice(["mean", "sd"]), help="The response's mean, or its noise's sd. [default: mean]")
 @option("--versus", metavar="LEVEL", help="Give differences from this level. COL=LEVEL also names its column.")
 @click.option("--values", multiple=True, metavar="COL=A,B", help="The values or levels to take. May be repeated.")
 @option("--space", metavar="FILE", help="Keep the levels and the averages to this space.")
@@ -68,7 +69,7 @@ def effects(
         versus=reference,
         space=space and lv.Space.read(space),
         maximize=maximize if maximize or minimize else None,
-        **take(options, "prob", "draws", "random_seed"),
+        **take(options, "of", "prob", "draws", "random_seed"),
     )
     own = found.index.to_frame(index=False)
     # A file's column has one type, and the levels of several inputs may not.

@@ -62,7 +62,8 @@ def fit(
     """Fit a model to a table, save it, and print what it found and how it does on held-out rows.
 
     TABLE is delimited text, a workbook or Parquet. A row with a blank response is a run that failed or is running.
-    With --response given more than once, each is fitted, and none is another's input.
+    With --response given more than once, each is fitted, and none is another's input. Then --family, --limits and
+    their kin may name one, as in --family wear=ordinal.
     """
     shape = take_structure(options)
     settings = take(options, *shared.SEARCH, *shared.SAMPLER, "wild")

@@ -8,7 +8,7 @@ import click
 # Spelled out, so that --help need not import the models. A test holds them equal to the library's.
 MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric", "linear")
 METHODS = ("mle", "map", "nuts", "auto")
-FAMILIES = ("normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial")
+FAMILIES = ("normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial", "ordinal")
 
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
@@ -49,6 +49,19 @@ def refuse(options: Mapping[str, Any], reason: str) -> None:
             raise click.UsageError(f"{'/'.join([parameter.opts[-1], *parameter.secondary_opts])} {reason}.")
 
 
+class _Family(click.Choice):
+    """A family, perhaps after the name of the response that it is for."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        response, sign, family = value.rpartition("=")
+        return response + sign + super().convert(family, param, ctx)
+
+
+def by_response(name: str, **settings: Any) -> Decorator:
+    """An option that is for all responses, or with RESPONSE=VALUE for one. `for_response` picks its value."""
+    return click.option(name, multiple=True, **settings)
+
+
 layout = group(
     option("--sheet", metavar="NAME|N", help="A workbook's sheet. [default: the first with a table]"),
     option("--header/--no-header", help="Whether the first row names the columns. [default: found]"),
@@ -69,14 +82,22 @@ roles = group(
         metavar="[COL=]FILE",
         help="What is known of a factor's levels, a row a level: a file, FILE#SHEET, or another sheet of TABLE.",
     ),
-    click.option("--ordered", multiple=True, metavar="COL[=A,B,C]", help="A factor whose levels keep this order."),
+    click.option("--ordered", multiple=True, metavar="COL[=A,B,C]", help="A factor, or grades, that keep this order."),
     option("--source", metavar="COL", help="The factor whose levels are sources of data, such as cheap and dear."),
     columns_option("--text", "Factors whose every cell is a label as written, NA and 1.10 too."),
-    option("--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"),
-    option("--family", type=click.Choice(FAMILIES), help="The response's distribution. [default: found]"),
-    option("--trials", metavar="COL|N", help="binomial: each row's number of trials."),
-    option("--exposure", metavar="COL|N", help="poisson, negative_binomial: what a mean count is proportional to."),
-    option("--limits", metavar="LOW,HIGH", help="What the response cannot pass, such as 0,100. Either may be empty."),
+    by_response(
+        "--noise", metavar="SD|COL", help="0 for a simulator, a known sd, or a column of sds. [default: estimate]"
+    ),
+    by_response("--family", type=_Family(FAMILIES), help="The response's distribution. [default: found]"),
+    by_response("--trials", metavar="COL|N", help="binomial: each row's number of trials."),
+    by_response(
+        "--exposure", metavar="COL|N", help="poisson, negative_binomial: what a mean count is proportional to."
+    ),
+    by_response(
+        "--limits", metavar="LOW,HIGH", help="What the response cannot pass, such as 0,100. Either may be empty."
+    ),
+    by_response("--censored", metavar="COL", help="True where the value is really higher, or 'left' and 'right'."),
+    by_response("--noise-by", metavar="A,B|all|none", help="What the noise varies with. [default: all for auto]"),
     option("--missing", type=click.Choice(["error", "drop"]), help="For rows with missing values. [default: error]"),
     option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 03/04/2024. [default: found]"),
     option("--blank-as-level", is_flag=True, help="Take a blank in a factor as a level, as for control runs."),
@@ -125,3 +146,4 @@ table_output = group(
 LAYOUT = names_of(layout)
 SEARCH = names_of(search)
 SAMPLER = names_of(sampler)
+BY_RESPONSE = ("noise", "noise_by", "family", "trials", "exposure", "limits", "censored")

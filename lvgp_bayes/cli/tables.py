@@ -11,8 +11,8 @@ import click
 import pandas as pd
 
 from lvgp_bayes.cli import guard, known, names, screen
-from lvgp_bayes.cli.options import LAYOUT, Options, refuse, take
-from lvgp_bayes.common import fold, warn
+from lvgp_bayes.cli.options import BY_RESPONSE, LAYOUT, Options, refuse, take
+from lvgp_bayes.common import fold, listing, warn
 from lvgp_bayes.files.append import prepared_lines, without_early_results
 from lvgp_bayes.files.read import Reading, read_file, read_wanted, warn_of
 from lvgp_bayes.files.wanted import Wanted
@@ -30,9 +30,11 @@ def take_layout(options: Options) -> Options:
 def read_training(path: str, options: Options, layout: Options) -> tuple[pd.DataFrame, str, Options]:
     """The table, its response, and the models' arguments that say how to use it. Those options are removed."""
     response, *more = options.pop("response")
-    noise = options.pop("noise")
     if more:
         raise click.UsageError("Only lvgp fit takes --response more than once. Run this command for each response.")
+    options |= for_response(options, response, [response])
+    noise = options.pop("noise")
+    noise_by = options.pop("noise_by")
     lists = take(options, "inputs", "exclude", "categorical", "text", "blocks")
     described = options.pop("descriptors")
     ordered = options.pop("ordered")
@@ -46,7 +48,7 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     }
     reserved = [response, *[noise] * noise_column, *(name for name in sized.values() if isinstance(name, str))]
     wanted = Wanted(
-        response=reserved[:1],
+        response=[] if fold(response) in map(fold, known.factors(ordered)) else [response],
         numeric=reserved[1:],
         expected=names.readings(lists.get("inputs")),
         ignored=names.readings(lists.get("exclude")),
@@ -63,6 +65,11 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
     arguments |= {role: chosen[role] for role in ("inputs", "blocks") if role in chosen}
     arguments |= {"descriptors": known.descriptors(described, table, path)} if described else {}
     arguments |= {"ordered": known.ordered(ordered, table)} if ordered else {}
+    if noise_by is not None:
+        words = {"all": True, "none": False}
+        arguments["noise_by"] = (
+            words[noise_by] if noise_by in words and noise_by not in table else names.split([noise_by], table.columns)
+        )
     if "categorical" in chosen or "text" in chosen:
         arguments["categorical"] = chosen.get("categorical", []) + chosen.get("text", [])
     if noise not in (None, "estimate"):
@@ -79,6 +86,29 @@ def read_training(path: str, options: Options, layout: Options) -> tuple[pd.Data
             name for name in inputs if table[name].dtype.kind in "if" and name not in chosen.get("categorical", ())
         ]
     return _without_prepared(table, reading, inputs, response), response, arguments
+
+
+def for_response(options: Options, response: str, responses: Sequence[str]) -> Options:
+    """The value of each option that may name one of the `responses`, as in --family wear=ordinal."""
+    found: Options = {}
+    for name in BY_RESPONSE:
+        if not isinstance(given := options.get(name), tuple):
+            continue
+        owned = [_owner(value, responses) for value in given]
+        if name == "family" and (stray := [value for _, value in owned if "=" in value]):
+            raise click.UsageError(f"--family {stray[0]} names no response. They are {listing(responses)}.")
+        own = [value for owner, value in owned if owner == response] or [value for owner, value in owned if not owner]
+        found[name] = ",".join(own) if name == "noise_by" and own else own[-1] if own else None
+    return found
+
+
+def _owner(value: str, responses: Sequence[str]) -> tuple[str | None, str]:
+    """The response that a value opens with, if any, and the rest."""
+    for i, sign in enumerate(value):
+        for response in responses if sign == "=" else ():
+            if fold(value[:i]) == fold(response):
+                return response, value[i + 1 :].strip()
+    return None, value
 
 
 def _without_prepared(table: pd.DataFrame, reading: Reading, inputs: Sequence[str], response: str) -> pd.DataFrame:
@@ -108,6 +138,9 @@ def wanted_for(schema: Schema, also: Sequence[str] = ()) -> Wanted:
     """A fit's column types. `also` names further numbers."""
     columns = [*schema.by_name.values(), *schema.blocks]
     factors = [column for column in columns if isinstance(column, Factor)]
+    if schema.grades and schema.response in also:
+        factors.append(schema.grades)
+        also = [name for name in also if name != schema.response]
     return Wanted(
         numeric=[*(c.name for c in columns if not isinstance(c, Factor) and c.kind == "number"), *also],
         response=[name for name in also if name == schema.response],

@@ -5,16 +5,29 @@ from dataclasses import fields
 
 import pandas as pd
 
-from lvgp_bayes.cli import tables
+from lvgp_bayes.cli import known, tables
 from lvgp_bayes.cli.guard import computed_columns
 from lvgp_bayes.cli.options import Options
 from lvgp_bayes.common import DataError, fold, listing, warn
+from lvgp_bayes.files.numerals import is_number
 from lvgp_bayes.tables import Roles, is_blank, make_table
+
+_COLUMNS = ("noise", "trials", "exposure", "censored")
 
 
 def read_for(path: str, response: str, responses: Sequence[str], options: Options) -> tuple[pd.DataFrame, str, Options]:
     """As `tables.read_training`, for one of the responses of a sheet in which some may be blank."""
-    others = tuple('"' + name.replace('"', '""') + '"' for name in responses if name != response)
+    # The others' columns of marks, sds and sizes are no inputs either.
+    each = {name: tables.for_response(options, name, responses) for name in responses}
+    options |= each[response]
+    theirs = [name for name in responses if name != response]
+    options["ordered"] = [
+        one for one in options["ordered"] if not set(map(fold, theirs)) & set(map(fold, known.factors([one])))
+    ]
+    theirs += {own[role] for own in each.values() for role in _COLUMNS if _is_name(own[role])} - set(
+        each[response].values()
+    )
+    others = tuple('"' + name.replace('"', '""') + '"' for name in theirs)
     if options.get("inputs") is None and others:
         options["exclude"] = (*(options.get("exclude") or ()), *others)
     data, response, arguments = tables.read_training(
@@ -32,6 +45,10 @@ def read_for(path: str, response: str, responses: Sequence[str], options: Option
         make_table(data[~blank], response, Roles(**roles))
         arguments["missing"] = "drop"
     return data, response, arguments
+
+
+def _is_name(value: str | None) -> bool:
+    return value not in (None, "estimate") and not is_number(value or "")
 
 
 def _pasted(data: pd.DataFrame, response: str, arguments: Options) -> list[str]:

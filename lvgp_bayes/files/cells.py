@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,6 +15,7 @@ from lvgp_bayes.files.numerals import Numerals
 from lvgp_bayes.files.wanted import Role, Wanted
 
 _GIVE_DECIMAL = "decimal='.' or decimal=',' (--decimal)"
+_BOUND = "(?:[<>]=?|[≤≥]) *"
 
 
 @dataclass
@@ -28,6 +30,20 @@ class _Column:
     words: np.ndarray = field(init=False)  # neither a number nor missing
     missing_words: set[str] = field(init=False)
     quantity: bool = field(init=False)  # numbers, perhaps with stray words
+    signs: pa.Array | None = None  # the < or > before each number, where some are bounds
+
+    def take_bounds(self, stored: np.ndarray) -> None:
+        """Set the signs of cells such as <0,5 aside, so that their numbers are read like the others."""
+        if not (marked := matches(self.cells, f"{_BOUND}.*[0-9].*")).any():
+            return
+        bare = pc.replace_substring_regex(self.cells, f"^{_BOUND}", "")
+        numerals = Numerals.scan(bare, stored)
+        # Unless the column is the response, a few such cells alone are labels, as of age groups.
+        others = len(pc.unique(bare.filter(numerals.numbers & ~marked)))
+        if numerals.numbers[marked].all() and (self.role == "response" or others > 2):
+            lower = pc.if_else(matches(self.cells, "[<≤].*"), "<", ">")
+            self.signs = pc.if_else(marked, lower, "").cast(TEXT)
+            self.cells, self.numerals = bare, numerals
 
     def scan(self, decimal: str | None) -> None:
         self.numbers = {".": self.numerals.point, ",": self.numerals.comma, None: self.numerals.numbers}[decimal]
@@ -37,8 +53,7 @@ class _Column:
         self.missing_words = set(filter(is_missing_word, short))
         self.words = ~self.numbers & ~among(self.cells, {"", *self.missing_words})
         if self.role == "response":
-            labels = pc.unique(pc.utf8_lower(self.cells.filter(self.words)))
-            self.role = "categorical" if 0 < len(labels) <= 2 and not self.numbers.any() else "numeric"
+            self.role = "categorical" if self.words.any() and not self.numbers.any() else "numeric"
         if self.role == "categorical":
             # 1E3 is a well of a plate, not a thousand.
             coded = self.numbers.any() and not self.words.any() and not matches(self.cells, "[0-9]+[eE][0-9]+").any()
@@ -78,7 +93,9 @@ def convert(
         _Column(name, *roles[name], cells, grid.lines, Numerals.scan(cells, grid.stored[:, j]))
         for j, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
     ]
-    for column in columns:
+    for j, column in enumerate(columns):
+        if column.role == "response" or (column.role == "auto" and not wanted.strict):
+            column.take_bounds(grid.stored[:, j])
         column.scan(decimal)
     quantities = [column for column in columns if column.quantity]
     marks = {mark for column in quantities for mark in column.numerals.marks()}
@@ -94,8 +111,19 @@ def convert(
             mark = decimal or _decimal_mark(column, marks, grid.delimiter, notes)
             arrays[column.name], possible = _quantity(column, mark, wanted.strict, notes), {mark}
         if echo:
-            written[column.name] = _as_written(column, possible)
+            written[column.name] = _with_signs(column, _as_written(column, possible))
+        arrays[column.name] = _with_signs(column, arrays[column.name])
     return arrays, written
+
+
+def _with_signs(column: _Column, values: Any) -> Any:
+    """A column that has bounds is text, such as <0.5, with its numbers in Python's notation."""
+    if column.signs is None:
+        return values
+    cells = zip(column.signs.to_pylist(), pd.Series(values).tolist(), strict=True)
+    return _as_text(
+        pa.array([None if pd.isna(one) else f"{sign}{one}".removesuffix(".0") for sign, one in cells], TEXT)
+    )
 
 
 def _as_written(column: _Column, marks: set[str]) -> Any:

@@ -20,7 +20,7 @@ class Wanted:
     expected: Sequence[str] = ()  # if there are any, every column that is named nowhere is only echoed
     ignored: Sequence[str] = ()
     levels: Mapping[str, Collection[str]] = field(default_factory=dict)  # NA is a gap unless it is one of these
-    response: Sequence[str] = ()  # numbers, or else the two labels of pass and fail
+    response: Sequence[str] = ()  # numbers and bounds such as <1, or else the labels of outcomes
     strict: bool = False  # whether a stray word among numbers is an error
 
     @property

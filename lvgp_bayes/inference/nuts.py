@@ -64,3 +64,12 @@ class Chains:
             name: values.astype(np.int64) if values.dtype.kind == "u" else values for name, values in stats.items()
         }
         return self.posterior.theta(vectors), vectors[..., self.posterior.process.covariance.size :], stats
+
+    @property
+    def theta(self) -> np.ndarray:
+        """Where the first of nutpie's chains stands."""
+        return self.posterior.theta(self._framed.vector(self._last[0]))
+
+    def change_priors(self, process: Process) -> None:
+        """Go on with the same model under other priors."""
+        self.posterior = self._framed.posterior = Posterior(process)

@@ -40,10 +40,15 @@ class Process:
 
     @classmethod
     def of(
-        cls, table: Table, structure: Structure, response: Response, priors: Mapping[str, Any] | None = None
+        cls,
+        table: Table,
+        structure: Structure,
+        response: Response,
+        priors: Mapping[str, Any] | None = None,
+        overdispersion: bool = False,
     ) -> "Process":
         """With all that rules find in the table. A saved fit has those findings, and does not come this way."""
-        observed = ObservationModel.of(table, response)
+        observed = ObservationModel.of(table, response, overdispersion)
         return cls(table, structure, Shape.of(table, structure), observed, priors)
 
     @property
@@ -110,6 +115,11 @@ class Process:
         chosen = np.sort(np.random.default_rng(0).permutation(len(self.y))[:count])
         return self._solved(observation=self.observation[chosen])
 
+    def with_priors(self, priors: Mapping[str, Prior]) -> "Process":
+        other = copy.copy(self)
+        other.priors = self.priors | dict(priors)
+        return other
+
     def with_table(self, table: Table) -> "Process":
         """The same process, on a table that differs only in the runs that have no response."""
         other = copy.copy(self)
@@ -132,5 +142,9 @@ class Process:
         return 8 * rows * (rows * matrices + 4 * (covariance.features.width + covariance.size))
 
 
-def make_process(table: Table, structure: Structure, transform: str | None, priors: Any = None) -> Process:
-    return Process.of(table, structure, learn(table, TRANSFORMS[transform], structure.approximate), priors)
+def make_process(
+    table: Table, structure: Structure, transform: str | None, priors: Any = None, overdispersion: bool = False
+) -> Process:
+    return Process.of(
+        table, structure, learn(table, TRANSFORMS[transform], structure.approximate), priors, overdispersion
+    )

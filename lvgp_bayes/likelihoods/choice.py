@@ -5,7 +5,7 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, warn
 from lvgp_bayes.common.sizes import MOST_EXACT
-from lvgp_bayes.likelihoods.families import FAMILIES, Bernoulli, Family, StudentT
+from lvgp_bayes.likelihoods.families import FAMILIES, Bernoulli, Family, NegativeBinomial, Ordinal, Poisson, StudentT
 from lvgp_bayes.likelihoods.families.counting import refuse
 from lvgp_bayes.likelihoods.limits import Limited
 from lvgp_bayes.likelihoods.response import Response
@@ -18,6 +18,8 @@ def family_of(schema: Schema) -> type[Response]:
     roles = schema.roles
     if roles.family is not None:
         return FAMILIES[checks.one_of("family", roles.family, FAMILIES)]
+    if schema.grades:
+        return Ordinal
     return Bernoulli if schema.outcomes and schema.noise == "estimate" and not roles.limits else Identity
 
 
@@ -36,6 +38,10 @@ def learn(table: Table, transform: type[Response], approximate: bool) -> Respons
     for role, owners in (("trials", "'binomial'"), ("exposure", "'poisson' or 'negative_binomial'")):
         if getattr(roles, role) is not None and getattr(kind, "sized_by", None) != role:
             raise DataError(f"`{role}` goes with family={owners}, not with {name}.")
+    if roles.noise_by and schema.noise != "estimate":
+        raise DataError("`noise_by` learns how the noise varies, so it cannot be used with a known noise.")
+    if table.side.any():
+        _check_censoring(table, approximate)
     if not issubclass(kind, Family):
         check_limits(schema, table.responses)
         return transform.learn(table.responses)
@@ -44,6 +50,7 @@ def learn(table: Table, transform: type[Response], approximate: bool) -> Respons
     if schema.outcomes and not kind.binary:
         raise DataError(f"The response {schema.response!r} has two labels, so it is pass/fail, and cannot have {name}.")
     given = {"a transform": transform is not Identity, "a known noise": schema.noise != "estimate"}
+    given |= {"`noise_by`": bool(roles.noise_by), "censored values": bool(roles.censored)}
     # Its noise has the response's units, which differ between sources.
     given |= {"limits": bool(roles.limits), "`source`": kind is StudentT and schema.source is not None}
     for option, used in given.items():
@@ -55,6 +62,26 @@ def learn(table: Table, transform: type[Response], approximate: bool) -> Respons
     if approximate:
         raise DataError(f"approximate=True is for normal responses, and cannot be used with {name}.")
     return kind.of(table)
+
+
+def _check_censoring(table: Table, approximate: bool) -> None:
+    checks.check_size(
+        "Training rows, of which some are censored", len(table), MOST_EXACT, "Fit a random sample of them."
+    )
+    for option, used in {"approximate=True": approximate, "`source`": table.schema.source is not None}.items():
+        if used:
+            raise DataError(f"Censored values cannot be used with {option}.")
+
+
+def overdispersed(response: Response, table: Table) -> tuple[Response, bool]:
+    """For rows that may scatter more than their family allows: the family to fit, and whether to add normal noise.
+
+    The noise of a count is a gamma, whose mean stays where it is. That of a share is normal in its log odds.
+    """
+    if type(response) is Poisson:
+        return NegativeBinomial(response.centre, response.scale, knee=response.knee), False
+    each_a_block = any(len(block.levels) == len(table) for block in table.schema.blocks)
+    return response, response.family == "binomial" and table.size.max() > 1 and not each_a_block
 
 
 def _ends(schema: Schema) -> tuple[float, float]:
@@ -75,7 +102,13 @@ def within_limits(response: Response, schema: Schema) -> Response:
 def suggest_a_family(table: Table) -> None:
     """Warn of numbers that are fitted as normal only because nothing else was said."""
     roles, y, name = table.schema.roles, table.y, table.schema.response
-    if roles.family or roles.limits or family_of(table.schema) is not Identity or (y != np.round(y)).any():
+    if (
+        roles.family
+        or roles.limits
+        or roles.censored
+        or family_of(table.schema) is not Identity
+        or (y != np.round(y)).any()
+    ):
         return
     quiet = "or family='normal' to keep this fit."
     if np.isin(y, (0, 1)).all():
@@ -83,8 +116,15 @@ def suggest_a_family(table: Table) -> None:
             f"The response {name!r} is 0 or 1 in every row, and is fitted as normal, so predictions can leave that "
             f"range. For pass/fail, pass family='bernoulli' (--family bernoulli), {quiet}"
         )
+    elif table.schema.noise == "estimate" and y.min() == 1 and y.max() <= 10 and len(y) >= 2 * len(set(y)):
+        warn(
+            f"The response {name!r} looks like grades from 1 to {y.max():.0f}, and is fitted as normal, so intervals "
+            f"can leave that range. For grades, pass family='ordinal' (--family ordinal), {quiet}"
+        )
     elif table.schema.noise == "estimate" and 0 <= y.min() <= 2 and np.median(y) <= 20 and len(set(y)) <= 0.8 * len(y):
         warn(
             f"The response {name!r} looks like small counts, and is fitted as normal, so intervals can go below 0. "
-            f"For counts, pass family='poisson' or family='negative_binomial' (--family), {quiet}"
+            f"For counts, pass family='poisson' or family='negative_binomial' (--family), "
+            + "for grades family='ordinal', " * bool(y.max() <= 10)
+            + quiet
         )

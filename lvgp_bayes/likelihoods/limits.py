@@ -1,5 +1,6 @@
 """A response that cannot pass its limits: what the model puts beyond a limit lies on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,15 @@ from lvgp_bayes.likelihoods.log_ei import Normal
 from lvgp_bayes.likelihoods.predictive import ALL, Predictive
 from lvgp_bayes.likelihoods.response import Response
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+# How many sds a rule reaches to either side, and its nodes and weights.
+Rule = tuple[float, np.ndarray, np.ndarray]
+_FINE: Rule = (6, *np.polynomial.legendre.leggauss(20))
+_ROUGH: Rule = (4, *np.polynomial.legendre.leggauss(8))
 
 
 @dataclass(frozen=True)
 class Limited(Response):
-    """`inner`, censored at `least` and `most`, either of which may be infinite."""
+    """`inner`, clipped at `least` and `most`, either of which may be infinite."""
 
     inner: Response
     least: float
@@ -39,30 +43,50 @@ class Limited(Response):
     def draw(self, f: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.clip(self.inner.draw(f, size, rng), self.least, self.most)
 
+    def _scores(self, mean: np.ndarray, sd: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the two limits, within ± `reach`."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            low = (self.forward(np.array(self.least)) - mean) / sd if np.isfinite(self.least) else -np.inf + 0 * sd
+            high = (self.forward(np.array(self.most)) - mean) / sd if np.isfinite(self.most) else np.inf + 0 * sd
+        return np.fmin(np.fmax(low, -reach), reach), np.fmax(np.fmin(high, reach), -reach)
+
+    def _points(self, mean: np.ndarray, sd: np.ndarray, rule: Rule) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Values and weights: the masses beyond the limits, and quadrature between them, where there is no kink."""
+        reach, nodes, weights = rule
+        low, high = self._scores(mean, sd, reach)
+        yield self.inverse(mean + low * sd), ndtr(low)
+        yield self.inverse(mean + high * sd), ndtr(-high)
+        for node, weight in zip(nodes, weights, strict=True):
+            z = low + (high - low) * (1 + node) / 2
+            yield self.inverse(mean + z * sd), weight * (high - low) * np.exp(-0.5 * z**2) / np.sqrt(8 * np.pi)
+
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
-        """Quadrature between the limits, where the integrand has no kink, and the masses beyond them."""
         sd, middle = np.maximum(sd, 1e-150), self.inverse(mean)
         if sd.max(initial=0) < 1e-6:  # As for most of an expected improvement's calls.
             return middle + 0 * sd, (self.inverse(mean + sd) - middle) ** 2
-        low, high = (
-            ((self.forward(np.array(end)) if np.isfinite(end) else end) - mean) / sd for end in (self.least, self.most)
-        )
-        low, high = np.clip(low, -6, 6), np.clip(high, -6, 6)
-        points = [(low, ndtr(low)), (high, ndtr(-high))]
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            z = low + (high - low) * (1 + node) / 2
-            points.append((z, weight * (high - low) * np.exp(-0.5 * z**2) / np.sqrt(8 * np.pi)))
-        first, second = np.zeros(()), np.zeros(())
-        for z, weight in points:
-            gap = self.inverse(mean + z * sd) - middle
-            first, second = first + weight * gap, second + weight * gap**2
+        first = second = np.zeros(())
+        for value, weight in self._points(mean, sd, _FINE):
+            first = first + weight * (value - middle)
+            second = second + weight * (value - middle) ** 2
         return np.clip(middle + first, self.least, self.most), (second - first**2).clip(0)
 
+    def expected(self, f: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+        scatter = np.maximum(scatter, 1e-150)
+        if self.inner.linear:  # The mean of a clipped normal.
+            low, high = self._scores(f, scatter, 8)
+            bumps = (np.exp(-0.5 * low**2) - np.exp(-0.5 * high**2)) / np.sqrt(2 * np.pi)
+            return self.inverse(f + scatter * (low * ndtr(low) + high * ndtr(-high) + bumps))
+        total = mass = np.zeros(())
+        for value, weight in self._points(f, scatter, _ROUGH):
+            total = total + weight * value
+            mass = mass + weight
+        return np.clip(total / mass, self.least, self.most)
+
     def predictive(self, mean: np.ndarray, sd: np.ndarray, size: np.ndarray | None = None) -> Predictive:
-        return Censored(self, self.inner.predictive(mean, sd, size))
+        return Clipped(self, self.inner.predictive(mean, sd, size))
 
 
-class Censored(Predictive):
+class Clipped(Predictive):
     def __init__(self, response: Limited, inner: Predictive) -> None:
         super().__init__(response, inner.mean, inner.sd)
         self.inner, self.least, self.most = inner, response.least, response.most

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lvgp_bayes.covariance import Covariance
-from lvgp_bayes.likelihoods.choice import within_limits
+from lvgp_bayes.likelihoods.choice import overdispersed, within_limits
 from lvgp_bayes.likelihoods.families import FAMILIES
 from lvgp_bayes.likelihoods.noise import PATTERNS, Noise, Pattern
 from lvgp_bayes.likelihoods.predictive import Predictive
@@ -19,6 +19,7 @@ from lvgp_bayes.tables import Rows, Table, snap
 
 # The code of a block that no table has.
 _NEW_BLOCK = 2**40
+_USUAL_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,12 @@ class ObservationModel:
     sharing: Sequence[Sequence[int]] | None
 
     @classmethod
-    def of(cls, table: Table, response: Response) -> "ObservationModel":
+    def of(cls, table: Table, response: Response, overdispersion: bool = False) -> "ObservationModel":
+        """With `overdispersion`, counts and shares may scatter more than their family allows."""
         estimate_noise = table.schema.noise == "estimate" and response.conjugate  # A family brings its own noise.
         patterns = {name: kind.of(table) for name, kind in PATTERNS.items() if estimate_noise}
+        if overdispersion and not response.conjugate:
+            response, estimate_noise = overdispersed(response, table)
         source = table.schema.source
         sharing = sharing_units(table, source) if source is not None and response.conjugate else None
         return cls(response, estimate_noise, {name: one for name, one in patterns.items() if one}, sharing)
@@ -61,7 +65,8 @@ class ObservationModel:
 class Observation:
     """A model of a table's rows. `rows` and `y` are standardised, and `raw` is y in the user's units.
 
-    All are in the table's canonical order. For a family that is not normal, `y` is only a rough guide to the process.
+    `side` marks those that are censored. All are in the table's canonical order.
+    For a family that is not normal, `y` is only a rough guide to the process.
     With sources, `y` and the known sds are standardised again within each source, by `units_at`.
     """
 
@@ -71,6 +76,7 @@ class Observation:
         self.part = covariance.response_part
         self.rows = self.standardise(table.rows)
         self.raw = table.y[table.order]
+        self.side = table.side[table.order]
         self.y = snap(self.response.working(self.raw, self.rows.size))
         # The units of the parameters: with sources, those of the one with the fewest rows.
         self.centre, self.scale = self.response.centre, self.response.scale
@@ -83,11 +89,14 @@ class Observation:
             self.centre += self.scale * units.centre[main]
             self.scale *= units.spread[main]
         self.row_noise = self.noise.of(self.rows)
+        # A new row's known noise is not given where no measurement is asked for, so the table's usual one stands in.
+        self.usual_sd = float(np.sqrt(np.mean(self.rows.sd**2)))
 
     def __getitem__(self, chosen: np.ndarray) -> "Observation":
         """A stand-in on some of the rows, which standardises a learned power by those rows alone."""
         other = copy.copy(self)
         other.rows, other.y, other.raw = self.rows[chosen], self.y[chosen], self.raw[chosen]
+        other.side = self.side[chosen]
         other.row_noise = self.row_noise._replace(
             known=self.row_noise.known[chosen], columns=np.ascontiguousarray(self.row_noise.columns[:, chosen])
         )
@@ -98,11 +107,29 @@ class Observation:
         """Whether noise_variance is all of every row's scatter, so that one sd describes it."""
         return self.response.conjugate and self.model.estimate_noise and not self.model.patterns
 
+    @property
+    def allows_overdispersion(self) -> bool:
+        """Whether each row has a normal noise, or a block, of its own."""
+        return self.model.estimate_noise or any(len(block.levels) == len(self.y) for block in self.schema.blocks)
+
+    @cached_property
+    def usual_rows(self) -> Rows:
+        """Some of the table's settings, in no block. With sources, those of the one with the fewest rows."""
+        rows = self.rows
+        if self.schema.source is not None:
+            rows = rows[self.sources_of(rows) == self.schema.source_level]
+        rows = rows[:: len(rows) // _USUAL_ROWS + 1]
+        return Rows.noiseless(rows.x, rows.codes)
+
+    def in_some_block(self, rows: Rows) -> Rows:
+        """A measurement is made in some block, so rows that name none are put in a new one."""
+        if not (count := len(self.schema.blocks)):
+            return rows
+        groups = rows.groups if rows.groups.shape[1] else np.full((len(rows), count), -1)
+        return replace(rows, groups=np.where(groups < 0, _NEW_BLOCK, groups))
+
     def standardise(self, rows: Rows, measured: bool = False) -> Rows:
-        """A new measurement is made in some block, so if `measured`, rows that name none are put in a new one."""
-        if measured and (count := len(self.schema.blocks)):
-            groups = rows.groups if rows.groups.shape[1] else np.full((len(rows), count), -1)
-            rows = replace(rows, groups=np.where(groups < 0, _NEW_BLOCK, groups))
+        rows = self.in_some_block(rows) if measured else rows
         return replace(rows, sd=snap(rows.sd / self.response.scale))
 
     def unlimited_at(self, theta: np.ndarray) -> Any:
@@ -124,11 +151,13 @@ class Observation:
         y = self.response.forward(raw)
         return snap(self.units_at(None).scaled(y, self.sources_of(self.rows)) if self.sources else y)
 
-    def standardiser(self, raw: np.ndarray) -> Standardiser | None:
+    def standardiser(self, raw: np.ndarray, compiles: bool) -> Standardiser | None:
         """How responses of its rows are standardised at each θ, or None where `standardised` says all."""
         if len(self.part):
             units = UnitsOfRows(self.sources, self.sources_of(self.rows)) if self.sources else None
-            return self.response.standardiser(self.sources.raw if self.sources else self.raw, raw, units)
+            return self.response.standardiser(
+                self.sources.raw if self.sources else self.raw, raw, self.side == 0, units, compiles
+            )
         if not self.sources:
             return None
         y, log_jacobian = self.standardised(raw), self.units_at(None).log_jacobian(self.sources_of(self.rows))
@@ -146,7 +175,7 @@ class Observation:
     def log_jacobian(self, raw: np.ndarray, theta: np.ndarray | None = None) -> np.ndarray:
         """What turns a log density of standardised responses into one of `raw`: at θ, or with nothing learned."""
         response = self.response if theta is None else self.response_at(theta)
-        return response.log_jacobian(raw).sum(axis=-1)
+        return response.log_jacobian(raw)[..., self.side == 0].sum(axis=-1)
 
     def predictive(self, theta: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> Predictive:
         """The distribution of the training rows where the process, with any normal noise, is N(mean, sd²)."""

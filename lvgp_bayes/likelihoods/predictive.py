@@ -29,6 +29,8 @@ class Predictive:
     whole = False
     least: Any = -np.inf
     most: Any = np.inf
+    # Its values, where it has only a few.
+    values: np.ndarray | None = None
 
     def __init__(self, response: Scale, mean: np.ndarray, sd: np.ndarray) -> None:
         self.response, self.mean, self.sd = response, mean, np.maximum(sd, 1e-150)
@@ -57,6 +59,19 @@ class Predictive:
     def log_density(self, y: np.ndarray) -> np.ndarray:
         """The log probability, where y has one."""
         return -0.5 * self._score(y) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi)) + self.response.log_jacobian(y)
+
+    @np.errstate(divide="ignore")
+    def log_score(self, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """`log_density`, or for a censored row the log probability of lying on its `side` of y."""
+        if not side.any():
+            return self.log_density(y)
+        beyond = np.log(np.where(side > 0, self.above(y), self.cdf(y)).clip(1e-300))
+        return np.where(side == 0, self.log_density(y), beyond)
+
+    def span(self, y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the stretch of the cdf in which each row is known to lie."""
+        below, cdf = self.below(y), self.cdf(y)
+        return np.select([side < 0, side > 0], [0.0, cdf], below), np.where(side > 0, 1.0, cdf)
 
     def bracket(self, level: float) -> np.ndarray:
         """Values among which each draw's quantile lies."""

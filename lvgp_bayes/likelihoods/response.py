@@ -50,6 +50,13 @@ class Response:
     # Its noise, where that is not normal, and what the response without noise is called.
     noise_words: ClassVar[str] = ""
     mean_words: ClassVar[str] = "{}"
+    # What to do if rows scatter more than it allows, where its mean settles its spread.
+    dispersion_advice: ClassVar[str] = ""
+
+    # Whether `inverse` is a straight line.
+    linear: ClassVar[bool] = False
+    # Whether it has no closed form for `forward`, so that a table must stand in.
+    tabulated: ClassVar[bool] = False
 
     def g(self, y: np.ndarray) -> np.ndarray:
         return y
@@ -86,8 +93,13 @@ class Response:
         layout = Layout()
         return [layout.add(parameter) for parameter in self.parameters]
 
-    def standardiser(self, training: np.ndarray, y: np.ndarray, units: UnitsOfRows | None) -> Standardiser:
-        """For a transform that has parameters: `forward` of y with its derivatives, given the `training` responses."""
+    def standardiser(
+        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None, compiles: bool
+    ) -> Standardiser:
+        """For a transform that has parameters: `forward` of y with its derivatives, given the `training` responses.
+
+        Only the `exact` rows have a density, and so a Jacobian.
+        """
         raise NotImplementedError
 
     def at(self, values: np.ndarray, y: np.ndarray) -> Self:
@@ -126,9 +138,21 @@ class Response:
             first, second = first + weight * gap, second + weight * gap**2
         return middle + first, (second - first**2).clip(0)
 
-    def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        """The mean of `moments`, or a cheaper and rougher one. A search for the next run needs millions."""
+    def mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """The first of `moments`."""
         return self.moments(mean, sd)[0]
+
+    def expected(self, f: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+        """`mean` at known values of the process, or a cheaper approximation. Averages of draws need millions."""
+        return self.mean(f, scatter)
+
+    def straightened(self, y: np.ndarray) -> np.ndarray:
+        """An increasing function of y that is close to linear in the process, also once some scatter is averaged."""
+        return self.forward(y)
+
+    def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """`mean`, or a cheaper and rougher one. A search for the next run needs millions."""
+        return self.mean(mean, sd)
 
     def covariances(self, mean: np.ndarray, variance: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, ...]:
         """y's mean, variance and covariance with the first rows, taking g to keep the process's correlations."""

@@ -32,10 +32,12 @@ def auto(
     ----------
     data, response, inputs, categorical, blocks, noise, combine, missing, blank_as_level
         As in `lv.LVGP`.
-    family, trials, exposure, limits, descriptors, ordered, source
-        As in `lv.LVGP`.
+    family, trials, exposure, limits, descriptors, ordered, source, censored
+        As in `lv.LVGP`. Counts and shares may be overdispersed.
+    noise_by : bool, or list of str, optional
+        As in `lv.LVGP`. By default an estimated normal noise may vary with everything, and False keeps it constant.
     draws : int, optional
-        Draws for each of four chains. The default of 35 is enough to predict and to compare levels. Give
+        Draws for each of four chains. By default they run until predictions and effects have settled. Give
         500 or so for ellipses and parameters to publish.
     wild : {"drop", "keep"}
         What to do with a few responses that lie far outside all the others, such as −999. A warning names them.

@@ -25,6 +25,9 @@ def process_of(table: Table, wild: str = "drop") -> Process:
         frame, tried = table.frame(), table.tried
         table = make_table(frame[~rows], table.schema.response, table.schema.roles)
         table = table.with_tried(tried).with_tried(frame[rows])
+    schema = table.schema
+    if schema.roles.noise_by is None and schema.noise == "estimate" and family_of(schema).conjugate:
+        table = replace(table, schema=replace(schema, roles=replace(schema.roles, noise_by=True)))
     numbers, factors = len(table.schema.numeric), len(table.schema.factors)
     structure = replace(
         _STRUCTURE,
@@ -34,12 +37,15 @@ def process_of(table: Table, wild: str = "drop") -> Process:
         approximate=len(table) > MOST_EXACT,
     )
     transform = "power" if takes_a_power(table) else None
-    usual = make_process(table, structure, transform)
+    usual = make_process(table, structure, transform, overdispersion=True)
     names, roles = [factor.name for factor in table.schema.factors], table.schema.roles
     described, ordered = ([n for n in names if n in (known or ())] for known in (roles.descriptors, roles.ordered))
     priors = _priors(numbers + factors, described, ordered)
+    if family_of(schema) is not type(usual.response):
+        # Counts that were called Poisson may well be, so their extra scatter must be able to vanish.
+        priors["dispersion_alpha"] = Prior("BetaPrime", alpha=1, beta=0.25, scale=1)
     priors = {key: prior for key, prior in priors.items() if key.partition("[")[0] in usual.priors}
-    return make_process(table, structure, transform, priors)
+    return make_process(table, structure, transform, priors, overdispersion=True)
 
 
 def _priors(inputs: int, described: Sequence[str], ordered: Sequence[str]) -> dict[str, Prior]:
@@ -65,6 +71,8 @@ def _priors(inputs: int, described: Sequence[str], ordered: Sequence[str]) -> di
         "trend_variance": normal(share + 1.5, 2),
         "curve_variance": sparse(0.2, share),
         "interaction_variance": sparse(0.15, 2 * share - 1),
+        "noise_scale": Prior("Beta", alpha=0.6, beta=round(2 + 3 * inputs**0.5, 1)),
+        "noise_trend_scale": Prior("Beta", alpha=0.6, beta=6),
         "descriptor_phi": sparse(0.4, share + 1.5),
         "descriptor_variance": sparse(0.4, share - 1),
         # A level's own part leaves some of its factor's share to the descriptors.

@@ -27,7 +27,8 @@ class LVGP(Model):
         For a factor, a table with a row for each level and a column for each thing that is known of it. A text column
         groups the levels. A level that is in the table can be predicted though it has no rows.
     ordered : list of str, or dict of str to list, optional
-        Factors whose levels keep their order: that of an ordered category dtype, of numbers, or of the list.
+        Factors whose levels keep their order: that of an ordered category dtype, of numbers, or of the list. A list for
+        the response gives its grades.
     source : str, optional
         A factor whose levels are sources of data, such as a cheap model and a dear test, or several responses. Each
         has its own mean, scale and noise.
@@ -36,9 +37,15 @@ class LVGP(Model):
     kernel : {"gaussian", "matern32", "matern52", "power_exponential", "lifted_brownian", "adaptive"}
     noise : "estimate", float or str
         0 for a deterministic simulator, a known sd, or the name of a column of sds.
-    family : {"normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial"}, optional
-        The response's distribution. By default it is normal, or pass/fail if the response has two text or bool values.
-        The others have an approximate likelihood, and take at most 1,500 rows.
+    noise_by : bool, or list of str, optional
+        The inputs that an estimated noise may vary with. The response's own name lets it grow or shrink with the
+        response, and True stands for all of them.
+    family : {"normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial", "ordinal"}, optional
+        The response's distribution. By default it is normal; pass/fail if the response has two text or bool values; and
+        ordinal if it is an ordered category. The others have an approximate likelihood, and take at most 1,500 rows.
+    censored : str, optional
+        A column that is True or "right" where the true response is higher than the one given, and "left" where it is
+        lower. Cells of the response such as "<1" and ">8064" need no such column.
     trials, exposure : str or number, optional
         A column, or one number for all rows: the binomial's trials, or what a mean count is proportional to.
     limits : (low, high), optional

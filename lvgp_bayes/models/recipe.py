@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from lvgp_bayes.common import DataError, FitWarning, checks, warn
-from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.inference import DRAWS, Process, Run, Sampler, make_process, optimum, search_box
 from lvgp_bayes.models.auto_model import process_of
 from lvgp_bayes.results import Fit, Result, Trace, inside
@@ -15,13 +14,10 @@ from lvgp_bayes.results.findings import findings
 from lvgp_bayes.tables import Table, make_table
 
 MOST_DRAWS = 10_000
-# The chains of `auto`. On a large table a step is dear, and the parameters' doubt is a small part of a prediction's.
-_SHORT = Sampler(draws=35, tune=25, target_accept=0.8, max_treedepth=4)
-_SHORTER = replace(_SHORT, draws=20, max_treedepth=3, chains=2)
 
 
 def announce(fit: Fit) -> Fit:
-    for text in inside(fit).warnings:
+    for text in inside(fit).warnings + inside(fit).misfits:
         warn(text, FitWarning)
     return fit
 
@@ -112,11 +108,12 @@ class Recipe:
     ) -> tuple[Trace, dict[str, Any]]:
         from lvgp_bayes.inference.nuts import Chains
         from lvgp_bayes.models import sampling
+        from lvgp_bayes.models.short_chains import sample_until_settled
 
-        settings = _SHORT if len(self.table) <= SMALL_TABLE else _SHORTER
-        if draws is not None:
-            settings = Sampler(draws, tune=150)
-        self.check_memory(settings.chains * settings.stretch)
+        self.check_memory(4 * (draws or DRAWS))
+        if draws is None:
+            return sample_until_settled(self.process, run), {"draws": None, "wild": wild}
+        settings = Sampler(draws, tune=150)
         chains = Chains(self.process, settings, run, quick=True)
         chains.advance(settings)
         return sampling.trace_of(chains), {"draws": draws, "wild": wild}

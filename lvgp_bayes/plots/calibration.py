@@ -90,7 +90,9 @@ def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
     rows, labels = result.encode(frame, True, unseen)
     result.process.response.check_rows(pd.Series(y, frame.index, name=result.schema.response), rows.size)
     batches = result.predictor(labels).batches(rows, True)
-    mean, pit = np.hstack([(mixture.moments()[0], mixture.pit(y[at])) for at, mixture in batches])
+    mean, pit = np.hstack(
+        [(mixture.moments()[0], mixture.pit(y[at], result.schema.sides(frame[at]))) for at, mixture in batches]
+    )
     return _Judged(y, mean, pit)
 
 

@@ -7,6 +7,7 @@ from lvgp_bayes.common import listing
 from lvgp_bayes.covariance import Described
 from lvgp_bayes.inference import Process
 from lvgp_bayes.results import diagnostics, informed, maps, tables
+from lvgp_bayes.results.findings import noise_findings
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Schema
@@ -18,6 +19,7 @@ class Summary(str):
     """Text that a notebook shows as it is. `table` has its numbers."""
 
     table: pd.DataFrame
+    groups: pd.DataFrame
 
     def __repr__(self) -> str:
         return str(self)
@@ -42,6 +44,10 @@ def response_roles(schema: Schema) -> str:
     if schema.size is not None:
         size = repr(schema.size) if schema.size_column else f"{schema.size:g}"
         words.append(f"out of {size} trials" if schema.roles.trials else f"in the exposure {size}")
+    if schema.grades:
+        words.append(" < ".join(map(str, schema.grades.levels)))
+    if schema.roles.censored:
+        words.append(f"censored where {schema.roles.censored!r} says so")
     ends = zip(("at least", "at most"), schema.roles.limits or (None, None), strict=True)
     words += [f"{side} {end:g}" for side, end in ends if end is not None]
     return "".join(f", {text}" for text in words)
@@ -86,7 +92,10 @@ def model(process: Process, *, priors: bool) -> list[str]:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
     noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
     noise = f"known, the sds in {schema.noise_column!r}" if schema.noise_column else noise
-    noise = process.response.noise_words or noise
+    if parts := [name for pattern in process.observation.noise.patterns for name in pattern.parts()]:
+        noise += f", and may vary with {', '.join(parts)}"
+    if words := process.response.noise_words:
+        noise = words + f", and normal{process.response.on_scale}" * process.observation.model.estimate_noise
     logged = process.response.on_scale if table.sd.any() else ""
     lines += [("kernel", structure(process)), ("noise", f"{noise}{logged}; nugget {process.structure.nugget:g} × σ²")]
     if process.solver.words:
@@ -126,12 +135,13 @@ def _verdict(result: Result) -> list[str]:
 def _noise(trace: Trace) -> list[str]:
     """An estimated noise beside the response's spread, which shows how much the inputs explain."""
     process = trace.process
-    if not process.observation.has_one_noise:
+    if process.response.noise_words or process.schema.noise != "estimate" or process.observation.sources:
         return []
     low, middle, high = np.sqrt(np.quantile(trace.noise_variance(), [0.025, 0.5, 0.975]))
     interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(trace.draws) > 1)
     scale, where = process.response.scale, process.response.on_scale
-    return [f"The noise{where} has an sd of {middle:.3g}{interval}, and the response one of {scale:.3g}."]
+    average = "" if process.observation.has_one_noise else " on average"
+    return [f"The noise{where} has an sd of {middle:.3g}{average}{interval}, and the response one of {scale:.3g}."]
 
 
 def _informed(trace: Trace) -> list[list[str]]:
@@ -166,14 +176,18 @@ def summary(result: Result) -> Summary:
     drawn = [tables.latent(trace, j) for j in range(len(result.schema.factors)) if maps.has_map(trace, j)]
     paragraphs = [
         [str(result)],
-        *([f"Warning: {text}"] for text in result.warnings),
+        *([f"Warning: {text}"] for text in result.warnings + result.misfits),
         _verdict(result) + _noise(trace),
-        result.record.get("notes", []),
+        result.record.get("notes") or [f"The noise {text}." for text in noise_findings(trace)],
         *_informed(trace),
         ["The model:", *model(trace.process, priors=False)],
         *([f"The map of {one.index.name}, on which close levels act alike:", render(one)] for one in drawn),
         _computation(result),
-        [render(table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_", "descriptor_"))])],
+        [
+            render(
+                table[~table.index.str.startswith(("distance_", "pair_phi_", "angle_", "descriptor_", "noise_weight"))]
+            )
+        ],
         _priors(trace.process) if trace.has_priors else [],
     ]
     text = Summary("\n\n".join("\n".join(lines).strip("\n") for lines in paragraphs if lines))

@@ -8,18 +8,15 @@ import xarray as xr
 
 from lvgp_bayes import _compat
 from lvgp_bayes.common import listing
-from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.results import tables
 from lvgp_bayes.results.collapse import collapsed
 from lvgp_bayes.results.trace import Trace
-from lvgp_bayes.tables import Rows
 
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
 ROWS_A_PARAMETER = 4
 SAME_OPTIMUM = 0.1
 # `lv.update` climbs from the old optimum and two other starts, which are not expected to agree.
 _FEWEST_STARTS = 4
-MAX_DISAGREEMENT = 0.6
 BRIEF = (
     "These short chains settle predictions and effects. Ellipses and parameters are rough: for those, "
     "pass draws=500 (--draws 500)."
@@ -98,38 +95,6 @@ def sampling_problems(found: Convergence) -> list[str]:
     return [
         f"The sampler has not converged: {'; '.join(causes)}. Intervals and ellipses may be wrong. "
         f"Try {' and '.join(remedies)}, or a simpler model, such as latent_dim=1 or fewer inputs."
-    ]
-
-
-def disagreement(trace: Trace) -> float:
-    """How far apart the chains' predictions of shuffled rows lie, over the predictive sd."""
-    process, rng = trace.process, np.random.default_rng(0)
-    chains, draws = trace.theta.shape[:2]
-    x, codes = (rng.permuted(values, axis=0)[:30] for values in (process.rows.x, process.rows.codes))
-    rows = Rows.noiseless(x, codes)
-    each = np.linspace(0, draws - 1, 6 if len(process.y) <= SMALL_TABLE else 3).astype(int)
-    means, variances = np.empty((2, chains, len(each), len(rows)))
-    for chain, k in np.ndindex(chains, len(each)):
-        conditional = trace.conditional(chain * draws + each[k])
-        mean, variance = conditional.moments(rows)
-        sd = np.sqrt(variance + conditional.noise_of(rows))
-        predictive = process.observation.response_at(conditional.theta).predictive(
-            mean, sd, process.rows.size[: len(rows)]
-        )
-        means[chain, k], variances[chain, k] = predictive.moments()
-    within = variances.mean(axis=1) + means.var(axis=1)
-    # A stuck chain is judged by its own sd if it is too sure, and by the others' if it takes everything for noise.
-    within = np.minimum(within, np.median(within, axis=0))
-    gaps = means.mean(axis=1) - means.mean(axis=(0, 1))
-    return float(np.sqrt(np.mean(gaps**2 / within) * chains / (chains - 1)))
-
-
-def brief_problems(found: float) -> list[str]:
-    if found <= MAX_DISAGREEMENT:
-        return []
-    return [
-        f"The sampler's short chains predict differently, by {found:.1f} of a predictive sd. The table may allow "
-        "several explanations. Pass draws=500 (--draws 500) for a longer run."
     ]
 
 

@@ -1,12 +1,17 @@
 """What a posterior found about the response's scale, the inputs' scales and the parts of the model, in words."""
 
 import numpy as np
+import pandas as pd
 
 from lvgp_bayes.covariance import Segment
+from lvgp_bayes.results.predictor import MOST_DRAWS
 from lvgp_bayes.results.trace import Trace
+from lvgp_bayes.results.unevenness import groups_of
 
 _NAMES = {-1.0: "its reciprocal", 0.0: "its logarithm", 0.5: "its square root", 2.0: "its square"}
 _DRAWS, _ROWS = 16, 300
+# A smaller ratio of sds is not worth a sentence.
+_NOTABLE_RATIO = 1.3
 
 
 def _power(draws: np.ndarray) -> str | None:
@@ -61,6 +66,59 @@ def _shares(trace: Trace) -> dict[str, float]:
     return {name: value / sum(total.values()) for name, value in total.items()}
 
 
+def noise_findings(trace: Trace) -> list[str]:
+    """How the noise varies, as what follows the words "the noise". Nothing, where the model has one noise."""
+    observation, table = trace.process.observation, trace.process.table
+    if not any(pattern.parts() for pattern in observation.noise.patterns):
+        return []
+    noise, groups = observation.row_noise, groups_of(table)
+    weights = np.array([noise.weights(theta)[0] for theta in trace.draws[trace.thinned(MOST_DRAWS)]])
+    found, first = [], 0
+    for pattern in observation.noise.patterns:
+        parts = pattern.parts()
+        for name, width in parts.items():
+            own = slice(first, first + width)
+            first += width
+            found.append(_varies(name, 0.5 * weights[:, own], table.restore(noise.columns[own]), groups.get(name)))
+        first += 0 if parts else pattern.columns(observation.rows[:1]).shape[1]
+    return list(filter(None, found)) or ["does not clearly vary"]
+
+
+def _varies(name: str, weights: np.ndarray, columns: np.ndarray, groups: pd.Categorical | None) -> str:
+    """From one part's weights in the log sd (draws, columns): its groups' largest ratio, if that is clearly above 1."""
+    if groups is None:
+        low, high = np.quantile(columns[0], [0.2, 0.8])
+        groups = pd.Categorical(np.select([columns[0] <= low, columns[0] >= high], ["low", "high"], "middling"))
+    means = pd.DataFrame(columns.T).groupby(groups, observed=True).mean()
+    logs = weights @ means.to_numpy().T
+    most, least = logs.mean(axis=0).argmax(), logs.mean(axis=0).argmin()
+    lower, middle, upper = np.exp(np.quantile(logs[:, most] - logs[:, least], [0.025, 0.5, 0.975]))
+    if lower <= 1 or middle < _NOTABLE_RATIO:
+        return ""
+    doubt = f" ({lower:.1f} to {upper:.1f})" * (len(weights) > 1)
+    return (
+        f"has {middle:.1f} times{doubt} the sd where {name} is {means.index[most]} as where it is {means.index[least]}"
+    )
+
+
+def _overdispersion(trace: Trace) -> list[str]:
+    """How much more a usual row varies than a Poisson or a binomial would, where the model allows more."""
+    process = trace.process
+    observation, response = process.observation, process.response
+    if not response.discrete or not (
+        observation.model.estimate_noise or process.covariance.with_role("dispersion_alpha")
+    ):
+        return []
+    draws, size = trace.draws[trace.thinned(MOST_DRAWS)], np.median(process.rows.size, keepdims=True)
+    scatter = np.sqrt([[np.mean(observation.row_noise.estimated(theta))] for theta in draws])
+    mean, variance = observation.response_at(draws).predictive(0 * scatter, scatter, size).moments()
+    plain = mean * (1 - mean / size) if process.schema.roles.trials else mean
+    lower, middle, upper = np.quantile(variance / plain, [0.025, 0.5, 0.975])
+    if lower < 1.1:
+        return ["shows no clear overdispersion"]
+    return [f"is overdispersed: a usual row has {middle:.1f} times ({lower:.1f} to {upper:.1f}) the plain variance"]
+
+
 def findings(trace: Trace) -> list[str]:
     process, covariance, lines = trace.process, trace.process.covariance, []
     name = process.schema.response
@@ -75,6 +133,7 @@ def findings(trace: Trace) -> list[str]:
             if (words := _power(one))
         ]
         lines += [("input", text) for text in found or ["none needs a clear transform"]]
+    lines += [("noise", text) for text in noise_findings(trace) + _overdispersion(trace)]
     shares = ", ".join(f"{part} {share:.0%}" for part, share in _shares(trace).items())
     lines.append(("variance", f"carried by: {shares}"))
     for segment in covariance.with_role("block_variance"):

@@ -13,7 +13,7 @@ from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.possible import warn_of_impossible
 from lvgp_bayes.results.predictor import MOST_DRAWS
 from lvgp_bayes.results.result import Result
-from lvgp_bayes.tables import as_frame, name_rows
+from lvgp_bayes.tables import as_frame, grade_numbers, name_rows
 
 
 class Fit:
@@ -106,10 +106,10 @@ class Fit:
         R-hat and the bulk effective sample size cover what is identified: distances between levels, φ and variances.
         """
         if not self._result.is_posterior:
-            return {"warnings": self._result.warnings}
+            return {"warnings": self._result.warnings + self._result.misfits}
         found = self._result.convergence
         numbers = {"converged": found.ok, "r_hat": found.r_hat, "ess": found.ess, "divergent": found.divergent}
-        return numbers | {"warnings": self._result.warnings}
+        return numbers | {"warnings": self._result.warnings + self._result.misfits}
 
     def latent(self, factor: str | None = None) -> pd.DataFrame:
         """The map of a factor: a row a level, and a column an axis (z1, z2, …).
@@ -174,8 +174,8 @@ class Fit:
         prob : float
             The probability of the equal-tailed interval.
         include_noise : bool
-            True describes a new measurement, and False the response without noise. For pass/fail and counts, that is
-            the probability for one trial, or the mean count in one unit of exposure.
+            True describes a new measurement, and False the response without noise: what many measurements would
+            average to. For pass/fail and counts, that is for one trial, or one unit of exposure.
         unseen : {"error", "prior"}
             What to do with a level that had no rows. "prior" needs a posterior.
         missing : {"error", "drop"}
@@ -205,6 +205,40 @@ class Fit:
                 [*mixture.moments(), mixture.quantile(tail), mixture.quantile(1 - tail)]
             )
         return pd.DataFrame(result, frame.index, ["mean", "sd", "lower", "upper"])
+
+    def quantiles(self, new: Any, probs: Any, *, include_noise: bool = True, unseen: str = "error") -> pd.DataFrame:
+        """The values that the response of each new row stays under with these probabilities, a column for each.
+
+        For a lifetime, 0.1 gives the B10 life. They count both the scatter and the fit's own doubt. The options are
+        those of `predict`.
+        """
+        levels = [checks.probability("Each of probs", one) for one in (probs if np.ndim(probs) == 1 else [probs])]
+        frame = as_frame(new)
+        rows, labels = self._result.encode(frame, include_noise, unseen)
+        result = np.empty((len(frame), len(levels)))
+        for chosen, mixture in self._result.predictor(labels).batches(rows, include_noise):
+            for k, level in enumerate(levels):
+                result[chosen, k] = mixture.quantile(level)
+        return pd.DataFrame(result, frame.index, pd.Index(levels, name="prob"))
+
+    def probabilities(self, new: Any, *, unseen: str = "error") -> pd.DataFrame:
+        """The chance of each grade, or of a fail and of a pass, for each new row. `unseen` is as in `predict`."""
+        schema, frame = self._result.schema, as_frame(new)
+        if not (schema.grades or self._result.process.response.binary):
+            raise DataError(
+                f"The response {schema.response!r} is neither grades nor pass/fail. For the chance that it passes a "
+                "value, use lv.probability_above."
+            )
+        outcomes = schema.grades or schema.outcomes
+        values = grade_numbers(schema.grades) if schema.grades else np.arange(2.0)
+        rows, labels = self._result.encode(frame, True, unseen)
+        result = np.empty((len(frame), len(values)))
+        for chosen, mixture in self._result.predictor(labels).batches(rows, True):
+            below = np.column_stack([mixture.cdf(np.array(value)) for value in values[:-1]])
+            result[chosen] = np.diff(below, prepend=0, append=1).clip(0)
+        return pd.DataFrame(
+            result, frame.index, pd.Index(list(outcomes.levels if outcomes else (0, 1)), name=schema.response)
+        )
 
     def sample_predictions(
         self, new: Any, *, draws: int = 1000, random_seed: Any = 0, include_noise: bool = True, unseen: str = "error"

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtri
 
-from lvgp_bayes.likelihoods.response import Response
+from lvgp_bayes.likelihoods import Predictive, Response, without_noise
 
 # Past this, floats no longer tell one count from the next.
 _MOST_COUNT = 2.0**52
@@ -17,7 +17,8 @@ _MOST_COUNT = 2.0**52
 class Part(NamedTuple):
     """Some components: `weights` (draws,), and standardised `mean` and `sd` (draws, rows).
 
-    With `size`, each row's trials or exposure, it is of new measurements, and without, of the response without noise.
+    With `size`, each row's trials or exposure, it is of new measurements. Without, it is of their mean,
+    about which they `scatter` with these sds.
     """
 
     response: Response
@@ -25,6 +26,13 @@ class Part(NamedTuple):
     mean: np.ndarray
     sd: np.ndarray
     size: np.ndarray | None = None
+    scatter: np.ndarray = np.zeros(())
+
+    @property
+    def predictive(self) -> Predictive:
+        if self.size is None:
+            return without_noise(self.response, self.mean, self.sd, self.scatter)
+        return self.response.predictive(self.mean, self.sd, self.size)
 
 
 class Mixture:
@@ -32,9 +40,7 @@ class Mixture:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = [part._replace(sd=np.maximum(part.sd, 1e-150)) for part in parts]
-        self._predictives = [
-            (part.weights, part.response.predictive(part.mean, part.sd, part.size)) for part in self.parts
-        ]
+        self._predictives = [(part.weights, part.predictive) for part in self.parts]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the sd."""
@@ -50,21 +56,24 @@ class Mixture:
     def above(self, y: np.ndarray) -> np.ndarray:
         return np.sum([weights @ predictive.above(y) for weights, predictive in self._predictives], axis=0)
 
-    def pit(self, y: np.ndarray) -> np.ndarray:
-        """`cdf`, spread evenly over the probability of y itself, so that a right model's is uniform."""
-        below = np.sum([weights @ predictive.below(y) for weights, predictive in self._predictives], axis=0)
-        return within_jump(y, below, self.cdf(y))
+    def pit(self, y: np.ndarray, side: np.ndarray | None = None) -> np.ndarray:
+        """`cdf`, spread evenly over all that y or a censored y stands for, so that a right model's is uniform."""
+        side = np.zeros(len(y)) if side is None else side
+        ends = np.sum([weights @ np.array(one.span(y, side)) for weights, one in self._predictives], axis=0)
+        return within_jump(y, *ends)
 
-    def log_density(self, y: np.ndarray) -> np.ndarray:
-        """The log probability, for a count or a response on its limit."""
+    def log_density(self, y: np.ndarray, side: np.ndarray | None = None) -> np.ndarray:
+        """The log probability, for a count, a grade, a response on its limit or one that is censored on a `side`."""
+        side = np.zeros(len(y)) if side is None else side
         with np.errstate(over="ignore", divide="ignore"):
-            return logsumexp(
-                np.vstack([np.log(w)[:, None] + predictive.log_density(y) for w, predictive in self._predictives]),
-                axis=0,
-            )
+            logs = [np.log(weights)[:, None] + one.log_score(y, side) for weights, one in self._predictives]
+            return logsumexp(np.vstack(logs), axis=0)
 
     def quantile(self, level: float) -> np.ndarray:
         first = self._predictives[0][1]
+        if first.values is not None:
+            short = sum(self.cdf(np.array(value)) < level for value in first.values[:-1])
+            return first.values[short]
         if first.whole:
             return self._least_count(level, first.most)
         # The mixture's quantile lies between the least and the greatest of its components'.

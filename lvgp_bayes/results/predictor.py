@@ -22,7 +22,10 @@ _CACHE_CELLS = 30_000_000
 
 
 class Component(NamedTuple):
-    """One draw of the parameters."""
+    """One draw of the parameters. `response` maps the process to the response without noise, at the usual scatter.
+
+    Where the noise varies, `conditional.expected(rows)` is exact for each row.
+    """
 
     weight: float
     response: Response
@@ -48,9 +51,8 @@ class Predictor:
     def __getitem__(self, at: int) -> Component:
         if at in self._kept:
             return self._kept[at]
-        theta = self._draws[at]
-        response = self._process.observation.response_at(theta)
-        component = Component(self.weights[at], response, self._trace.condition(self._covariance, theta))
+        conditional = self._trace.condition(self._covariance, self._draws[at])
+        component = Component(self.weights[at], conditional.expected(), conditional)
         if len(self._kept) < self._room:
             self._kept[at] = component
         return component
@@ -66,13 +68,15 @@ class Predictor:
     def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
         """For rows few enough to hold draws × rows numbers; otherwise use `batches`."""
         rows = self._process.observation.standardise(rows, include_noise)
-        mean, variance = np.empty((2, len(self.weights), len(rows)))
+        mean, variance, scatter = np.zeros((3, len(self.weights), len(rows)))
         for i, (_, _, conditional) in enumerate(self):
             mean[i], variance[i] = conditional.moments(rows)
             if include_noise:
                 variance[i] += conditional.noise_of(rows)
+            elif not self._responses.linear:
+                scatter[i] = conditional.scatter_of(rows)
         size = rows.size if include_noise else None
-        return Mixture([Part(self._responses, self.weights, mean, np.sqrt(variance), size)])
+        return Mixture([Part(self._responses, self.weights, mean, np.sqrt(variance), size, scatter)])
 
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
         process = self._process
@@ -80,6 +84,8 @@ class Predictor:
         if process.structure.approximate:
             # Each batch solves each neighbourhood anew, and splits itself.
             widest = max(len(self.weights), len(process.schema.inputs))
+        if not (include_noise or self._responses.linear):
+            widest = max(widest, 8 * len(self.weights))  # Each cell then holds a small table.
         step = max(1, _BATCH_CELLS // widest)
         for start in range(0, len(rows), step):
             chosen = slice(start, start + step)
@@ -96,11 +102,13 @@ class Predictor:
         edges = np.cumsum(self.weights)
         chosen = rng.permutation(np.searchsorted(edges[:-1], (np.arange(draws) + rng.random()) / draws))
         for component in np.unique(chosen):
-            _, response, conditional = self[component]
+            conditional = self[component].conditional
             scaled = conditional.observation.standardise(rows, include_noise)
             at = chosen == component
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
                 signal += np.sqrt(conditional.noise_of(scaled)) * rng.standard_normal(signal.shape)
-            result[at] = response.draw(signal, rows.size, rng) if include_noise else response.inverse(signal)
+                result[at] = conditional.response.draw(signal, rows.size, rng)
+            else:
+                result[at] = conditional.expected(scaled).inverse(signal)
         return result

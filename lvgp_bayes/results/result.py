@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.results import diagnostics
+from lvgp_bayes.results import diagnostics, settling, unevenness
 from lvgp_bayes.results.left_out import LeftOut, left_out
 from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
 from lvgp_bayes.results.trace import Trace
@@ -72,16 +72,31 @@ class Result:
         return self.method == "auto" and self.record.get("settings", {}).get("draws", 0) is None
 
     @cached_property
-    def disagreement(self) -> float:
-        return diagnostics.disagreement(self.trace)
-
-    @property
     def warnings(self) -> list[str]:
         if self.is_brief:
-            return diagnostics.brief_problems(self.disagreement)
+            return settling.problems(settling.settling(self.trace))
         if self.is_posterior:
             return diagnostics.sampling_problems(self.convergence)
         return diagnostics.estimate_problems(self.trace)
+
+    @cached_property
+    def by_group(self) -> pd.DataFrame:
+        """The coverage and the spread of the errors, by level and along each number."""
+        return unevenness.by_group(self.table, self.rough_left_out)
+
+    @cached_property
+    def rough_left_out(self) -> LeftOut:
+        return left_out(self.trace, 4 if self.process.structure.approximate else 40)
+
+    @cached_property
+    def misfits(self) -> list[str]:
+        """Warnings that the rows scatter in a way that the model does not allow."""
+        observation = self.process.observation
+        if observation.response.dispersion_advice and not observation.allows_overdispersion:
+            return unevenness.overdispersion(self.trace, self.rough_left_out)
+        if self.process.structure.approximate or not unevenness.lacks_uneven_noise(self.trace):
+            return []
+        return unevenness.advice(self.trace, self.by_group)
 
     def encode(
         self, frame: pd.DataFrame, include_noise: bool, unseen: str, may_drop: bool = False

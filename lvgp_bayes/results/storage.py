@@ -20,7 +20,7 @@ from lvgp_bayes.results.result import Result
 from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.tables import Schema, Table
 
-_TABLE = ("x", "codes", "y", "sd", "groups", "size")
+_TABLE = ("x", "codes", "y", "sd", "groups", "size", "side")
 
 
 def write(path: PathLike, result: Result) -> None:

@@ -113,7 +113,8 @@ class Trace:
             conditional = self.conditional(i)
             mu[i] = conditional.mu + shocks[i] * conditional.precision**-0.5
             value[i] = conditional.log_likelihood(mu[i])
-            pointwise[i] = observation.predictive(theta, *conditional.leave_one_out()).log_density(observation.raw)
+            predictive = observation.predictive(theta, *conditional.leave_one_out())
+            pointwise[i] = predictive.log_score(observation.raw, observation.side)
         return {
             "mu": observation.centre + observation.scale * mu,
             "log_likelihood": value + observation.log_jacobian(observation.raw, self.draws),

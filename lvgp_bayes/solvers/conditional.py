@@ -1,12 +1,14 @@
 """What every solver gives for prediction: the process given the training rows, at one θ."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from lvgp_bayes.covariance import Covariance
-from lvgp_bayes.likelihoods import Observation
+from lvgp_bayes.likelihoods import Observation, Response, expected
 from lvgp_bayes.tables import Rows
 
 
@@ -50,6 +52,29 @@ class Conditional(ABC):
     def noise_of(self, rows: Rows) -> np.ndarray:
         """The variance of a new measurement's normal noise, at standardised rows."""
         return self.covariance.nugget(self.theta) + self.observation.noise.of(rows).variances(self.theta)
+
+    def scatter_of(self, rows: Rows) -> np.ndarray:
+        """The sd with which measurements scatter about the process: their normal noise, and any block not named."""
+        observation, covariance = self.observation, self.covariance
+        usual = replace(rows, sd=np.full(len(rows), observation.usual_sd))
+        variance = observation.noise.of(usual).variances(self.theta)
+        if observation.schema.blocks:
+            anywhere, named = (covariance.features(one) for one in (observation.in_some_block(rows), rows))
+            variance += (covariance.diagonal(self.theta, anywhere) - covariance.diagonal(self.theta, named)).clip(0)
+        return np.sqrt(variance)
+
+    @cached_property
+    def response(self) -> Response:
+        """From the process with its normal noise, to a measurement."""
+        return self.observation.response_at(self.theta)
+
+    def expected(self, rows: Rows | None = None) -> Response:
+        """From the process to the response without noise: at each of these rows, or at one of the usual scatter."""
+        if self.response.linear:
+            return self.response
+        if rows is not None:
+            return expected(self.response, self.scatter_of(rows))
+        return expected(self.response, np.sqrt(np.mean(self.scatter_of(self.observation.usual_rows) ** 2)))
 
     def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
         """Joint draws (count, rows) of the signal."""

@@ -151,5 +151,5 @@ class LaplaceMarginal:
         if len(part):
             log, slope, log_weight = family.by_psi(mode.f, y, size)
             moved = dsymv(1.0, k, u, lower=1) + through_mu
-            gradient[part] += log.sum() + np.dot(moved, slope) + np.dot(by_log_weight, log_weight)
+            gradient[part] += log.sum(axis=-1) + np.dot(slope, moved) + np.dot(log_weight, by_log_weight)
         return Evaluation(float(value) if math.isfinite(value) else -math.inf, gradient, d_mu, mode.mu)

@@ -45,7 +45,7 @@ def guarded(evaluate: Callable[[], Evaluation], size: int) -> Evaluation:
             result = evaluate()
         if math.isfinite(result.value + result.gradient.sum()):
             return result
-    except (ArithmeticError, np.linalg.LinAlgError):
+    except (ArithmeticError, ValueError):  # A failed factorisation, or the root of what rounding has made negative.
         pass
     return Evaluation(-math.inf, np.zeros(size))
 

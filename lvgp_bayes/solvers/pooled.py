@@ -30,6 +30,9 @@ class PooledConditional(Conditional):
         own = self._inner.noise_of(replace(rows, sd=np.zeros(len(rows))))
         return own * self._units.spread[self._of(rows)] ** 2 + rows.sd**2
 
+    def scatter_of(self, rows: Rows) -> np.ndarray:
+        return self._inner.scatter_of(rows) * self._units.spread[self._of(rows)]
+
     def moments(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         (mean, variance), codes = self._inner.moments(rows), self._of(rows)
         return self._units.pooled(mean, codes), variance * self._units.spread[codes] ** 2

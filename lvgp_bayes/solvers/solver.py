@@ -9,6 +9,7 @@ import numpy as np
 from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.covariance import Covariance
 from lvgp_bayes.likelihoods import Observation
+from lvgp_bayes.solvers.censored import CensoredMarginal, censored_sites, compiled_propagate
 from lvgp_bayes.solvers.conditional import Conditional
 from lvgp_bayes.solvers.exact import ExactMarginal
 from lvgp_bayes.solvers.expectation_propagation import SiteKriging, Sites, sites_of
@@ -16,6 +17,7 @@ from lvgp_bayes.solvers.kriging import Kriging
 from lvgp_bayes.solvers.laplace import LaplaceMarginal
 from lvgp_bayes.solvers.local import LocalKriging
 from lvgp_bayes.solvers.marginal import Marginal, MuPrior, NoisyCovariance, Transformed
+from lvgp_bayes.solvers.orthant import propagate
 from lvgp_bayes.solvers.pooled import PooledConditional
 from lvgp_bayes.solvers.vecchia import BLOCK, NEIGHBOURS, VecchiaMarginal
 
@@ -26,6 +28,8 @@ _MOST_UNCOMPILED = 64
 def solver_for(covariance: Covariance, observation: Observation) -> "Solver":
     if not observation.response.conjugate:
         return Laplace(covariance, observation)
+    if observation.side.any():
+        return Censored(covariance, observation)
     return Vecchia(covariance, observation) if covariance.structure.approximate else Solver(covariance, observation)
 
 
@@ -50,7 +54,7 @@ class Solver:
     def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
         """The likelihood of responses in the user's units, less `Observation.log_jacobian`."""
         inner = self._standard_marginal(self.observation.standardised(raw), mu_prior)
-        standardiser = self.observation.standardiser(raw)
+        standardiser = self.observation.standardiser(raw, self._compiles(len(raw), mu_prior))
         return inner if standardiser is None else Transformed(inner, standardiser, self.observation.part)
 
     def conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
@@ -77,13 +81,13 @@ class Solver:
             return CompiledMarginal(self.covariance, features, own.row_noise, y[chosen], mu_prior)
         return ExactMarginal(NoisyCovariance(self.covariance, features, own.row_noise), y[chosen], mu_prior)
 
-    def _noisy_covariance(self, mu_prior: MuPrior | None) -> NoisyCovariance:
-        features = self.covariance.features(self.observation.rows)
+    def _noisy_covariance(self, observation: Observation, mu_prior: MuPrior | None) -> NoisyCovariance:
+        features = self.covariance.features(observation.rows)
         if self._compiles(len(features), mu_prior):
             from lvgp_bayes.solvers.covariance_compiled import CompiledCovariance
 
-            return CompiledCovariance(self.covariance, features, self.observation.row_noise)
-        return NoisyCovariance(self.covariance, features, self.observation.row_noise)
+            return CompiledCovariance(self.covariance, features, observation.row_noise)
+        return NoisyCovariance(self.covariance, features, observation.row_noise)
 
     def _compiles(self, rows: int, mu_prior: MuPrior | None) -> bool:
         """Which implementation runs depends on the model alone, so that it never changes a seed's result."""
@@ -115,23 +119,65 @@ class Vecchia(Solver):
         return LocalKriging(covariance, self.observation, theta, mu_prior, marginal)
 
 
-class Laplace(Solver):
+class _BySites(Solver):
+    """A solver that predicts by kriging, with a normal site in place of each row."""
+
+    matrices = 7
+
+    def _sites(self, k: np.ndarray, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
+        raise NotImplementedError
+
+    def _standard_conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> SiteKriging:
+        observation = self.observation
+        k = covariance.forward(theta, covariance.features(observation.rows), observation.row_noise.variances(theta))[0]
+        marginal = partial(replace(self, covariance=covariance, may_compile=False).fitted, theta)
+        return SiteKriging(covariance, observation, theta, self._sites(k, theta, mu_prior), mu_prior, k, marginal)
+
+    def fitted(self, theta: np.ndarray) -> Marginal:
+        """The likelihood without a prior on μ, of the responses as they are standardised at θ."""
+        return self._standard_marginal(self.observation.y_at(theta), None)
+
+    def sites(self, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
+        conditional = self._standard_conditional(self.covariance, theta, mu_prior)
+        return Sites(conditional.sites.y - conditional.mu, conditional.sites.variance)
+
+
+class Laplace(_BySites):
     """For a family other than the normal: Laplace's method to fit, and expectation propagation to predict."""
 
     words = "the process is integrated out by Laplace's method"
-    matrices = 7
 
     def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
-        return LaplaceMarginal(self._noisy_covariance(mu_prior), self.observation, raw, mu_prior)
+        return LaplaceMarginal(self._noisy_covariance(self.observation, mu_prior), self.observation, raw, mu_prior)
 
-    def conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
+    def fitted(self, theta: np.ndarray) -> Marginal:
+        return self.marginal(self.observation.raw, None)
+
+    def _sites(self, k: np.ndarray, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
         observation = self.observation
-        k = covariance.forward(theta, covariance.features(observation.rows), observation.row_noise.variances(theta))[0]
-        sites = sites_of(k, observation.unlimited_at(theta), observation.raw, observation.rows.size, mu_prior)
-        marginal = partial(replace(self, covariance=covariance, may_compile=False).marginal, observation.raw, None)
-        return SiteKriging(covariance, observation, theta, sites, mu_prior, k, marginal)
+        return sites_of(k, observation.unlimited_at(theta), observation.raw, observation.rows.size, mu_prior)
 
-    def sites(self, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
-        conditional = self.conditional(self.covariance, theta, mu_prior)
-        assert isinstance(conditional, SiteKriging)
-        return Sites(conditional.sites.y - conditional.mu, conditional.sites.variance)
+
+class Censored(_BySites):
+    """For a normal response of which some values are only bounds."""
+
+    words = "the censored values are integrated out by expectation propagation"
+
+    @property
+    def _order(self) -> np.ndarray:
+        return np.argsort(self.observation.side != 0, kind="stable")
+
+    def _standard_marginal(self, y: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+        order, side = self._order, self.observation.side
+        if not side.any():  # A sample of the rows may have no censored one.
+            return super()._standard_marginal(y, mu_prior)
+        sweeps = compiled_propagate() if self.may_compile else propagate
+        return CensoredMarginal(
+            self._noisy_covariance(self.observation[order], mu_prior), order, y, side, mu_prior, sweeps
+        )
+
+    def _sites(self, k: np.ndarray, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
+        order, observation = self._order, self.observation
+        whole = (np.tril(k) + np.tril(k, -1).T)[np.ix_(order, order)]
+        sites = censored_sites(whole, observation.y_at(theta)[order], observation.side[order], None, mu_prior)[0]
+        return Sites(*np.array(sites)[:, np.argsort(order)])

@@ -5,6 +5,7 @@ from lvgp_bayes.tables.coding import MAX_INPUTS, MAX_ROWS, make_table
 from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers, label_of
 from lvgp_bayes.tables.constant_sums import Sum
 from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.grades import grade_numbers
 from lvgp_bayes.tables.input_dependencies import InputDependencies
 from lvgp_bayes.tables.input_pairs import Tie
 from lvgp_bayes.tables.inputs import Inputs

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from lvgp_bayes.common import DataError, fold, warn
+from lvgp_bayes.tables.censoring import labelled_sides
 from lvgp_bayes.tables.coding import make_table
 from lvgp_bayes.tables.columns import BLANK, Factor, Numeric
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
@@ -30,6 +31,12 @@ def appended(
     present = {fold(name) for name in given.columns}
     implied = {c.name: old[c.name].iloc[0] for c in schema.constant if fold(c.name) not in present}
     given = given.assign(**implied)
+    if marks := schema.roles.censored:
+        answered = ~is_blank(given[find_column(given, schema.response)])
+        sides = np.zeros(len(given), int)
+        sides[answered] = schema.sides(given[answered])
+        given = given.drop(columns=[name for name in given.columns if fold(name) == fold(marks)])
+        given[marks] = labelled_sides(sides)
     new = pd.DataFrame({name: given[find_column(given, name)] for name in old.columns})
     factors = {name: column for name, column in schema.by_name.items() if isinstance(column, Factor)}
     factors |= {block.name: block for block in schema.blocks}
@@ -47,7 +54,7 @@ def appended(
         new = new[~incomplete]
     if len(new) and repeats != "keep":
         new = _without_known(before, new, [*factors.values(), *kinds.values()], repeats == "drop")
-        if len(new) and not _is_coarse(schema):
+        if len(new) and not _is_coarse(schema) and not schema.sides(new).any():
             _warn_of_copies(before, new, [*factors.values()], [*kinds.values()])
     # A run that was pending has its result now.
     waiting, measured = identities([before.tried, new], schema.by_name.values())
@@ -65,6 +72,12 @@ def appended(
             levels = [*factors[name].levels, *unseen]
             column = pd.Categorical.from_codes(np.r_[known, codes], pd.Index(levels))
             columns[name] = column.set_categories([level for level in levels if level != BLANK])
+        elif name == schema.roles.censored:
+            columns[name] = labelled_sides(np.r_[before.side, schema.sides(new)])
+        elif name == schema.response and (schema.grades or schema.roles.censored):
+            columns[name] = schema.labelled(np.r_[before.y, schema.observed(new)])
+        elif name == schema.response and schema.sides(new).any():
+            columns[name] = np.r_[before.y.astype(object), new[name].to_numpy(object)]
         elif name == schema.response and schema.outcomes:
             added = schema.observed(new)
             # Any other number is left for the family to refuse.
@@ -81,8 +94,12 @@ def appended(
 
 
 def _is_coarse(schema: Schema) -> bool:
-    """A pass or a small count is often the same in a true replicate, so there it takes more to tell a copy."""
-    return bool(schema.outcomes) or schema.roles.family not in (None, "normal", "student_t")
+    """A pass, a grade, a bound or a small count often recurs in a true replicate, so it takes more to tell a copy."""
+    return bool(schema.outcomes or schema.grades or schema.roles.censored) or schema.roles.family not in (
+        None,
+        "normal",
+        "student_t",
+    )
 
 
 def _warn_of_copies(before: Table, new: pd.DataFrame, factors: list[Factor], numbers: list[Numeric]) -> None:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks, listing, warn
+from lvgp_bayes.tables.censoring import check_sides, warn_of_marks, with_sides
 from lvgp_bayes.tables.columns import Factor, Numeric, is_factor
 from lvgp_bayes.tables.frames import as_frame, find_column, find_columns, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.grades import grade_codes, grade_numbers, learn_grades, with_order
 from lvgp_bayes.tables.known import inform, informed, named
 from lvgp_bayes.tables.outcomes import checked_limits, learn_outcomes, response_numbers, size_role
 from lvgp_bayes.tables.roles import Roles
@@ -29,11 +31,16 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     categorical = roles.categorical
     frame, target = _with_response(as_frame(data), response)
     checks.check_size("Training rows", len(frame), MAX_ROWS, "Fit a random sample of them.")
+    frame, roles = with_order(frame, target, roles)
+    graded = roles.family == "ordinal" or getattr(frame[target].dtype, "ordered", False)
+    if not graded or roles.censored is not None:  # A grade may be called "<5".
+        frame, marks = with_sides(frame, target, roles.censored)
+        roles = replace(roles, censored=marks)
     noise = _noise(frame, roles.noise)
     reserved = [target, *([noise["column"]] if isinstance(noise, dict) else [])]
     sized = {role: size_role(frame, role, getattr(roles, role)) for role in ("trials", "exposure")}
     roles = replace(roles, trials=sized["trials"], exposure=sized["exposure"], limits=checked_limits(roles.limits))
-    for role, name in sized.items():
+    for role, name in (sized | {"mark of censoring": roles.censored}).items():
         if name in reserved or any(
             given is not None and name in find_columns(frame, given) for given in (inputs, categorical, roles.blocks)
         ):
@@ -62,8 +69,15 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     whole = frame[names + grouping + reserved]
     frame = _complete(whole, labelled if roles.blank_as_level else [], roles.missing)
 
-    outcomes = learn_outcomes(frame[target])
-    y = response_numbers(frame[target], outcomes)
+    grades = learn_grades(frame[target], roles)
+    outcomes = None if grades else learn_outcomes(frame[target])
+    y = (
+        grade_numbers(grades)[grade_codes(frame[target], grades)]
+        if grades
+        else response_numbers(frame[target], outcomes)
+    )
+    side = frame[roles.censored].to_numpy(int) if roles.censored else np.zeros(len(y), int)
+    check_sides(side, target)
     # Equal counts in rows of different sizes are different rates.
     rates_differ = y.any() and any(frame[name].nunique() > 1 for name in sized.values() if isinstance(name, str))
     if float(y.max()) - float(y.min()) <= 1e-14 * np.abs(y).max() and not rates_differ:
@@ -87,21 +101,26 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         checks.check_size(f"Levels of {factor.name!r}", len(factor.levels), MAX_LEVELS, advice)
 
     schema = Schema(target, tuple(c for c, _ in numeric), tuple(f for f, _ in factors), noise, tuple(constant))
-    blocks = [_block(frame[name]) for name in grouping]
-    schema = replace(schema, blocks=tuple(block for block, _ in blocks), outcomes=outcomes).settled(roles)
+    blocks = [_block(frame[name], roles) for name in grouping]
+    roles = replace(roles, noise_by=_noise_by(whole, roles.noise_by, [*names, target]))
+    schema = replace(schema, blocks=tuple(block for block, _ in blocks), outcomes=outcomes, grades=grades).settled(
+        roles
+    )
     x = _stack(numeric, len(y), float)
     codes = _stack(factors, len(y), int)
     if schema.source is not None:
         schema = replace(schema, source_level=int(np.bincount(codes[:, schema.source]).argmin()))
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
-    table = Table(
-        schema, x, codes, y.copy(), sd.copy(), index, _stack(blocks, len(y), int), schema.sizes(frame, len(y)).copy()
-    )
+    groups = _stack(blocks, len(y), int)
+    table = Table(schema, x, codes, y.copy(), sd.copy(), index, groups, schema.sizes(frame, len(y)).copy(), side)
     _refuse_contradictions(table)
     if constant:
         warn(f"Left out {listing(column.name for column in constant)}: the same in every row.")
     warn_of_suspects(schema, x, codes, chose_inputs=inputs is not None, chose_factors=categorical is not None)
+    if inputs is None and roles.censored is None and not (outcomes or grades):
+        for name, values in zip(schema.names, np.hstack([x, codes]).T, strict=True):
+            warn_of_marks(name, values, y)
     return table.with_tried(whole[is_blank(whole[target])])
 
 
@@ -156,6 +175,19 @@ def _noise(frame: pd.DataFrame, noise: Any) -> Any:
     return float(noise)
 
 
+def _noise_by(frame: pd.DataFrame, given: Any, allowed: list[str]) -> Any:
+    """None, True, False, or columns under their own names."""
+    if given is None or isinstance(given, bool | np.bool_):
+        return given if given is None else bool(given)
+    try:
+        names = find_columns(frame, given)
+    except DataError as error:
+        raise DataError(f"`noise_by` takes inputs, or the response. {error}") from None
+    if stray := [name for name in names if name not in allowed]:
+        raise DataError(f"`noise_by` takes inputs, or the response, and {listing(stray)} is neither.")
+    return names or False
+
+
 def _choose(
     frame: pd.DataFrame, reserved: list[str], blocks: list[str], inputs: Any, categorical: Any
 ) -> tuple[list[str], list[str]]:
@@ -191,11 +223,12 @@ def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.
     return frame[~gaps]
 
 
-def _block(column: pd.Series) -> tuple[Factor, np.ndarray]:
+def _block(column: pd.Series, roles: Roles) -> tuple[Factor, np.ndarray]:
     block, codes = Factor.learn(column)
     if len(block.levels) == 1:
         raise DataError(f"The block {block.name!r} has one level, which says nothing of how blocks vary. Leave it out.")
-    if len(block.levels) == len(codes):
+    # Counts and shares have no normal noise of their own, and a block for each row gives them one.
+    if len(block.levels) == len(codes) and roles.family not in ("binomial", "poisson"):
         raise DataError(
             f"The block {block.name!r} differs in every row, so it cannot be told from noise. Leave it out."
         )
@@ -231,7 +264,7 @@ def _combine(
 def _refuse_contradictions(table: Table) -> None:
     rows = table.rows
     y = table.y[table.order]
-    exact = np.flatnonzero(rows.sd == 0)
+    exact = np.flatnonzero((rows.sd == 0) & (table.side[table.order] == 0))
     if table.schema.noise == "estimate" or not len(exact):
         return
     settings = np.hstack([rows.x, rows.codes, rows.groups])[exact]

@@ -20,7 +20,7 @@ def learn_outcomes(column: pd.Series) -> Factor | None:
     kind, values = kind_of(column), factorize(column)[1]
     if kind not in ("text", "bool") or (kind == "text" and any(char.isdigit() for v in values for char in str(v)[:1])):
         return None
-    if len({fold(str(value)) for value in values}) > 2 or (kind == "text" and all(map(_is_number, values))):
+    if len({fold(str(value)) for value in values}) > 2 or (kind == "text" and all(map(is_number, values))):
         return None
     if kind == "text":  # Yes and YES are one outcome.
         spelling = {fold(str(value)): str(value) for value in sorted(values, key=str)}
@@ -37,7 +37,7 @@ def learn_outcomes(column: pd.Series) -> Factor | None:
     return Factor(factor.name, tuple(levels), factor.kind)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     try:
         float(value)
     except (TypeError, ValueError):
@@ -47,6 +47,8 @@ def _is_number(value: Any) -> bool:
 
 def response_numbers(column: pd.Series, outcomes: Factor | None) -> np.ndarray:
     """A response as numbers. Labels of pass and fail may also be given as 1 and 0."""
+    if outcomes is None and kind_of(column) == "text":
+        _refuse_words(column)
     if outcomes is None or kind_of(column) in ("number", "bool"):
         return as_numbers(column)
     codes, values = factorize(column)
@@ -58,6 +60,20 @@ def response_numbers(column: pd.Series, outcomes: Factor | None) -> np.ndarray:
             f"{listing(dict.fromkeys(column[bad].tolist()))} in {name_rows(column.index, bad)}."
         )
     return found
+
+
+def _refuse_words(column: pd.Series) -> None:
+    """A response of words alone is neither pass/fail nor grades, as it stands."""
+    codes, values = factorize(column)
+    if not len(values) or any(char.isdigit() for value in values for char in str(value)):
+        return
+    odd = [i for i, value in enumerate(values) if fold(str(value)) not in _PASSES | _FAILS]
+    rare = odd if 0 < len(odd) <= len(values) - 2 else np.argsort(-np.bincount(codes), kind="stable")[2:].tolist()
+    raise DataError(
+        f"The response {column.name!r} has the words {listing(values, 12)}. Pass/fail has two: correct or blank "
+        f"{listing(values[i] for i in rare)} in {name_rows(column.index, np.isin(codes, rare))}. "
+        f"If they are grades, give their order as ordered={{{column.name!r}: [lowest, …, highest]}} (--ordered)."
+    )
 
 
 def size_role(frame: pd.DataFrame, role: str, given: Any) -> str | float | None:

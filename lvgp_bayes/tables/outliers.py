@@ -42,7 +42,11 @@ def wild_rows(table: Table) -> np.ndarray:
     columns = np.hstack([table.codes, table.groups])
     for rows in _by_source(table):
         wild[rows] = _wild(table.y[rows], columns[rows])
-    return wild
+    # A bound is often a round number, and a stated limit says how far real values may lie.
+    low, high = table.schema.roles.limits or (None, None)
+    above = table.y > np.median(table.y)
+    allowed = np.where(above, high is not None and table.y <= high, low is not None and table.y >= low)
+    return wild & ~allowed & (table.side == 0)
 
 
 def _by_source(table: Table) -> list[np.ndarray]:

@@ -20,7 +20,9 @@ class Roles:
     ordered: Any = None
     source: Any = None
     noise: Any = "estimate"
+    noise_by: Any = None
     family: str | None = None
+    censored: Any = None
     trials: Any = None
     exposure: Any = None
     limits: Any = None

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, fold, listing, warn
+from lvgp_bayes.tables.censoring import sides_of, split_bounds
 from lvgp_bayes.tables.columns import BLANK, Factor, Label, Numeric, as_numbers, label_of
 from lvgp_bayes.tables.frames import find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables.grades import grade_codes, grade_numbers
 from lvgp_bayes.tables.outcomes import response_numbers, sizes
 from lvgp_bayes.tables.roles import Roles
 from lvgp_bayes.tables.rows import Rows, snap
@@ -22,7 +24,7 @@ class Schema:
     """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
 
     `outcomes` has the labels of a pass/fail response, of which the second counts as 1. `source_level` is the code of
-    the source with the fewest rows, which is usually the dear one.
+    the source with the fewest rows, which is usually the dear one. `grades` has those of an ordinal response.
     """
 
     response: str
@@ -34,6 +36,7 @@ class Schema:
     roles: Roles = field(default_factory=Roles, repr=False)
     outcomes: Factor | None = None
     source_level: int = 0
+    grades: Factor | None = None
 
     def settled(self, roles: Roles) -> "Schema":
         """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
@@ -96,11 +99,25 @@ class Schema:
         return np.full(rows, self.size or 1.0)
 
     def observed(self, frame: pd.DataFrame) -> np.ndarray:
-        """The responses of some rows, as numbers."""
-        return response_numbers(frame[find_column(frame, self.response)], self.outcomes)
+        """The responses of some rows, as numbers. Those of censored rows are their bounds."""
+        column = frame[find_column(frame, self.response)]
+        if self.grades:
+            return grade_numbers(self.grades)[grade_codes(column, self.grades)]
+        return response_numbers(split_bounds(column)[0], self.outcomes)
+
+    def sides(self, frame: pd.DataFrame) -> np.ndarray:
+        """For each of some rows, 1 where its true response is higher than `observed`, −1 where lower, or else 0."""
+        if self.grades:  # A grade may be called "<5".
+            return np.zeros(len(frame), int)
+        sides = sides_of(frame, self.response, self.roles.censored)
+        refuse_missing(frame.index, {self.roles.censored: np.isnan(sides)}, "Say of each row whether it is censored.")
+        return sides.astype(int)
 
     def labelled(self, y: np.ndarray) -> Any:
-        """The inverse of `observed`. Labels are ordered, so that a refit counts the same one."""
+        """The inverse of `observed`. Labels are ordered, so that a refit has the same ones in the same order."""
+        if self.grades:
+            codes = np.searchsorted(grade_numbers(self.grades), y)
+            return pd.Categorical.from_codes(codes, pd.Index(list(self.grades.levels)), ordered=True)
         if self.outcomes is None:
             return y
         if self.outcomes.levels == (False, True):
@@ -230,7 +247,7 @@ class Schema:
         numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
         schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
         schema = replace(schema, source_level=plain.get("source_level", 0))
-        schema = replace(schema, outcomes=_column(plain["outcomes"]) if plain.get("outcomes") else None)
+        schema = replace(schema, **{key: _column(plain[key]) for key in ("outcomes", "grades") if plain.get(key)})
         return schema.settled(Roles(**plain.get("roles", {})))
 
 

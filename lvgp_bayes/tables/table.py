@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.tables.censoring import labelled_sides
 from lvgp_bayes.tables.columns import BLANK, Factor, Label
 from lvgp_bayes.tables.frames import is_blank
 from lvgp_bayes.tables.rows import Rows
@@ -16,6 +17,7 @@ from lvgp_bayes.tables.schema import Schema
 class Table:
     """Training rows in the user's order and units. `index` is what messages call each row.
 
+    `side` is 1 where the true response is higher than `y`, −1 where it is lower, and otherwise 0.
     `tried_cells` has, for each run without a usable response, a number or label for each of `schema.by_name`.
     """
 
@@ -27,10 +29,11 @@ class Table:
     index: pd.Index
     groups: np.ndarray
     size: np.ndarray
+    side: np.ndarray
     tried_cells: tuple[tuple[Label, ...], ...] = ()
 
     def __post_init__(self) -> None:
-        for array in (self.x, self.codes, self.y, self.sd, self.groups, self.size):
+        for array in (self.x, self.codes, self.y, self.sd, self.groups, self.size, self.side):
             array.flags.writeable = False
 
     def __len__(self) -> int:
@@ -39,7 +42,9 @@ class Table:
     @cached_property
     def order(self) -> np.ndarray:
         """A canonical order of the rows. All arithmetic uses it, so the user's order changes no result."""
-        return np.lexsort([self.size, *self.groups.T, self.sd, self.y, *self.schema.scale(self.x).T, *self.codes.T])
+        return np.lexsort(
+            [self.side, self.size, *self.groups.T, self.sd, self.y, *self.schema.scale(self.x).T, *self.codes.T]
+        )
 
     @cached_property
     def rows(self) -> Rows:
@@ -99,7 +104,7 @@ class Table:
         return self.index.to_numpy(dtype=np.int64) if plain else np.arange(len(self))
 
     def frame(self) -> pd.DataFrame:
-        """The inputs, any blocks, noise sds, trials or exposures, and the response, as a new DataFrame."""
+        """A new DataFrame of all the columns that have a role."""
         frame = self.schema.decode(self.x.copy(), self.codes)
         for constant in self.schema.constant:
             if isinstance(constant, Factor):
@@ -112,5 +117,7 @@ class Table:
             frame[self.schema.noise_column] = self.sd.copy()
         if self.schema.size_column:
             frame[self.schema.size_column] = self.size.copy()
+        if self.schema.roles.censored:
+            frame[self.schema.roles.censored] = labelled_sides(self.side)
         frame[self.schema.response] = self.schema.labelled(self.y.copy())
         return frame.set_axis(self.index)

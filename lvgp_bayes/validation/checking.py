@@ -11,12 +11,13 @@ from lvgp_bayes.common import DataError, quiet
 from lvgp_bayes.inference import Run
 from lvgp_bayes.models import Recipe, recipe_of
 from lvgp_bayes.models.baselines import LinearModel
-from lvgp_bayes.results import Fit, inside
+from lvgp_bayes.results import Fit, Result, inside, unevenness
 from lvgp_bayes.results.describe import Summary
 from lvgp_bayes.validation import holdout, ranking
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
 from lvgp_bayes.validation.plans import FoldPlan, make_plan
+from lvgp_bayes.validation.scores import losses
 
 PROB = 0.95
 _FOLDS = 5
@@ -45,6 +46,7 @@ def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressb
     -------
     str
         Text whose `table` attribute has the columns of `lv.compare` and `rmse`, in the rows "fit" and "linear".
+        Its `groups` attribute has the errors' coverage and spread at each level, and in each fifth of a number.
 
     Examples
     --------
@@ -63,10 +65,13 @@ def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressb
     if not len(held.units):
         raise DataError("Every held-out row has a level that the other rows lack.")
     table = ranking.tabulate(listed, held, pd.Index(list(recipes), name="model"), PROB, plan.question, plan.reason)
-    table["rmse"] = [np.sqrt(np.mean((rows["mean"] - rows["observed"]) ** 2)) for rows in held.rows]
+    table["rmse"] = [np.sqrt(losses(rows, PROB)["rrmse"].mean()) for rows in held.rows]
     title = f"Check on held-out rows ({table.attrs['rows']:,} of {len(result.table):,}):"
-    text = Summary("\n".join([title, *_figures(table), plan.reason, *_verdicts(table, held, fit.method)]))
+    text = Summary(
+        "\n".join([title, *_figures(table), plan.reason, *_verdicts(table, held, fit.method), *_groups(result)])
+    )
     text.table = table
+    text.groups = result.by_group
     return text
 
 
@@ -80,6 +85,7 @@ def linear_beside(fit: Fit) -> Recipe:
     roles = {role.name: getattr(result.schema.roles, role.name) for role in fields(result.schema.roles)}
     # A linear model needs a noise term for its lack of fit, even where the readings are exact.
     roles["noise"] = "estimate"
+    roles["noise_by"] = False
     transform = None if fit.method == "auto" else result.process.response.transform
     roles["family"] = result.process.response.family
     with quiet():
@@ -107,6 +113,19 @@ def _figures(table: pd.DataFrame) -> list[str]:
     lines = [f"  {'':12}  {'error (RMSE)':>12}  {'over the sd':>11}  {f'in the {PROB:.0%} interval':>19}"]
     for label, (_, row) in zip(("this fit", "linear model"), table.iterrows(), strict=False):
         lines.append(f"  {label:12}  {row['rmse']:12.4g}  {row['rrmse']:#11.3g}  {row['coverage']:19.0%}")
+    return lines
+
+
+def _groups(result: Result) -> list[str]:
+    """For each input whose levels or fifths are not all served alike, its table."""
+    if not (uneven := unevenness.uneven_inputs(result.by_group)):
+        return ["No input has levels or stretches whose errors clearly differ in spread."] * bool(len(result.by_group))
+    lines = unevenness.advice(result.trace, result.by_group)
+    for name in uneven[:3]:
+        lines.append(f"  {name:20}  {'rows':>5}  {f'in the {PROB:.0%} interval':>19}  {'spread (1 is right)':>19}")
+        own = result.by_group.loc[name]
+        for label, row in (own if len(own) <= 8 else own.sort_values("spread").iloc[[0, 1, 2, -3, -2, -1]]).iterrows():
+            lines.append(f"  {label:20}  {row['rows']:5.0f}  {row['coverage']:19.0%}  {row['spread']:19.2f}")
     return lines
 
 

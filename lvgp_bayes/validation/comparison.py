@@ -138,11 +138,12 @@ def _warn_of_measures(recipes: list[Recipe], y: np.ndarray) -> None:
     """A count, or a row on its limit, has a probability, and any other row a density."""
     limits = [[end for end in recipe.table.schema.roles.limits or () if end is not None] for recipe in recipes]
     massed = {
-        (np.isin(y, ends) | r.process.response.discrete).tobytes() for r, ends in zip(recipes, limits, strict=True)
+        (np.isin(y, ends) | r.process.response.discrete).tobytes() + r.table.side.any().tobytes()
+        for r, ends in zip(recipes, limits, strict=True)
     }
     if len(massed) > 1:
         warn(
-            "Some of these models give a row a probability, as a count or on a limit, where others give it a density. "
+            "Some of these models give a row a probability, as a count, a bound or on a limit, and others a density. "
             "Their lpd cannot be compared: go by rrmse and interval_score."
         )
 
@@ -210,6 +211,7 @@ def _usable(recipes: list[Recipe], test: pd.DataFrame) -> pd.DataFrame:
         y = pd.Series(schema.observed(usable), usable.index, name=schema.response)
         response.check_rows(y, schema.encode(usable, with_noise=True)[0].size)
         check_limits(schema, y)
+        schema.sides(usable)
     return usable
 
 

@@ -36,6 +36,10 @@ def tabulate(
         # Nearly every interval of a pass or a fail is 0 to 1, so its score decides nothing.
         table["brier"] = [losses(rows, prob)["rrmse"].mean() for rows in held.rows]
         ranked = RANKED[:2]
+    if held.rows[0]["side"].any():
+        # An error is known only where a prediction falls short of a bound, which would reward guessing high.
+        ranked = ("lpd",)
+        table.attrs["note"] += " Censored rows count in rrmse and interval_score only by what is sure, so go by lpd."
     wins, trails = (np.any([test(table, score) for score in ranked], axis=0) for test in (ahead, behind))
     table["winner"] = wins & ~trails
     table["question"] = question

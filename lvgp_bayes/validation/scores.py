@@ -8,7 +8,7 @@ import pandas as pd
 from lvgp_bayes.results import MOST_DRAWS, Fit, inside
 from lvgp_bayes.tables import Factor, Schema, find_column, is_blank
 
-COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density"]
+COLUMNS = ["observed", "mean", "lower", "upper", "pit", "log_density", "side"]
 
 
 def obstacles(schema: Schema, test: pd.DataFrame, prior: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -34,11 +34,15 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
     usable = test.iloc[at]
     tail = (1 - prob) / 2
     observed = result.schema.observed(usable)
+    sides = result.schema.sides(usable)
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
     for chosen, mixture in result.predictor(unseen, most).batches(rows, True):
         y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
-        values[at[chosen]] = np.column_stack([y, mixture.moments()[0], *ends, mixture.pit(y), mixture.log_density(y)])
+        side = sides[chosen]
+        values[at[chosen]] = np.column_stack(
+            [y, mixture.moments()[0], *ends, mixture.pit(y, side), mixture.log_density(y, side), side]
+        )
     return pd.DataFrame(values, test.index, COLUMNS)
 
 
@@ -58,20 +62,27 @@ def standard_error(values: np.ndarray, units: np.ndarray) -> float:
     return float(np.sqrt(len(sums)) * sums.std(ddof=1) / len(values))
 
 
+def nearest_truth(rows: pd.DataFrame) -> np.ndarray:
+    """The responses. A censored one is the value nearest to its prediction that its bound allows."""
+    y, mean, side = rows[["observed", "mean", "side"]].to_numpy().T
+    return np.where(side * (mean - y) > 0, mean, y)
+
+
 def losses(rows: pd.DataFrame, prob: float) -> dict[str, np.ndarray]:
     """By score, what each row adds to it, such that lower is better. For `rrmse` that is the squared error."""
-    y, mean, lower, upper, _, density = rows[COLUMNS].to_numpy().T
+    _, mean, lower, upper, _, density, _ = rows[COLUMNS].to_numpy().T
+    y = nearest_truth(rows)
     miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
     return {"rrmse": (mean - y) ** 2, "lpd": -density, "interval_score": upper - lower + 2 / (1 - prob) * miss}
 
 
 def scores(rows: pd.DataFrame, prob: float, units: np.ndarray, discrete: bool = False) -> dict[str, float]:
     """The measures of `lv.compare`, from rows that all have predictions."""
-    y, mean, lower, upper, pit, density = rows[COLUMNS].to_numpy().T
+    y, mean, lower, upper, pit, density, side = rows[COLUMNS].to_numpy().T
     # An interval of whole numbers holds more than it claims, and one from 0 to 1 holds every pass and fail.
-    covered = np.abs(2 * pit - 1) <= prob if discrete else (lower <= y) & (y <= upper)
+    covered = np.where(discrete | (side != 0), np.abs(2 * pit - 1) <= prob, (lower <= y) & (y <= upper))
     return {
-        "rrmse": rrmse(y, mean),
+        "rrmse": rrmse(y, y + mean - nearest_truth(rows)) if side.any() else rrmse(y, mean),
         "lpd": float(density.mean()),
         "lpd_se": standard_error(density, units),
         "coverage": float(np.mean(covered)),

@@ -75,8 +75,9 @@ def test_a_power_is_box_cox_with_a_straight_top(knee):
     jacobian = np.log(np.minimum(y, top) ** (p - 1) * y.std() / g(y).std()).sum()
     assert fit.log_likelihood == pytest.approx(oracles.eq4(k, scaled(y), params["mu"]) + jacobian)
     mean, joint = oracles.kriging(k, oracles.lvgp(params, NEW, PLOTS), oracles.lvgp(params, NEW, NEW), scaled(y))
-    upper = fit.predict(NEW, include_noise=False)["upper"].to_numpy()
-    np.testing.assert_allclose(scaled(upper), mean + 1.959964 * np.sqrt(joint.diagonal()), rtol=1e-6)
+    upper = fit.predict(NEW)["upper"].to_numpy()
+    sd = np.sqrt(joint.diagonal() + params["noise_variance"])
+    np.testing.assert_allclose(scaled(upper), mean + 1.959964 * sd, rtol=1e-6)
 
 
 @pytest.mark.parametrize("approximate", [False, True])
@@ -97,6 +98,14 @@ def test_the_compiled_likelihood_has_every_term():
     process, theta = model._process, fit_at_random(model)[1]
     general = process.uncompiled().likelihood(priors=True)(theta)
     np.testing.assert_allclose(np.hstack(process.likelihood(priors=True)(theta)), np.hstack(general), atol=1e-9)
+
+
+@pytest.mark.parametrize("knee", [0.5, -0.4, -30])
+def test_the_compiled_power_is_the_plain_one(knee):
+    model = lv.LVGP(PLOTS.assign(y=(PLOTS["y"] - PLOTS["y"].quantile(0.1)).clip(0)), "y", transform="power")
+    process, theta = model._process, np.r_[fit_at_random(model)[1][:-1], knee]
+    compiled, plain = (one.likelihood(priors=True)(theta) for one in (process, process.uncompiled()))
+    np.testing.assert_allclose(np.hstack(compiled), np.hstack(plain), rtol=1e-8, atol=1e-8)
 
 
 def test_a_power_of_a_negative_response_is_refused():

@@ -64,7 +64,7 @@ def log_p(given, y):
 
 
 def test_no_family_is_left_out():
-    assert list(CASES) == list(FAMILIES) == list(options.FAMILIES)
+    assert [*CASES, "ordinal"] == list(FAMILIES) == list(options.FAMILIES)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -148,14 +148,16 @@ def test_the_pymc_model_is_the_model(name):
 
 
 @pytest.mark.parametrize("name", LATENT)
-@pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.02), (-1, 0.6), (1, 1.4), (-3, 2.5)])
+@pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.02), (-1, 0.6), (1, 1.4), (-3, 2.5), (0, 5)])
 def test_a_prediction_is_the_integral_over_the_process(name, mean, sd):
     response = recipe_of(model(name)).process.response.at(np.array([[-0.4]]), None)
     y, size = np.array([0.0, 1, 1 if name == "bernoulli" else 7]), np.full(3, 1.0 if name == "bernoulli" else 7.0)
     mixture = Mixture([Part(response, np.ones(1), np.full((1, 3), mean), np.full((1, 3), sd), size)])
     z = np.linspace(-10, 12, 4001)[:, None]
     weights, extra = stats.norm.pdf(z[:, 0]) * 22 / 4000, np.exp(-0.4) * response.scale ** (2 * (name == "student_t"))
-    given = CASES[name].given(response.centre + response.scale * (mean + sd * z + np.zeros(3)), size, extra)
+    link = response.centre + response.scale * (mean + sd * z + np.zeros(3))
+    knee = getattr(response, "knee", np.inf)  # Past it, a rate grows along its tangent.
+    given = CASES[name].given(np.minimum(link, knee) + np.log1p((link - knee).clip(0)), size, extra)
     np.testing.assert_allclose(mixture.log_density(y), np.log(weights @ np.exp(log_p(given, y))), atol=2e-3)
     np.testing.assert_allclose(mixture.cdf(y), weights @ given.cdf(y), atol=1e-3)
     np.testing.assert_allclose(mixture.above(y), weights @ given.sf(y), atol=1e-3)
@@ -182,9 +184,10 @@ def test_sampling_and_the_report(name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_the_posterior_is_that_of_plain_pymc():
+@pytest.mark.parametrize("name", ["bernoulli", "ordinal", "censored"])
+def test_the_posterior_is_that_of_plain_pymc(name):
     """tests/benchmarks/families.py measures the other families."""
-    found = gaps("bernoulli", 600)
+    found = gaps(name, 600)
     assert found["mean"] < 0.15
     assert max(found["lower"], found["upper"]) < 0.3
 

@@ -9,7 +9,8 @@ import quietly
 from oracles import small_table
 
 import lvgp_bayes as lv
-from lvgp_bayes.results import Result, diagnostics, inside
+from lvgp_bayes.results import Result, inside
+from lvgp_bayes.results.settling import WARN, settling
 
 TABLE, NEW = small_table(20, noise=0.3), small_table(4, seed=1)
 
@@ -139,7 +140,7 @@ def test_one_dead_chain_of_four_is_noticed(fit):
     theta[1, :, trace.process.covariance.signal_at] = -20
     theta[1, :, trace.process.noise_at] = -4
     broken = type(trace)(trace.process, theta, trace.log_scales, stats=trace.stats)
-    assert diagnostics.disagreement(trace) < diagnostics.MAX_DISAGREEMENT < diagnostics.disagreement(broken)
+    assert settling(trace).disagreement < WARN.disagreement < settling(broken).disagreement
     assert "predict differently" in lv.Fit(Result(broken, inside(fit).record)).diagnostics["warnings"][0]
 
 

@@ -2,6 +2,7 @@
 
 from lvgp_bayes.likelihoods.families.binomial import Bernoulli, Binomial
 from lvgp_bayes.likelihoods.families.family import Family
+from lvgp_bayes.likelihoods.families.ordinal import Ordinal
 from lvgp_bayes.likelihoods.families.poisson import NegativeBinomial, Poisson
 from lvgp_bayes.likelihoods.families.student import StudentT
 from lvgp_bayes.likelihoods.response import Response
@@ -14,4 +15,5 @@ FAMILIES: dict[str, type[Response]] = {
     "binomial": Binomial,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
+    "ordinal": Ordinal,
 }

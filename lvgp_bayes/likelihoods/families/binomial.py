@@ -20,6 +20,7 @@ class Binomial(Counting):
     family = "binomial"
     sized_by: ClassVar[str | None] = "trials"
     note = long_note = ", binomial"
+    dispersion_advice = "Use lv.auto, which allows for that, or name a column that differs in every row in `blocks`."
     on_scale, noise_words, mean_words = " in log odds", "binomial", "share of {}"
 
     @classmethod
@@ -93,6 +94,7 @@ class Binomial(Counting):
 class Bernoulli(Binomial):
     family, sized_by = "bernoulli", None
     note = long_note = ", pass/fail"
+    dispersion_advice = ""
     noise_words, mean_words, binary = "that of a pass or a fail (bernoulli)", "probability of {}", True
 
     def check_rows(self, y: Any, size: np.ndarray) -> None:
@@ -100,7 +102,7 @@ class Bernoulli(Binomial):
         refuse(~np.isin(y.to_numpy(), (0, 1)), y, rule)
 
 
-def logistic_terms(odds: np.ndarray, y: Any, total: Any, scale: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def logistic_terms(odds: np.ndarray, y: Any, total: Any, scale: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`Family.terms` of y log p + (total − y) log(1 − p), where the log odds grow with f at the rate `scale`."""
     p = expit(odds)
     return y * odds - total * np.logaddexp(0, odds), scale * (y - total * p), (scale**2 * total) * p * expit(-odds)

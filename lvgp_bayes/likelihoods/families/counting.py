@@ -1,7 +1,7 @@
 """What the families of whole numbers share: their checks, and their distribution where the process is normal."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, softmax
@@ -52,6 +52,10 @@ class Counting(Family):
     def tail(self, f: np.ndarray, y: np.ndarray, size: np.ndarray, side: int) -> np.ndarray:
         """P(Y > y | f) for the side 1, and P(Y ≤ y | f) for −1."""
         raise NotImplementedError
+
+    def canonical(self) -> Self:
+        """Itself with the link that `threshold` assumes."""
+        return self
 
     def threshold(self, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Y > y when f exceeds a random T. These are the y and size whose p(y | f, size) is T's density in f."""
@@ -112,15 +116,24 @@ class Counted(Predictive):
 
 def _tail(family: Counting, y: np.ndarray, size: np.ndarray, mean: np.ndarray, sd: np.ndarray, side: int) -> np.ndarray:
     """P(f > T) or its complement, by quadrature over the narrower of the two."""
-    pseudo = family.threshold(y, size)
-    peak = family.forward(pseudo[0] / pseudo[1])
-    width, result = family.terms(peak, *pseudo)[2] ** -0.5, np.empty(len(y))
-    at = sd <= width
+    pseudo, plain = family.threshold(y, size), family.canonical()
+    peak = plain.forward(pseudo[0] / pseudo[1])
+    width = plain.terms(peak, *pseudo)[2] ** -0.5
+    result = np.empty(len(y))
+    # Where the links differ, a step in one is another length in the other.
+    stretch = (
+        1.0
+        if plain is family
+        else (family.forward(plain.inverse(peak + 0.01)) - family.forward(plain.inverse(peak))) / 0.01
+    )
+    at = sd <= width * stretch
     f = mean[at] + sd[at] * _HERMITE[0][:, None]
     result[at] = _HERMITE[1] @ replace(family, psi=family.psi[at]).tail(f, y[at], size[at], side) / _HERMITE[1].sum()
     if (at := ~at).any():
         t = peak[at] + width[at] * NODES[:, None]
-        log = replace(family, psi=family.psi[at]).terms(t, pseudo[0][at], pseudo[1][at])[0]
+        log = replace(plain, psi=family.psi[at]).terms(t, pseudo[0][at], pseudo[1][at])[0]
+        if plain is not family:
+            t = family.forward(plain.inverse(t))
         result[at] = (softmax(log + np.log(WIDTHS)[:, None], axis=0) * ndtr(side * (mean[at] - t) / sd[at])).sum(axis=0)
     return result
 

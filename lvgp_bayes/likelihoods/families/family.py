@@ -17,7 +17,7 @@ NODES, WIDTHS = 1.3 * np.sinh(_STEPS), 1.3 * 0.2 * np.cosh(_STEPS)
 class Family(Response):
     """p(y | f, size), where f is the standardised process and `inverse(f)` is the mean for a size of 1.
 
-    `size` is each row's trials or exposure. `psi` is the entry of θ for the family's one parameter, if it has one.
+    `size` is each row's trials or exposure. `psi` is the entry of θ for its parameter, or its entries for several.
     """
 
     psi: Any = 0.0
@@ -51,7 +51,7 @@ class Family(Response):
         raise NotImplementedError
 
     def by_psi(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The derivatives in `psi` of log p, of its derivative in f, and of log W."""
+        """The derivatives in `psi` of log p, of its derivative in f, and of log W. Several have a row each."""
         raise NotImplementedError
 
     def safe_curvature(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -6,13 +6,14 @@ import numpy as np
 
 from lvgp_bayes.common.compiling import compiled
 from lvgp_bayes.likelihoods.noise.noise import RowNoise
+from lvgp_bayes.likelihoods.noise.pattern import LARGEST_SCALE
 
 
 @compiled
 def _scales(theta: np.ndarray, noise: RowNoise) -> np.ndarray:
     scales = np.ones(len(noise.at))
     for k in range(len(noise.scaled)):
-        scales[noise.scaled[k]] = math.exp(theta[noise.scale_at[k]])
+        scales[noise.scaled[k]] = LARGEST_SCALE / (1 + math.exp(-theta[noise.scale_at[k]]))
     return scales
 
 
@@ -53,4 +54,4 @@ def pull_back(
         gradient[noise.at[k]] += 0.5 * level * total * scales[k]
     for k in range(len(noise.scaled)):
         at = noise.at[noise.scaled[k]]
-        gradient[noise.scale_at[k]] += gradient[at] * theta[at]
+        gradient[noise.scale_at[k]] += gradient[at] * theta[at] * (1 - scales[noise.scaled[k]] / LARGEST_SCALE)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from lvgp_bayes.covariance import Layout, variance
-from lvgp_bayes.likelihoods.noise.pattern import Pattern
+from lvgp_bayes.likelihoods.noise.pattern import LARGEST_SCALE, Pattern
 from lvgp_bayes.tables import Rows
 
 # Nearly flat in the logarithm, so that the rows decide between a measurement's noise and a simulator's none.
@@ -19,7 +20,7 @@ class RowNoise(NamedTuple):
     """The noise of some rows. It is all arrays, so that `compiled` can take it as it is.
 
     `level` has the position in θ of the log of noise_variance, or nothing if the noise is not estimated. Each of the
-    `columns` (columns, rows) has its weight's position in `at`. Those that are `scaled` have that of their log scale
+    `columns` (columns, rows) has its weight's position in `at`. Those that are `scaled` have that of their scale
     in `scale_at`.
     """
 
@@ -30,9 +31,10 @@ class RowNoise(NamedTuple):
     scaled: np.ndarray
     scale_at: np.ndarray
 
-    def _weights(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def weights(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's weight in the log variance, and the scale that is part of it."""
         scales = np.ones(len(self.at))
-        scales[self.scaled] = np.exp(theta[self.scale_at])
+        scales[self.scaled] = LARGEST_SCALE * expit(theta[self.scale_at])
         return theta[self.at] * scales, scales
 
     def estimated(self, theta: np.ndarray) -> np.ndarray | float:
@@ -40,7 +42,7 @@ class RowNoise(NamedTuple):
         if not len(self.level):
             return 0.0
         level = math.exp(theta[self.level[0]])
-        return level * np.exp(self._weights(theta)[0] @ self.columns) if len(self.at) else level
+        return level * np.exp(self.weights(theta)[0] @ self.columns) if len(self.at) else level
 
     def variances(self, theta: np.ndarray) -> np.ndarray:
         return self.estimated(theta) + self.known
@@ -53,11 +55,11 @@ class RowNoise(NamedTuple):
             gradient[self.level[0]] += 0.5 * w_diagonal.sum() * self.estimated(theta)
             return
         by_log = 0.5 * w_diagonal * self.estimated(theta)
-        weights, scales = self._weights(theta)
+        weights, scales = self.weights(theta)
         by_weight = self.columns @ by_log
         gradient[self.level[0]] += by_log.sum()
         gradient[self.at] += by_weight * scales
-        np.add.at(gradient, self.scale_at, (by_weight * weights)[self.scaled])
+        np.add.at(gradient, self.scale_at, (by_weight * weights * (1 - scales / LARGEST_SCALE))[self.scaled])
 
 
 class Noise:

@@ -8,6 +8,9 @@ import numpy as np
 from lvgp_bayes.covariance import Layout
 from lvgp_bayes.tables import Rows, Table
 
+# Exact repeats of a reading would drive an unbounded scale up without end, and with it the noise of every rare level.
+LARGEST_SCALE = 2.5
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -22,9 +25,16 @@ class Pattern:
         raise NotImplementedError
 
     def lay_out(self, layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
-        """Add its parameters. Return each column's position, and if they are scaled, that of the log of its scale."""
+        """Add its parameters. Return each column's position, and if they are scaled, that of its scale.
+
+        θ holds the logit of a scale's share of `LARGEST_SCALE`.
+        """
         raise NotImplementedError
 
     def columns(self, rows: Rows) -> np.ndarray:
         """(rows, columns). A level's code may be past the known ones."""
         raise NotImplementedError
+
+    def parts(self) -> dict[str, int]:
+        """For a summary: what the noise may vary with, and how many of the columns each has, in order."""
+        return {}

@@ -10,6 +10,7 @@ from lvgp_bayes.likelihoods.response import Response
 
 class Identity(Response):
     transform: ClassVar[str | None] = None
+    linear = True
 
     def g_inverse(self, f: np.ndarray) -> np.ndarray:
         return f

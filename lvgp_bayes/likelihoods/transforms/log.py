@@ -42,6 +42,10 @@ class Log(Response):
         expected = np.exp(self.centre + self.scale * mean + variance / 2)
         return expected, np.expm1(variance) * expected**2
 
+    @np.errstate(over="ignore")
+    def mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        return np.exp(self.centre + self.scale * mean + (self.scale * sd) ** 2 / 2)
+
     def covariances(self, mean: np.ndarray, variance: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, ...]:
         # The squares of a lognormal's moments must stay finite.
         variance, cross = (part.clip(max=100 / self.scale**2) for part in (variance, cross))

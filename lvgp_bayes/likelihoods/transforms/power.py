@@ -19,6 +19,7 @@ _REACH = 4.0
 # The rows cannot rule out a knee just under the largest response, which straightens every prediction beyond them, so
 # the prior is wide and has its mode at no knee. More weight on no knee would give small tables wild upper tails.
 _KNEE = Parameter("response_knee", ("LogNormal", 0.5, 2.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
+_FIVE = np.polynomial.hermite_e.hermegauss(5)
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,11 @@ class Power(Response):
     def inverse(self, f: np.ndarray) -> np.ndarray:
         return self.unit * box_cox.inverse(self.power, self.middle + self.spread * f, -self.edge, self.top)
 
+    def expected(self, f: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+        """By Gauss–Hermite's rule of five points."""
+        parts = (weight * self.inverse(f + node * scatter) for node, weight in zip(*_FIVE, strict=True))
+        return np.asarray(sum(parts)) / _FIVE[1].sum()
+
     def quick_mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """By Gauss–Hermite's rule of three points, which is exact up to the fifth power."""
         return (self.inverse(mean - 3**0.5 * sd) + 4 * self.inverse(mean) + self.inverse(mean + 3**0.5 * sd)) / 6
@@ -104,16 +110,26 @@ class Power(Response):
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         return (self.power - 1) * np.minimum(self.parts(y)[0], self.top) - np.log(self.unit * self.spread)
 
-    def standardiser(self, training: np.ndarray, y: np.ndarray, units: UnitsOfRows | None) -> Standardiser:
-        return _Standardiser(self, training, y, units)
+    def standardiser(
+        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None, compiles: bool
+    ) -> Standardiser:
+        if compiles and units is None and np.array_equal(training, y):
+            from lvgp_bayes.likelihoods.transforms.power_compiled import CompiledStandardiser
+
+            return CompiledStandardiser(self.parts(y), exact, (self.edge, self.edge - math.log(_REACH), self.spread))
+        return _Standardiser(self, training, y, exact, units)
 
 
 class _Standardiser:
     """y to a power, standardised as the `training` responses would be, and then by any sources' `units`."""
 
-    def __init__(self, response: Power, training: np.ndarray, y: np.ndarray, units: UnitsOfRows | None) -> None:
+    def __init__(
+        self, response: Power, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None
+    ) -> None:
         self._response, self._units = response, units
         self._trained, self._rows = len(training), len(y)
+        self._count = int(exact.sum())
+        self._exact = slice(None) if exact.all() else exact
         self._parts = response.parts(training if np.array_equal(training, y) else np.r_[training, y])
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
@@ -136,13 +152,15 @@ class _Standardiser:
                 by_g[:n] = by_training / spread
             # The derivative in each unscaled value, through y itself, its mean and its sd.
             by_g[-rows:] += by_y / spread
-            by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + rows / spread) * g[:n]) / n
-            logs = log[-rows:].sum()
+            by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + self._count / spread) * g[:n]) / n
+            logs = log[-rows:][self._exact].sum()
             gradient = np.array([by_raw * (np.dot(by_g, by_power) + logs), 0.0])
             if top > -response.edge and values[1] <= 0:
                 above = self._parts[0] > top
-                moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(above[-rows:])
+                moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(
+                    above[-rows:][self._exact]
+                )
                 gradient[1] = (power - 1) * moved
-            return value + (power - 1) * logs - rows * math.log(spread / response.spread), gradient
+            return value + (power - 1) * logs - self._count * math.log(spread / response.spread), gradient
 
         return y, pull_back

@@ -23,9 +23,9 @@ _LATER = (
 
 
 def table_arrays(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Format 1 has no blocks, trials or exposures."""
+    """Format 1 has no blocks, trials or exposures, and neither format has censored rows."""
     rows = len(arrays["y"])
-    return {"groups": np.empty((rows, 0), int), "size": np.ones(rows), **arrays}
+    return {"groups": np.empty((rows, 0), int), "size": np.ones(rows), "side": np.zeros(rows, int), **arrays}
 
 
 def migrated(

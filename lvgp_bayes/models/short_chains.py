@@ -1,0 +1,56 @@
+"""The chains of `lv.auto`, which run until their answers have settled. docs/methods/auto.md gives the reasons."""
+
+from lvgp_bayes.common.sizes import SMALL_TABLE
+from lvgp_bayes.inference import Prior, Process, Run, Sampler, parallel
+from lvgp_bayes.inference.nuts import Chains
+from lvgp_bayes.results import Trace
+from lvgp_bayes.results.settling import GO_ON, settling
+
+# Each stretch goes on from the last, whose draws then count as warm-up.
+_STRETCHES = (
+    Sampler(draws=30, tune=22, target_accept=0.8, max_treedepth=4),
+    Sampler(draws=35, tune=40, target_accept=0.85, max_treedepth=5),
+    Sampler(draws=50, tune=60, target_accept=0.9, max_treedepth=5),
+)
+# Counts, grades and bounds say less about the parameters, so shorter steps will do, and each of them is dear.
+_BY_ITERATION = (Sampler(draws=28, tune=20, target_accept=0.8, max_treedepth=3), *_STRETCHES[:2])
+# On a large table a step is dear, and the parameters' doubt is a small part of a prediction's.
+_ON_A_LARGE_TABLE = (
+    Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=3, chains=2),
+    Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=4, chains=2),
+)
+# A knee that costs this much of the log-likelihood is ruled out. The prior then keeps it past the largest response.
+_RULED_OUT = 30
+_NO_KNEE = Prior("LogNormal", mu=3, sigma=0.7)
+
+
+def sample_until_settled(process: Process, run: Run) -> Trace:
+    stretches: tuple[Sampler, ...] = _BY_ITERATION if process.solver.words else _STRETCHES
+    if len(process.y) > SMALL_TABLE:
+        stretches = _ON_A_LARGE_TABLE
+    chains = Chains(process, stretches[0], run, quick=True)
+    for settings in stretches:
+        _rule_out_a_knee(chains)
+        chains.advance(settings, "Sampling" if settings is stretches[0] else "Sampling more (not yet settled)")
+        theta, log_scales, stats = chains.draws()
+        last = slice(-settings.stretch, None)
+        stats = {name: values[:, last] for name, values in stats.items()}
+        trace = Trace(chains.posterior.process, theta[:, last], log_scales[:, last], stats)
+        if not settling(trace).over(GO_ON):
+            break
+    return trace
+
+
+def _rule_out_a_knee(chains: Chains) -> None:
+    """Exact rows make a cliff where the response's knee would start to bend them, and chains diverge there.
+
+    Every knee past the rows is the same model, so keeping clear of the cliff changes no answer.
+    """
+    process = chains.posterior.process
+    for knee in process.covariance.with_role("response_knee"):
+        past, within = chains.theta, chains.theta
+        past[knee.start], within[knee.start] = 1.0, -0.03
+        with parallel.one_thread():
+            cost = chains.posterior.likelihood(past).value - chains.posterior.likelihood(within).value
+        if cost > _RULED_OUT:
+            chains.change_priors(process.with_priors({knee.role: _NO_KNEE}))
