@@ -18,6 +18,8 @@ _COMMON = 0.2
 _MOST_ROWS = 5000
 # The sample is smaller where the settings of all cells would hold more numbers than this.
 _MOST_NUMBERS = 20_000_000
+# Weights get a note if this share of them would have to move.
+_MISPLACED = 0.3
 # The most ties that one note names.
 _MOST_CAUSES = 3
 
@@ -34,6 +36,8 @@ class Spread(NamedTuple):
 def spread(columns: Columns, cells: np.ndarray, background: np.ndarray, *, keep_all: bool = False) -> Spread:
     """Complete each cell (cells, inputs) with each background row. Cells that cannot exist go, unless `keep_all`."""
     held = source_note(columns) if background is columns.usual and np.isnan(cells[:, columns.source]).any() else []
+    if background is columns.usual:
+        held += _weights_note(columns, np.isnan(cells).any(axis=0))
     background = sampled(background if np.isnan(cells).any() else background[:1], _MOST_NUMBERS // cells.size)
     dependencies = InputDependencies(columns)
     fixed = ~np.isnan(cells)
@@ -83,6 +87,20 @@ def source_note(columns: Columns) -> list[str]:
         return []
     level = columns.text(columns.source, columns.schema.source_level)
     return [f"The averages are for the source {level}, which has the fewest rows. `over` can give another."]
+
+
+def _weights_note(columns: Columns, averaged: np.ndarray) -> list[str]:
+    """A note, if the trials or the exposure lie at other settings of the `averaged` inputs than the rows do."""
+    size, name = columns.fit.table.rows.size, columns.schema.size_column
+    if not name or not averaged.any() or len(columns.usual) != len(size):
+        return []
+    setting = np.unique(columns.usual[:, averaged], axis=0, return_inverse=True)[1].ravel()
+    if np.abs(np.bincount(setting, size / size.sum() - 1 / len(size))).sum() / 2 < _MISPLACED:
+        return []
+    return [
+        f"The averages weigh all rows alike, though {name!r} runs from {size.min():g} to {size.max():g}. To weigh "
+        f"them by it, give over=fit.data.sample(2000, replace=True, weights={name!r})."
+    ]
 
 
 def sampled(rows: np.ndarray, most: int) -> np.ndarray:

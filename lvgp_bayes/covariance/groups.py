@@ -1,6 +1,6 @@
 """Random effects: a normal offset, or slope, for each group of rows that agree in some columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -15,14 +15,29 @@ from lvgp_bayes.tables import Table
 _MOST_FOR_TRIPLES = 5
 # The labels of feature matrices with up to this many cells are kept between calls.
 _MOST_REMEMBERED = 250_000
+# Functions of a number that runs from −½ to ½. A rise or a fall beside an offset is a slope that is correlated with it.
+CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "slope": lambda x: x,
+    "rise": lambda x: 0.5 + x,
+    "fall": lambda x: 0.5 - x,
+    "bend": lambda x: np.cos(np.pi * x.clip(-0.5, 0.5)),
+    "wave": lambda x: np.sin(2 * np.pi * x.clip(-0.5, 0.5)) / 2,
+}
+# The values that a block must have of a number to show each, and the most numbers that get them.
+_VALUES_FOR = {"rise": 3, "fall": 3, "bend": 5, "wave": 7}
+_MOST_CURVED = 2
 
 
 class Grouping(NamedTuple):
-    """`columns` count through the numeric inputs, the factors and the blocks. `slope` is a numeric input's position."""
+    """`columns` count through the numeric inputs, the factors and the blocks. `slope` is a numeric input's position.
+
+    The effect is then a multiple of that input's `curve`, which is a key of `CURVES`.
+    """
 
     name: str
     columns: tuple[int, ...]
     slope: int | None = None
+    curve: str = "slope"
 
 
 def _labels(settings: np.ndarray) -> np.ndarray:
@@ -79,6 +94,22 @@ def block_groupings(table: Table) -> list[Grouping]:
     return found
 
 
+def block_curves(table: Table) -> list[Grouping]:
+    """Where a block is followed along a number, as a subject is in time, its deviation may grow and bend."""
+    rows, schema = table.rows, table.schema
+    found = []
+    for k, block in enumerate(schema.blocks):
+        values = [len(np.unique(np.c_[rows.groups[:, k], x], axis=0)) / len(block.levels) for x in rows.x.T]
+        along = [i for i, count in enumerate(values) if count >= min(_VALUES_FOR.values())]
+        for i in along if len(along) <= _MOST_CURVED else ():
+            curves = [curve for curve, least in _VALUES_FOR.items() if values[i] >= least]
+            names = [f"{block.name} × {curve} along {schema.numeric[i].name}" for curve in curves]
+            found += [
+                Grouping(name, (len(schema.names) + k,), i, curve) for name, curve in zip(names, curves, strict=True)
+            ]
+    return found
+
+
 @lru_cache(maxsize=6)
 def _remembered(groups: "Groups", shape: tuple[int, ...], content: bytes) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each draw of a posterior asks for the same rows' labels, which cost more than the covariance that they give."""
@@ -86,7 +117,7 @@ def _remembered(groups: "Groups", shape: tuple[int, ...], content: bytes) -> lis
 
 
 class Groups:
-    """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or a centred input. `at` places each v."""
+    """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or an input's curve. `at` places each v."""
 
     def __init__(self, features: Features, groupings: Sequence[Grouping], at: Sequence[int]) -> None:
         self.features, self.groupings, self.at = features, list(groupings), list(at)
@@ -100,10 +131,10 @@ class Groups:
         inputs = settings.shape[1] - self.features.n_blocks
         bits = np.ascontiguousarray(settings.T + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
         found = []
-        for _, columns, slope in self.groupings:
+        for _, columns, slope, curve in self.groupings:
             present = (settings[:, [i for i in columns if i >= inputs]] > 0).all(axis=1)
             labels = _hashed(bits, columns)
-            found.append((labels, present * (1.0 if slope is None else rows[:, slope])))
+            found.append((labels, present * (1.0 if slope is None else CURVES[curve](rows[:, slope]))))
         return found
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:

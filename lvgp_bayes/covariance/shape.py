@@ -9,7 +9,7 @@ import numpy as np
 from lvgp_bayes.covariance.descriptors import Descriptor, descriptors_of
 from lvgp_bayes.covariance.embeddings.described import Described
 from lvgp_bayes.covariance.embeddings.ordered import Ordered
-from lvgp_bayes.covariance.groups import Grouping, block_groupings, interactions, repeated_settings
+from lvgp_bayes.covariance.groups import Grouping, block_curves, block_groupings, interactions, repeated_settings
 from lvgp_bayes.covariance.sources import SourceLevels
 from lvgp_bayes.covariance.structure import Structure
 from lvgp_bayes.covariance.warp import Warped, warpable
@@ -47,7 +47,7 @@ class Shape:
             schema.level_counts,
             warped=warpable(table) if structure.warp else (),
             n_blocks=len(schema.blocks),
-            block_terms=block_groupings(table),
+            block_terms=block_groupings(table) + (block_curves(table) if structure.curves else []),
             repeats=repeated_settings(table) if structure.lack_of_fit else None,
             interactions=interactions(table) if structure.interactions else (),
             informed=informed,
@@ -97,5 +97,5 @@ class Shape:
         )
 
 
-def _grouping(name: str, columns: Sequence[int], slope: int | None) -> Grouping:
-    return Grouping(name, tuple(columns), slope)
+def _grouping(name: str, columns: Sequence[int], *rest: Any) -> Grouping:
+    return Grouping(name, tuple(columns), *rest)

@@ -1,6 +1,7 @@
 """Warnings about columns that are legal but probably not what the user meant."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from lvgp_bayes.common import listing, warn
 from lvgp_bayes.tables.schema import Schema
 
 _COUNTER = re.compile(r"(unnamed:? ?\d*|index|id|entry|row|run|no\.?|#|.*[ _.](id|no|number))", re.IGNORECASE)
+_ROWS_A_SUBJECT = 4
 _CHOOSE = "Choose the inputs with `inputs`."
 
 
@@ -36,6 +38,24 @@ def warn_of_suspects(
             warn(f"Column {factor.name!r} has a different label in every row, and is used as a factor. {_CHOOSE}")
     if rows >= 8:
         _warn_of_twins(schema, x, codes)
+    if not (chose_inputs or chose_factors):
+        _warn_of_subjects(schema, codes)
+
+
+def _warn_of_subjects(schema: Schema, codes: np.ndarray) -> None:
+    """Animals within diets, each weighed often, are the sample. Taken as a factor, their rows would be."""
+    known = [*(schema.roles.descriptors or ()), *(schema.roles.ordered or ()), schema.roles.source]
+    for (inner, own), (outer, theirs) in permutations(zip(schema.factors, codes.T, strict=True), 2):
+        count = len(inner.levels)
+        if inner.name in known or count < 2 * len(outer.levels) or len(own) < _ROWS_A_SUBJECT * count:
+            continue
+        if len(np.unique(own * len(outer.levels) + theirs)) == count:
+            warn(
+                f"Each level of {inner.name!r} has one {outer.name!r} and many rows. If they are a sample, such as "
+                f"subjects or batches, name {inner.name!r} in `blocks` (--blocks), or the effects of {outer.name!r} "
+                "will look too sure. If they matter in themselves, name it in `categorical`."
+            )
+            return
 
 
 def _warn_of_twins(schema: Schema, x: np.ndarray, codes: np.ndarray) -> None:

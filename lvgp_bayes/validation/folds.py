@@ -19,14 +19,21 @@ def columns_of(tables: Sequence[Table]) -> tuple[np.ndarray, np.ndarray]:
     factors = sorted(
         {(f.name, tuple(c)) for t in tables for f, c in zip(t.schema.factors, t.codes.T.tolist(), strict=True)}
     )
-    numbers = sorted(
-        {(n.name, tuple(x)) for t in tables for n, x in zip(t.schema.numeric, t.x.T.tolist(), strict=True)}
-    )
+    numbers = _numbers(tables)
     count = len(tables[0])
     return (
         np.array([values for _, values in factors], int).reshape(len(factors), count).T,
         np.array([values for _, values in numbers], float).reshape(len(numbers), count).T,
     )
+
+
+def number_names(tables: Sequence[Table]) -> list[str]:
+    """Those of the numbers of `columns_of`."""
+    return [name for name, _ in _numbers(tables)]
+
+
+def _numbers(tables: Sequence[Table]) -> list[tuple[str, tuple[float, ...]]]:
+    return sorted({(n.name, tuple(x)) for t in tables for n, x in zip(t.schema.numeric, t.x.T.tolist(), strict=True)})
 
 
 def assign_folds(

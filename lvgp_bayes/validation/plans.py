@@ -11,7 +11,7 @@ import pandas as pd
 from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.models import Recipe
 from lvgp_bayes.tables import Table, find_column, name_rows, snap
-from lvgp_bayes.validation.folds import NEVER, assign_folds, columns_of
+from lvgp_bayes.validation.folds import NEVER, assign_folds, columns_of, number_names
 
 HOLD_OUT = ("auto", "settings", "readings")
 # A table is a small grid if it has no more settings than this,
@@ -22,6 +22,8 @@ _GRID_VALUES = 6
 _GRID_FILLED = 0.75
 _MANY_READINGS = 4
 _FEWEST_SETTINGS = 5
+# With this many points, a curve's other points all but give a missing one away.
+_CURVE_POINTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,12 @@ def make_plan(
     checks.one_of("hold_out", hold_out, HOLD_OUT)
     if groups is None:
         units, keep, question, reason = _by_setting(tables, hold_out)
+        along, _ = _curves(*columns_of(tables))
+        if along is not None and question != "new run":
+            reason += (
+                f" The rows form curves along {number_names(tables)[along]!r}, which were not held out whole: for a "
+                "new curve, give `groups`."
+            )
         if any(table.schema.blocks for table in tables):
             reason += " The held-out rows come from blocks that the model has seen."
     elif hold_out != "auto":
@@ -101,6 +109,11 @@ def _by_setting(tables: Sequence[Table], hold_out: str) -> tuple[np.ndarray, np.
     settings = settings.ravel()
     count = len(first)
     rows = len(codes)
+    along, runs = _curves(codes, numbers)
+    if hold_out == "auto" and along is not None and _has_scattered_runs(np.delete(numbers, along, axis=1)):
+        name = number_names(tables)[along]
+        reason = f"Each run is a curve along {name!r}, and was held out whole, so the scores are for a new run."
+        return runs, codes, "new run", reason
     if count == rows:
         return settings, codes, "new setting", "No setting is repeated, so the scores are for a new setting."
     alone = np.zeros(count, bool)
@@ -119,6 +132,28 @@ def _by_setting(tables: Sequence[Table], hold_out: str) -> tuple[np.ndarray, np.
     strata = np.where(readings[settings] > 1, settings, readings.argmax())
     reason = f"{cause}, so the scores are for a new reading at a known setting, and say nothing of new settings."
     return np.arange(rows), np.column_stack([codes, strata]), "new reading", reason
+
+
+def _curves(codes: np.ndarray, numbers: np.ndarray) -> tuple[int | None, np.ndarray]:
+    """The number along which the rows form curves with all else held, if there is one, and each row's curve."""
+    best: tuple[int | None, np.ndarray] = None, np.arange(len(codes))
+    most = _CURVE_POINTS - 1.0
+    settings = len(np.unique(np.hstack([codes, numbers]), axis=0))
+    # A number that takes a new value in nearly every row leaves no curves along any other.
+    scattered = [i for i, x in enumerate(numbers.T) if len(np.unique(x)) > settings / _CURVE_POINTS]
+    for i in range(numbers.shape[1]):
+        if set(scattered) - {i}:
+            continue
+        others = np.hstack([codes, np.delete(numbers, i, axis=1), np.zeros((len(codes), 1))])
+        runs = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+        if runs.max() + 1 >= _FEWEST_SETTINGS and (points := settings / (runs.max() + 1)) > most:
+            best, most = (i, runs), points
+    return best
+
+
+def _has_scattered_runs(numbers: np.ndarray) -> bool:
+    """Whether some number differs between the runs so freely that a new run would have a new value of it."""
+    return any(len(np.unique(x)) > _GRID_VALUES for x in numbers.T)
 
 
 def _is_small_grid(codes: np.ndarray, numbers: np.ndarray, settings: int) -> bool:
