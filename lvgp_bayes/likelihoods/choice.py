@@ -124,7 +124,7 @@ def suggest_a_family(table: Table) -> None:
     elif table.schema.noise == "estimate" and 0 <= y.min() <= 2 and np.median(y) <= 20 and len(set(y)) <= 0.8 * len(y):
         warn(
             f"The response {name!r} looks like small counts, and is fitted as normal, so intervals can go below 0. "
-            f"For counts, pass family='poisson' or family='negative_binomial' (--family), "
-            + "for grades family='ordinal', " * bool(y.max() <= 10)
-            + quiet
+            f"For counts, pass family='poisson' or family='negative_binomial' (--family), {quiet}"
+            + " For grades, pass family='ordinal'."
+            * bool(y.max() <= 10)
         )

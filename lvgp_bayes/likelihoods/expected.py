@@ -44,6 +44,8 @@ class Expected(Response):
     scatter: np.ndarray
 
     def inverse(self, f: np.ndarray) -> np.ndarray:
+        if (ends := np.isinf(f)).any():  # No scatter moves those.
+            return np.where(ends, self.inner.inverse(f), self.inner.expected(np.where(ends, 0, f), self.scatter))
         return self.inner.expected(f, self.scatter)
 
     def mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
@@ -57,15 +59,18 @@ class Expected(Response):
 
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
-        straight = np.maximum.accumulate(self.inner.straightened(self.inverse(_GRID)).clip(-1e100, 1e100))
+        straight = np.maximum.accumulate(self.inner.straightened(self.inverse(_GRID)))
+        finite = np.isfinite(straight)
+        straight, grid = straight[finite], _GRID[finite]
         # Where it has reached an end, only the first point of that stretch is kept.
         rises = np.diff(straight) > 0
         kept = np.r_[rises, False] | np.r_[False, rises]
-        return straight[kept], _GRID[kept]
+        return straight[kept], (grid - straight)[kept]
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        """For one draw and one scatter."""
-        return np.interp(self.inner.straightened(y), *self._table)
+        """For one draw and one scatter. Beyond the table, the process keeps its distance from the straightened y."""
+        straight = self.inner.straightened(y)
+        return straight + np.interp(straight, *self._table)
 
 
 class _Tabulated(Predictive):

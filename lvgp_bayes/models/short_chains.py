@@ -20,7 +20,7 @@ _ON_A_LARGE_TABLE = (
     Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=4, chains=2),
 )
 # A knee that costs this much of the log-likelihood is ruled out. The prior then keeps it past the largest response.
-_RULED_OUT = 30
+_RULED_OUT = 8
 _NO_KNEE = Prior("LogNormal", mu=3, sigma=0.7)
 
 

@@ -65,7 +65,7 @@ def response_numbers(column: pd.Series, outcomes: Factor | None) -> np.ndarray:
 def _refuse_words(column: pd.Series) -> None:
     """A response of words alone is neither pass/fail nor grades, as it stands."""
     codes, values = factorize(column)
-    if not len(values) or any(char.isdigit() for value in values for char in str(value)):
+    if len(values) < 3 or any(char.isdigit() for value in values for char in str(value)):
         return
     odd = [i for i, value in enumerate(values) if fold(str(value)) not in _PASSES | _FAILS]
     rare = odd if 0 < len(odd) <= len(values) - 2 else np.argsort(-np.bincount(codes), kind="stable")[2:].tolist()

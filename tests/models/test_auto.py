@@ -53,7 +53,7 @@ def test_its_intervals_are_the_quantiles_of_its_draws(fit):
 def test_its_model_is_an_lvgp_that_a_user_can_build(fit):
     process = inside(fit).process
     terms = dict.fromkeys(["shared", "main_effects", "curves", "interactions", "distinct", "warp", "lack_of_fit"], True)
-    options = {"kernel": "adaptive", "transform": "power", "priors": process.priors, **terms}
+    options = {"kernel": "adaptive", "transform": "power", "noise_by": True, "priors": process.priors, **terms}
     own = lv.LVGP(TABLE, "y", inputs=["heat", "alloy"], **options)._process
     assert (own.structure, own.response, own.priors) == (process.structure, process.response, process.priors)
 

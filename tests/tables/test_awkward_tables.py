@@ -95,7 +95,7 @@ def test_new_rows_that_the_table_says_nothing_about():
     [
         (["30", "60", "90", "failed"], True),
         (["30", "60", "90"] * 8 + ["failed"] * 2, True),
-        ([f"{v:.3f}" for v in X] + ["<0.1"] * 12, True),
+        ([f"{v:.3f}" for v in X] + ["low"] * 12, True),
         (["304", "316", "316L"] * 4, False),
         (["007", "008", "009", "x"], False),
         (["low", "high", "0", "mid"], False),
@@ -108,3 +108,11 @@ def test_files_and_frames_agree_on_a_stray_word(tmp_path, cells, stray):
         lv.read_table(tmp_path / "t.csv")
     with pytest.raises(lv.DataError, match="holds numbers, but also") if stray else warnings.catch_warnings():
         make_table(frame, "y")
+
+
+def test_bounds_are_read_as_they_stand_and_are_refused_in_an_input(tmp_path):
+    pd.DataFrame({"c": [f"{v:.3f}" for v in X] + ["<0.1"] * 12, "y": np.arange(len(X) + 12)}).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    with pytest.raises(lv.DataError, match=r"holds numbers, but also.*<0\.1"):
+        make_table(lv.read_table(tmp_path / "t.csv"), "y")

@@ -120,13 +120,10 @@ def _tail(family: Counting, y: np.ndarray, size: np.ndarray, mean: np.ndarray, s
     peak = plain.forward(pseudo[0] / pseudo[1])
     width = plain.terms(peak, *pseudo)[2] ** -0.5
     result = np.empty(len(y))
-    # Where the links differ, a step in one is another length in the other.
-    stretch = (
-        1.0
-        if plain is family
-        else (family.forward(plain.inverse(peak + 0.01)) - family.forward(plain.inverse(peak))) / 0.01
-    )
-    at = sd <= width * stretch
+    if plain is family:
+        at = sd <= width
+    else:  # In the family's own link T is stretched, and least so at its lower end.
+        at = sd <= family.forward(plain.inverse(peak - 2 * width)) - family.forward(plain.inverse(peak - 3 * width))
     f = mean[at] + sd[at] * _HERMITE[0][:, None]
     result[at] = _HERMITE[1] @ replace(family, psi=family.psi[at]).tail(f, y[at], size[at], side) / _HERMITE[1].sum()
     if (at := ~at).any():

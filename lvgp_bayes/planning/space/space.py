@@ -78,6 +78,7 @@ class Space:
         """Read a TOML file of at most 1 MiB, with a list `constraints` and the tables `inputs` and `formulas`.
 
         In it, a range is written ``temp = { low = 30, high = 110, step = 5 }``, and a list as it is in Python.
+        It also reads a workbook's sheet "space", another as FILE#SHEET, or a CSV file of that form.
         """
         try:
             return cls(*read_space(path))
