@@ -19,11 +19,12 @@ _WORTH_A_RUN = 0.1
 
 
 def noise_sd(goal: Goal, choices: Choices, runs: pd.DataFrame) -> float:
-    """That of one new measurement about the expected response at the first run, in the response's units."""
+    """That of one measurement at the first run, in the response's units. Runs are compared within a block."""
     if goal.fit is None:
         return 0.0
     k = choices.fits.index(goal.fit)
     rows = choices.coder(choices.inputs(runs.iloc[:1])).of(k)
+    rows = goal.fit.process.observation.standardise(rows, True)
     predictor = choices.coder.predictors(SEARCH_DRAWS)[k]
     measured = predictor.mixture(goal.as_measured(rows), True).moments()[1][0]
     expected = predictor.mixture(rows, False).moments()[1][0]
@@ -39,11 +40,15 @@ def after_best(
         return "Go on, or loosen the limits: no setting is yet sure enough to meet them."
     if aim is None and "failure_rate" in columns:
         rate = columns["failure_rate"][0]
+        if upper == 0:
+            return f"You can stop: the fits leave no room for a failure rate below this one, {rate:.2g}."
         verdict = "More runs may pay" if upper > max(rate / 2, _NEGLIGIBLE_RATE) else "You can stop"
         return f"{verdict}: the least failure rate may be up to {upper:.2g} lower than this one, {rate:.2g}."
     if aim is None:
         return "You can stop: this setting is sure enough to meet the limits."
     bar, words = _yardstick(aim, noise_sd(aim, choices, runs))
+    if upper == 0:
+        return f"You can stop: the fits leave no room for a setting that is better in {aim.name!r}."
     gain = f"the true optimum may be up to {upper:.3g} better in {aim.name!r}"
     return f"{'More runs may pay' if upper > bar else 'You can stop'}: {gain}, beside {words}."
 

@@ -42,7 +42,7 @@ def test_best_takes_formulas_scatter_and_levels(lvgp, fits):
     assert found["mill"].tolist() == ["q", "p"]
     np.testing.assert_allclose(found["h"], (np.array([2, 3]) + 0.5 * stats.norm.isf(0.05)) / 2, atol=0.04)
     assert "load" not in found
-    assert "the true optimum may be" in result.stderr
+    assert "better in 'cost'" in result.stderr
     Path("results.csv").write_text("h,stress\n1,2\n")
     assert "would be lost" in lvgp.error(*command, "-o", "results.csv")
 
