@@ -90,14 +90,11 @@ class Judge:
 def centre_and_sd(mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
     """From each draw's median and quartiles. A logged response's mean would reward mere doubt."""
     weights = np.concatenate([part.weights for part in mixture.parts])
-    quartile = ndtri(0.75)
-    low, middle, high = (
-        np.vstack([part.response.inverse(part.mean + side * quartile * part.sd) for part in mixture.parts])
-        for side in (-1, 0, 1)
-    )
+    predictives = [part.predictive for part in mixture.parts]
+    low, middle, high = (np.vstack([one.bracket(level) for one in predictives]) for level in (0.25, 0.5, 0.75))
     centre = weights @ middle
     with np.errstate(over="ignore", invalid="ignore"):
-        variance = weights @ (((high - low) / (2 * quartile)) ** 2 + (middle - centre) ** 2)
+        variance = weights @ (((high - low) / (2 * ndtri(0.75))) ** 2 + (middle - centre) ** 2)
     return centre, np.sqrt(np.fmin(variance, 1e300))
 
 

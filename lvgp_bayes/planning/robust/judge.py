@@ -20,7 +20,7 @@ from lvgp_bayes.planning.acquisition.single_aim import normal_shocks
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.judging import Judge, Verdict
 from lvgp_bayes.planning.robust.importance import Sample
-from lvgp_bayes.planning.robust.production import ROUGH_DRAWS, Production, Rates, measuring, noise_variance, shared_out
+from lvgp_bayes.planning.robust.production import ROUGH_DRAWS, Production, Rates, shared_out
 from lvgp_bayes.results import Component
 from lvgp_bayes.tables import Rows
 
@@ -177,8 +177,8 @@ class RobustJudge(Judge):
                 if component:
                     both = component.conditional.sample(rows.stack(others.of(k)), len(at), rng)
                     functions, readings[i, at] = both[:, : len(rows)], both[:, len(rows) :]
-                    own = noise_variance(self.goals[k], component, others.of(k)) if len(others) else 0
-                    noise[i] += component.weight * (own + measuring(component).own_noise)
+                    own = component.conditional.scatter_of(others.of(k)) ** 2 if len(others) else 0
+                    noise[i] += component.weight * (own + component.conditional.response.own_noise)
                 outcome = self._outcome(k, component, rows, functions)
                 merit[at] += outcome[0]
                 rate[at] += outcome[1]

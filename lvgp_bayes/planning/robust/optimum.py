@@ -11,7 +11,7 @@ from lvgp_bayes.planning.pool import Pool
 from lvgp_bayes.planning.robust import beyond
 from lvgp_bayes.planning.robust.importance import Sample
 from lvgp_bayes.planning.robust.judge import RobustJudge
-from lvgp_bayes.planning.robust.production import Production, Rates, measuring, shared_out
+from lvgp_bayes.planning.robust.production import Production, Rates, shared_out
 from lvgp_bayes.tables import Rows
 
 # The search's steps before any setting is checked in full, and after each check.
@@ -101,7 +101,7 @@ class RobustSearch(Search):
             means.append(moments[0].repeat(len(at), axis=0))
             variances.append(moments[1].repeat(len(at), axis=0))
             f = mean + np.sqrt(variance) * self.rng.standard_normal((len(at), len(rows)))
-            measured = measuring(component).draw(f, np.full(len(rows), production.size(k)), self.rng)
+            measured = component.conditional.response.draw(f, np.full(len(rows), production.size(k)), self.rng)
             values.append(measured if production.is_measured(k) else component.response.inverse(f))
         sd = np.sqrt(np.vstack(variances).mean() + np.vstack(means).var())
         found = [np.vstack(means).mean(), sd, *np.quantile(np.vstack(values), [0.025, 0.975])]

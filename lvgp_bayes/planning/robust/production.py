@@ -9,7 +9,7 @@ import pandas as pd
 
 from lvgp_bayes.answers import joint
 from lvgp_bayes.answers.scatter import Scatter
-from lvgp_bayes.likelihoods import Predictive, Response
+from lvgp_bayes.likelihoods import Predictive
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.planning.known import AS_IT_IS
@@ -54,7 +54,7 @@ class Production:
 
     def noise(self, k: int, component: Component, rows: Rows) -> np.ndarray:
         """Its variance, on the process's scale."""
-        return noise_variance(self.goals[k], component, rows) if self.is_measured(k) else np.zeros(len(rows))
+        return component.conditional.scatter_of(rows) ** 2 if self.is_measured(k) else np.zeros(len(rows))
 
     def is_measured(self, k: int) -> bool:
         return self.include_noise or self.goals[k].outcome is not None
@@ -66,7 +66,7 @@ class Production:
             return AS_IT_IS.predictive(mean, sd)
         if not self.is_measured(k):
             return component.response.predictive(mean, sd)
-        return measuring(component).predictive(mean, sd, np.full(mean.shape[-1], self.size(k)))
+        return component.conditional.response.predictive(mean, sd, np.full(mean.shape[-1], self.size(k)))
 
     def size(self, k: int) -> float:
         """The trials or exposure of a part's measurement. Goals are per unit of it."""
@@ -161,21 +161,6 @@ class Production:
         first, *others = np.split(failing / np.tile(rates.failing[at], len(self.scatter) + 1), len(z) // len(at), 1)
         passed = [(first - other).clip(0) for other in others] + [first * (1 - failing[:, : len(at)])]
         return np.asarray(np.mean(passed, axis=(1, 2)) / max(first.mean(), 1e-300))
-
-
-def measuring(component: Component) -> Response:
-    """From the process with its normal noise, to a measurement."""
-    return component.conditional.observation.response_at(component.conditional.theta)
-
-
-def noise_variance(goal: Goal, component: Component, rows: Rows) -> np.ndarray:
-    """How far a measurement in a new block scatters about the process."""
-    conditional = component.conditional
-    measured = conditional.observation.standardise(goal.as_measured(rows), True)
-    variance = conditional.noise_of(measured)
-    if conditional.observation.schema.blocks:
-        variance = variance + (conditional.moments(measured)[1] - conditional.moments(rows)[1]).clip(0)
-    return variance
 
 
 def shared_out(predictor: Predictor, draws: np.ndarray) -> list[tuple[Component, np.ndarray]]:
