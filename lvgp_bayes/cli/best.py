@@ -23,7 +23,7 @@ from lvgp_bayes.cli.sections import Sectioned
 )
 @click.argument("fit", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
 @wanted.aims
-@option("--confidence", type=float, metavar="P", help="How sure a setting must be to meet the limits. [default: 0.95]")
+@option("--confidence", type=float, metavar="P", help="How sure to be of the limits. [default: 0.95; of a rate, 0.975]")
 @wanted.choices
 @option("--by", metavar="COL", help="Give the best setting for each level of this input.")
 @wanted.under_scatter

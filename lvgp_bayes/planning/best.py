@@ -14,6 +14,7 @@ from lvgp_bayes.planning.goals import read_goals
 from lvgp_bayes.planning.judging import Judge
 from lvgp_bayes.planning.optimum import CONFIDENCE, Search
 from lvgp_bayes.planning.problem import Problem
+from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit
 
@@ -31,7 +32,7 @@ def best(
     scatter: Mapping[str, Any] | None = None,
     max_failure_rate: float | None = None,
     include_noise: bool = True,
-    confidence: float = CONFIDENCE,
+    confidence: float | None = None,
     source: Any = None,
     unseen: str = "error",
     random_seed: Any = 0,
@@ -54,9 +55,9 @@ def best(
         alone it is the least failure rate. An input that the scatter replaces is left out of the result.
     max_failure_rate : float, optional
         The share of the parts that may miss the limits. With `scatter` and an aim, it is 0.01 by default.
-    confidence : float
-        The chance of meeting all the limits that a setting must have. Where none has it, a warning says so, and
-        the nearest is given.
+    confidence : float, optional
+        The chance of meeting all the limits that a setting must have: by default 0.95, and 0.975 for a failure rate.
+        Where none has it, a warning says so, and the nearest is given.
 
     Returns
     -------
@@ -66,8 +67,9 @@ def best(
         `shortfall_upper`, its 95% upper bound. With `by`, that is what each level gives up. Without an aim, they are
         NaN. ``attrs["advice"]`` says in a sentence whether more runs are worth it.
 
-        With `scatter` or `max_failure_rate`, a response's columns describe one part. `failure_rate` and its 95% bound
-        `failure_rate_upper` are added, and `probability` is the chance that this rate is low enough.
+        With `scatter` or `max_failure_rate`, a response's columns describe one part. `failure_rate` and
+        `failure_rate_upper` are added, which are `mean` and `upper` of `lv.failure_rate`, and `probability` is the
+        chance that this rate is low enough.
 
     Examples
     --------
@@ -77,10 +79,11 @@ def best(
     """
     given = None if space is None else region_of(space)
     wanted = read_goals(fits, goals, maximize, target, given)
-    confidence = checks.probability("confidence", confidence)
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
         problem = Problem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
+        usual = ROBUST_CONFIDENCE if problem.is_robust else CONFIDENCE
+        confidence = usual if confidence is None else checks.probability("confidence", confidence)
         choices = problem.choices
         search: Search
         if problem.is_robust:
@@ -112,7 +115,7 @@ def _warn_if_unsure(problem: Problem, chances: np.ndarray, confidence: float, le
         return
     where = "" if levels is None or unsure.all() else f" with {levels.name} {listing(levels[unsure])}"
     chance = chances[unsure].max()
-    how = "meets" if chance < 0.005 else f"is {confidence:.0%} sure to meet"
+    how = "meets" if chance < 0.005 else f"is {100 * confidence:g}% sure to meet"
     limits = " and ".join(goal.limits_in_words() for goal in problem.goals if goal.limits)
     rate = "" if problem.most is None else f", with a failure rate of at most {problem.most:g}"
     warn(f"No setting{where} {how} the limits, {limits}{rate}. The nearest is given, and its chance is {chance:.0%}.")

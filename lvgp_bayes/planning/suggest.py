@@ -18,9 +18,10 @@ from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.goals import Goal, read_goals
 from lvgp_bayes.planning.judging import Judge
-from lvgp_bayes.planning.optimum import CONFIDENCE, Search
+from lvgp_bayes.planning.optimum import Search
 from lvgp_bayes.planning.pool import Pool
 from lvgp_bayes.planning.problem import Problem
+from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
 from lvgp_bayes.planning.robust.settling import settling_runs
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit, inside
@@ -180,7 +181,7 @@ def suggest(
             with quiet():  # The table's own warnings have been given.
                 problem = Problem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
             pool = Pool(choices, choices.done.iloc[:0], rng)
-            settings, scores = settling_runs(problem.robust_search(CONFIDENCE, None, rng), pool, count)
+            settings, scores = settling_runs(problem.robust_search(ROBUST_CONFIDENCE, None, rng), pool, count)
         runs = pool.frame(settings)
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
         columns = outcomes.predictions(wanted, choices, runs, measured=True)

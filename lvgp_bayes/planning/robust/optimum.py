@@ -14,6 +14,8 @@ from lvgp_bayes.planning.robust.judge import RobustJudge
 from lvgp_bayes.planning.robust.production import Production, Rates, shared_out
 from lvgp_bayes.tables import Rows
 
+# The chance that a failure rate is low enough, unless the user gives one: its 95% interval must lie under the limit.
+ROBUST_CONFIDENCE = 0.975
 # The search's steps before any setting is checked in full, and after each check.
 _RADII = np.geomspace(0.3, 0.01, 7)
 _LATER_RADII = np.geomspace(0.06, 0.003, 4)
@@ -82,7 +84,7 @@ class RobustSearch(Search):
         if production.limited:
             rates = [self.rates[i] for i in winners]
             columns["failure_rate"] = np.array([one.mean for one in rates])
-            columns["failure_rate_upper"] = np.array([np.quantile(one.draws, 0.95) for one in rates])
+            columns["failure_rate_upper"] = np.array([np.quantile(one.draws, 0.975) for one in rates])
         outside = []
         for j, i in enumerate(winners):
             sample = self.rates[i].sample if i in self.rates else Sample(z, np.ones(len(z)))
