@@ -15,7 +15,7 @@ from lvgp_bayes.results.mixture import Mixture
 # Draws of each fit's parameters in a search. They are few, since it predicts many times.
 SEARCH_DRAWS = 16
 # A setting's merit is marked down by this many of its sds, so that a wild guess does not beat a known good run.
-_CAUTION = 0.5
+_CAUTION = 1.0
 
 
 class Verdict(NamedTuple):

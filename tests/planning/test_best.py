@@ -25,7 +25,7 @@ def drawn(noisy_fit):
 def test_the_winner_is_the_best_prediction_marked_down_for_doubt(noisy_fit):
     found = lv.best(noisy_fit, maximize=True, space=SPACE)
     grid = noisy_fit.predict(GRID, include_noise=False)
-    assert found.eval("mean - sd / 2").item() >= grid.eval("mean - sd / 2").max() - 1e-6
+    assert found.eval("mean - sd").item() >= grid.eval("mean - sd").max() - 1e-6
     np.testing.assert_allclose(found[list(grid)], noisy_fit.predict(found, include_noise=False))
 
 
