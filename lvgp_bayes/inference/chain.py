@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,36 @@ from lvgp_bayes import _compat
 from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.progress import Gauge
 from lvgp_bayes.inference.settings import STATS, Sampler
-
-Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+from lvgp_bayes.inference.trajectory import Density, Tuning
 
 
 def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge) -> dict[str, np.ndarray]:
     """Run nutpie on a Python log density: the draws under "position", and its statistics."""
+    draws, stats = _nutpie(density, start, settings, seed, gauge)
+    found = {name: np.array(stats.column(own).to_pylist()) for own, name in STATS.items()}
+    found["position"] = np.array(draws.column("position").to_pylist())
+    return {name: values[-settings.stretch :] for name, values in found.items()}
+
+
+def tune(
+    density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Callable[[float], None]
+) -> tuple[Tuning, np.ndarray, float]:
+    """nutpie's tuning, and from the last half of it the positions and the mean number of steps."""
+    draws, stats = _nutpie(density, start, replace(settings, draws=2), seed, gauge, store_gradient=True)
+    late = slice(settings.tune // 2, None)
+    positions = np.array(draws.column("position").to_pylist()[late])
+    gradients = np.array(stats.column("gradient").to_pylist()[late])
+    # This is nutpie's own rule. What it stores as its mass matrix holds sds in some releases and variances in others.
+    moved = np.ptp(gradients, axis=0) > 0
+    scales = np.sqrt(np.divide(positions.std(axis=0), gradients.std(axis=0), np.ones(len(start)), where=moved))
+    tuning = Tuning(stats.column("step_size_bar").to_pylist()[-1], scales)
+    return tuning, positions, float(np.mean(stats.column("n_steps").to_pylist()[late]))
+
+
+def _nutpie(
+    density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Callable[[float], None], **options: Any
+) -> tuple[Any, Any]:
+    """Arrow tables of the draws and of their statistics, which begin with those of the tuning."""
     _compat.arviz()
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -57,6 +82,7 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
         model, draws=settings.stretch, tune=settings.tune, chains=1, cores=1, seed=seed, save_warmup=False,
         progress_bar=False, blocking=False, target_accept=settings.target_accept, maxdepth=settings.max_treedepth,
         return_raw_trace=True,  # ArviZ data would cost a short chain as much as its draws.
+        **options,
     )  # fmt: skip
     try:
         trace = None
@@ -71,9 +97,7 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
             sampler.cancel()
         raise failures[0] from None
     (draws,), (stats,) = trace.get_arrow_trace()
-    found = {name: np.array(stats.column(own).to_pylist()) for own, name in STATS.items()}
-    found["position"] = np.array(draws.column("position").to_pylist())
-    return {name: values[-settings.stretch :] for name, values in found.items()}
+    return draws, stats
 
 
 def run_pymc_chain(

@@ -48,22 +48,37 @@ class Framed:
 
     def vector(self, position: np.ndarray) -> np.ndarray:
         """The posterior's own vectors, from positions (..., size)."""
-        return np.apply_along_axis(lambda one: _unfold(one.copy(), self.posterior.size, *self._arrays), -1, position)
+        return np.apply_along_axis(lambda one: _to_vector(one.copy(), self.posterior.size, *self._arrays), -1, position)
 
     def position(self, vector: np.ndarray) -> np.ndarray:
         """The position whose maps have the same distances as those of `vector`."""
-        parts = [vector[self._plain]]
-        for segment, contrasts in zip(self.posterior.process.maps, self._contrasts, strict=True):
-            r = np.linalg.qr((contrasts.T @ vector[segment.indices]).T, mode="r")
-            parts += [row[k:] * math.copysign(1, row[k]) for k, row in enumerate(r)]
-        position = np.concatenate(parts)
+        position = self._triangular(vector)
+        for at, _ in self._pivots:
+            position[at] += math.log(-math.expm1(-position[at]))
+        return position
+
+    def start(self, vector: np.ndarray) -> np.ndarray:
+        """As `position`, but a map that has collapsed is opened a little, so that a chain can leave it."""
+        position = self._triangular(vector)
         for at, _ in self._pivots:
             position[at] = math.log(math.expm1(min(max(position[at], 0.05), 50)))
         return position
 
+    def _triangular(self, vector: np.ndarray) -> np.ndarray:
+        parts = [vector[self._plain]]
+        for segment, contrasts in zip(self.posterior.process.maps, self._contrasts, strict=True):
+            r = np.linalg.qr((contrasts.T @ vector[segment.indices]).T, mode="r")
+            parts += [row[k:] * math.copysign(1, row[k]) for k, row in enumerate(r)]
+        return np.concatenate(parts)
+
+    def leave(self, position: np.ndarray, value: float) -> tuple[np.ndarray, float]:
+        """The posterior's own vector and log density, from a position and its log density here."""
+        vector = _to_vector(position, self.posterior.size, *self._arrays)
+        return vector, value - _to_frame(position, 0.0, vector, *self._arrays)[0]
+
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.posterior(_unfold(position, self.posterior.size, *self._arrays))
-        return _fold(position, value, gradient, *self._arrays)
+        value, gradient = self.posterior(_to_vector(position, self.posterior.size, *self._arrays))
+        return _to_frame(position, value, gradient, *self._arrays)
 
 
 @compiled
@@ -72,7 +87,7 @@ def _softplus(x: float) -> float:
 
 
 @compiled
-def _unfold(
+def _to_vector(
     position: np.ndarray, size: int, ends: np.ndarray, at: np.ndarray, basis: np.ndarray, powers: np.ndarray
 ) -> np.ndarray:
     vector = np.zeros(size)
@@ -84,7 +99,7 @@ def _unfold(
 
 
 @compiled
-def _fold(
+def _to_frame(
     position: np.ndarray,
     value: float,
     by_vector: np.ndarray,

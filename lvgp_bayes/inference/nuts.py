@@ -1,12 +1,15 @@
 """NUTS chains, started from a pilot search and run as independent tasks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lvgp_bayes.inference import Process, parallel, pilot, search
 from lvgp_bayes.inference.chain import run_chain, run_pymc_chain
+from lvgp_bayes.inference.folding_chain import Tuned, run_folding_chain
+from lvgp_bayes.inference.folds import foldable
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.progress import gauges
@@ -29,30 +32,35 @@ class Chains:
         if self.sampler == "nutpie":
             with parallel.one_thread():
                 self._framed = Framed(self.posterior, self._last[0])
-            self._last = [self._framed.position(vector) for vector in self._last]
+            self._last = [self._framed.start(vector) for vector in self._last]
         self._runs: list[dict[str, np.ndarray]] = []
+        # Chains that fold their maps keep their tuning from one stretch to the next.
+        self.folding = self.sampler == "nutpie" and not quick and bool(foldable(process))
+        self._tuned: list[Tuned | None] = [None] * settings.chains
 
     def advance(self, settings: Sampler, label: str = "Sampling") -> None:
-        """Tune each chain where it stands, and add draws to it."""
+        """Add draws to each chain, which is tuned where it stands unless it has a tuning for these settings."""
         count = len(self._last)
         seeds = self._rng.integers(2**31, size=count).tolist()
-        one = (
-            partial(run_chain, self._framed)
-            if self.sampler == "nutpie"
-            else partial(run_pymc_chain, self.posterior.process)
-        )
         n_jobs = parallel.workers(
             self.run.cores,
             2 ** (settings.max_treedepth - 1) * self._seconds * count * (settings.tune + settings.stretch),
         )
         with gauges(count, label, self.run.progressbar) as each:
-            tasks = [
-                partial(one, start, settings, seed, gauge)
-                for start, seed, gauge in zip(self._last, seeds, each, strict=True)
-            ]
+            tasks = [partial(self._task(i), self._last[i], settings, seeds[i], each[i]) for i in range(count)]
             chains = parallel.run(tasks, n_jobs)
+        if self.folding:
+            self._tuned = [tuned for _, tuned in chains]
+            chains = [chain for chain, _ in chains]
         self._last = [chain["position"][-1] for chain in chains]
         self._runs.append({name: np.array([chain[name] for chain in chains]) for name in chains[0]})
+
+    def _task(self, chain: int) -> Callable[..., Any]:
+        if self.folding:
+            return partial(run_folding_chain, self._framed, self._tuned[chain])
+        if self.sampler == "nutpie":
+            return partial(run_chain, self._framed)
+        return partial(run_pymc_chain, self.posterior.process)
 
     def draws(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """θ, the maps' log scales, and the sampler's statistics, each as (chains, draws, ...)."""

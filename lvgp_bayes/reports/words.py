@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.reports.accuracy import PROB
-from lvgp_bayes.results import Fit, describe, diagnostics, informed, inside
+from lvgp_bayes.results import Fit, convergence, describe, diagnostics, informed, inside
 from lvgp_bayes.tables import Factor, Numeric
 
 _SHOWN_ROWS = 200
@@ -233,20 +233,22 @@ def _sampling(fit: Fit) -> list[tuple[bool, str]]:
     found = inside(fit).convergence
     if math.isnan(found.r_hat + found.ess):
         return [(False, "The sampler gave too few distinct draws to judge. Do not rely on the intervals or ellipses.")]
-    agree = found.r_hat <= diagnostics.MAX_RHAT
-    enough = found.ess >= diagnostics.MIN_ESS
-    smooth = found.divergent < diagnostics.MAX_DIVERGENT
+    agree = found.r_hat <= convergence.MAX_RHAT
+    enough = found.ess >= convergence.MIN_ESS
+    smooth = found.divergent < convergence.MAX_DIVERGENT
     r_hat, ess, divergent = found.texts
-    runs = "agree" if agree else "disagree, so intervals and ellipses may be wrong"
-    length = "long enough" if enough else "too briefly for steady intervals"
+    runs = "agree" if agree else "disagree about some parameters"
+    length = "long enough" if enough else "too briefly to settle every parameter"
     ran = "ran smoothly" if smooth else "had trouble, and may have missed plausible parameters"
-    worth = f"its draws are worth {ess} independent ones (at least {diagnostics.MIN_ESS} is good)"
-    diverged = f"{divergent} of its steps diverged (under {diagnostics.MAX_DIVERGENT:.0%} is good)"
-    return [
-        (agree, f"Separate runs of the sampler {runs} (R-hat {r_hat}; at most {diagnostics.MAX_RHAT} is good)."),
+    worth = f"its draws are worth {ess} independent ones (at least {convergence.MIN_ESS} is good)"
+    diverged = f"{divergent} of its steps diverged (under {convergence.MAX_DIVERGENT:.0%} is good)"
+    checks = [
+        (agree, f"Separate runs of the sampler {runs} (R-hat {r_hat}; at most {convergence.MAX_RHAT} is good)."),
         (enough, f"The sampler ran {length}: {worth}."),
         (smooth, f"The sampler {ran}: {diverged}."),
     ]
+    verdict = inside(fit).verdict
+    return checks if found.ok else [*checks, (verdict.answers, verdict.words)]
 
 
 def _search(fit: Fit) -> list[tuple[bool, str]]:

@@ -1,18 +1,12 @@
 """Whether a fit can be trusted, in numbers and in plain words."""
 
-from typing import NamedTuple
-
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from lvgp_bayes import _compat
 from lvgp_bayes.common import listing
-from lvgp_bayes.results import tables
 from lvgp_bayes.results.collapse import collapsed
+from lvgp_bayes.results.convergence import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Convergence, Verdict
 from lvgp_bayes.results.trace import Trace
 
-MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.05, 200, 0.01
 ROWS_A_PARAMETER = 4
 SAME_OPTIMUM = 0.1
 # `lv.update` climbs from the old optimum and two other starts, which are not expected to agree.
@@ -21,51 +15,6 @@ BRIEF = (
     "These short chains settle predictions and effects. Ellipses and parameters are rough: for those, "
     "pass draws=500 (--draws 500)."
 )
-
-
-class Convergence(NamedTuple):
-    """`table` has `r_hat` and `ess` (bulk) of each identified quantity; `divergent` is a share of the draws."""
-
-    table: pd.DataFrame
-    divergent: float
-
-    @property
-    def r_hat(self) -> float:
-        return float(self.table["r_hat"].max(skipna=False))
-
-    @property
-    def ess(self) -> float:
-        return float(self.table["ess"].min(skipna=False))
-
-    @property
-    def ok(self) -> bool:
-        return self.r_hat <= MAX_RHAT and self.ess >= MIN_ESS and self.divergent < MAX_DIVERGENT
-
-    @property
-    def texts(self) -> tuple[str, str, str]:
-        """R-hat, the effective sample size and the share of divergent draws, as they are printed."""
-        percent = _rounded(100 * self.divergent, 100 * MAX_DIVERGENT, 1)
-        return _rounded(self.r_hat, MAX_RHAT, 3), _rounded(self.ess, MIN_ESS, 0), f"{percent}%"
-
-
-def _rounded(value: float, limit: float, places: int) -> str:
-    """A value that rounded onto its limit could seem to contradict its verdict, so it keeps more digits."""
-    while value != limit and round(value, places) == limit:
-        places += 1
-    return f"{value:,.{places}f}"
-
-
-def convergence(trace: Trace) -> Convergence:
-    labels, draws = tables.flat(trace)
-    table = pd.DataFrame(np.nan, labels, ["r_hat", "ess"])
-    half = draws.shape[1] // 2
-    if len(draws) == 1:  # ArviZ wants two chains, and a lone chain's halves serve.
-        draws = draws[0, : 2 * half].reshape(2, half, len(labels))
-    if draws.shape[1] >= 4:
-        az, data = _compat.arviz(), xr.Dataset({"q": (("chain", "draw", "k"), draws)})
-        with np.errstate(all="ignore"):
-            table["r_hat"], table["ess"] = az.rhat(data)["q"].values, az.ess(data)["q"].values
-    return Convergence(table, float(trace.stats["diverging"].mean()))
 
 
 def sampling_faults(found: Convergence) -> tuple[list[str], list[str]]:
@@ -77,9 +26,7 @@ def sampling_faults(found: Convergence) -> tuple[list[str], list[str]]:
     if found.r_hat > MAX_RHAT:
         causes.append(f"the chains disagree about {found.table['r_hat'].idxmax()} (R-hat {r_hat}, above {MAX_RHAT})")
     if found.ess < MIN_ESS:
-        causes.append(
-            f"the draws of {found.table['ess'].idxmin()} are worth only {ess} independent ones (under {MIN_ESS})"
-        )
+        causes.append(f"the draws of {found.sizes.idxmin()} are worth only {ess} independent ones (under {MIN_ESS})")
     if causes:
         remedies.append("more `draws` and `tune`")
     if found.divergent >= MAX_DIVERGENT:
@@ -88,14 +35,31 @@ def sampling_faults(found: Convergence) -> tuple[list[str], list[str]]:
     return causes, remedies
 
 
-def sampling_problems(found: Convergence) -> list[str]:
+def sampling_problems(found: Convergence, verdict: Verdict) -> list[str]:
     causes, remedies = sampling_faults(found)
     if not causes:
         return []
     return [
-        f"The sampler has not converged: {'; '.join(causes)}. Intervals and ellipses may be wrong. "
+        f"The sampler has not converged: {'; '.join(causes)}. {verdict.words} "
         f"Try {' and '.join(remedies)}, or a simpler model, such as latent_dim=1 or fewer inputs."
     ]
+
+
+def at_max_depth(trace: Trace) -> float:
+    """The share of trajectories that the tree's depth cut short. Some saved fits, and some samplers, do not say."""
+    return float(np.mean(trace.stats.get("reached_max_treedepth", np.nan)))
+
+
+def sampling_report(trace: Trace, found: Convergence) -> list[str]:
+    chains, draws = trace.theta.shape[:2]
+    r_hat, ess, divergent = found.texts
+    lines = [
+        f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
+        f"sample size {ess}, {divergent} divergent."
+    ]
+    if (share := at_max_depth(trace)) > 0:
+        lines.append(f"{share:.1%} of the draws reached the greatest tree depth, which slows mixing and adds no bias.")
+    return lines
 
 
 def estimate_problems(trace: Trace) -> list[str]:

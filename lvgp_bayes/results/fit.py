@@ -8,7 +8,7 @@ import pandas as pd
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, FitWarning, checks, warn
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.results import describe, from_pymc, informed, tables
+from lvgp_bayes.results import describe, diagnostics, from_pymc, informed, tables
 from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.possible import warn_of_impossible
 from lvgp_bayes.results.predictor import MOST_DRAWS
@@ -95,21 +95,32 @@ class Fit:
         method = "auto" if self.method == "auto" else "nuts"
         old = self._result
         new = from_pymc.result(old.process, idata, old.record["model"], method)
-        for text in new.warnings:
+        for text in new.warnings + new.misfits:
             warn(text, FitWarning)
         return Fit(new)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """ "warnings" in plain words; for a posterior also "converged", the worst "r_hat" and "ess", and "divergent".
+        """The "warnings" in plain words, and for a posterior how well it has converged.
 
-        R-hat and the bulk effective sample size cover what is identified: distances between levels, φ and variances.
+        "converged" holds where the worst "r_hat", "ess" (bulk) and "ess_tail" of the parameters and latent maps pass
+        ArviZ's limits, and few draws are "divergent". "answers_usable" can hold without it: predictions, effects and
+        the response map settle sooner. "reached_max_treedepth" is a share of the draws, as "divergent" is.
         """
-        if not self._result.is_posterior:
-            return {"warnings": self._result.warnings + self._result.misfits}
-        found = self._result.convergence
-        numbers = {"converged": found.ok, "r_hat": found.r_hat, "ess": found.ess, "divergent": found.divergent}
-        return numbers | {"warnings": self._result.warnings + self._result.misfits}
+        result = self._result
+        if not result.is_posterior:
+            return {"warnings": result.warnings + result.misfits}
+        found = result.convergence
+        return {
+            "converged": found.ok,
+            "answers_usable": result.verdict.answers,
+            "r_hat": found.r_hat,
+            "ess": float(found.table["ess"].min(skipna=False)),
+            "ess_tail": float(found.table["ess_tail"].min(skipna=False)),
+            "divergent": found.divergent,
+            "reached_max_treedepth": diagnostics.at_max_depth(result.trace),
+            "warnings": result.warnings + result.misfits,
+        }
 
     def latent(self, factor: str | None = None) -> pd.DataFrame:
         """The map of a factor: a row a level, and a column an axis (z1, z2, …).

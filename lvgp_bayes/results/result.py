@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.results import diagnostics, settling, unevenness
+from lvgp_bayes.results import convergence, diagnostics, settling, unevenness
+from lvgp_bayes.results.convergence import Convergence, Verdict
 from lvgp_bayes.results.left_out import LeftOut, left_out
 from lvgp_bayes.results.predictor import MOST_DRAWS, Predictor
 from lvgp_bayes.results.trace import Trace
@@ -63,8 +64,17 @@ class Result:
         return response.mean_words.format(name) if self.schema.size or response.binary else name
 
     @cached_property
-    def convergence(self) -> diagnostics.Convergence:
-        return diagnostics.convergence(self.trace)
+    def convergence(self) -> Convergence:
+        return convergence.of_parameters(self.trace)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Which of the answers and the latent arrangement may be used. An estimate's may if it has no warning."""
+        if not self.is_posterior:
+            return Verdict(answers=not self.warnings, arrangement=not self.warnings)
+        if self.is_brief:
+            return Verdict(answers=not self.warnings, arrangement=False)
+        return convergence.verdict(self.trace, self.convergence)
 
     @property
     def is_brief(self) -> bool:
@@ -76,7 +86,7 @@ class Result:
         if self.is_brief:
             return settling.problems(settling.settling(self.trace))
         if self.is_posterior:
-            return diagnostics.sampling_problems(self.convergence)
+            return diagnostics.sampling_problems(self.convergence, self.verdict)
         return diagnostics.estimate_problems(self.trace)
 
     @cached_property

@@ -8,11 +8,11 @@ import pytest
 
 from lvgp_bayes.inference.settings import Sampler
 from lvgp_bayes.models import sampling
-from lvgp_bayes.results.diagnostics import Convergence
+from lvgp_bayes.results.convergence import Convergence
 
 
-@pytest.fixture
-def lengthen(monkeypatch):
+@pytest.fixture(params=[True, False], ids=["folding", "retuned"])
+def lengthen(monkeypatch, request):
     def run(draws_needed, divergent_draws=0):
         stretches = [("Sampling", Sampler(300, 200, 0.9, 6))]
 
@@ -20,12 +20,14 @@ def lengthen(monkeypatch):
             return sum(settings.draws for _, settings in stretches)
 
         def convergence(_):
-            table = pd.DataFrame({"r_hat": [1.01], "ess": [200 * drawn() / draws_needed]})
+            table = pd.DataFrame({"r_hat": [1.001], "ess": [1e6], "ess_tail": [400 * drawn() / draws_needed]})
             return Convergence(table, divergent_draws / drawn())
 
         monkeypatch.setattr(sampling, "trace_of", lambda _: SimpleNamespace(theta=np.empty((4, drawn(), 0))))
-        monkeypatch.setattr(sampling.diagnostics, "convergence", convergence)
-        chains = SimpleNamespace(advance=lambda settings, label: stretches.append((label, settings)))
+        monkeypatch.setattr(sampling.convergence, "of_parameters", convergence)
+        chains = SimpleNamespace(
+            advance=lambda settings, label: stretches.append((label, settings)), folding=request.param
+        )
         sampling.converge(chains, stretches[0][1], 10_000, spare=5_000)
         return drawn(), stretches
 

@@ -1,5 +1,7 @@
 """Sampling, and predictions from the mixture over draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -12,7 +14,9 @@ from scipy.spatial import procrustes
 from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
-from lvgp_bayes.results.diagnostics import Convergence
+from lvgp_bayes import _compat
+from lvgp_bayes.results import Result, inside
+from lvgp_bayes.results.convergence import Convergence
 
 INPUTS = ["heat", "alloy"]
 TABLE, NEW = small_table(24), small_table(5, seed=1)
@@ -47,8 +51,16 @@ def each_draw(fit):
 
 def test_the_default_run_converges_and_says_so(post):
     assert post.diagnostics["converged"]
-    assert post.diagnostics["r_hat"] <= 1.05
-    assert post.diagnostics["ess"] >= 200
+    assert post.diagnostics["answers_usable"]
+    az, groups = _compat.arviz(), _compat.datasets(post.idata)
+    draws = groups["posterior"].drop_vars("mu")
+    r_hat = az.rhat(draws).to_dataarray().max()
+    bulk = az.ess(draws).to_dataarray().min()
+    tail = az.ess(draws, method="tail", prob=(0.05, 0.95)).to_dataarray().min()
+    assert [post.diagnostics[key] for key in ("r_hat", "ess", "ess_tail")] == pytest.approx([r_hat, bulk, tail])
+    assert r_hat <= 1.01
+    assert min(bulk, tail) >= 400
+    assert post.diagnostics["reached_max_treedepth"] == groups["sample_stats"]["reached_max_treedepth"].mean()
     assert "largest R-hat" in post.summary()
     assert "distance_alloy[brass – tin]" in post.summary().table.index
 
@@ -58,6 +70,35 @@ def test_a_run_that_has_not_converged_says_what_to_try():
         fit = lv.LVGP(TABLE, "y", inputs=INPUTS).sample(10, tune=10, chains=1)
     assert not fit.diagnostics["converged"]
     assert "Warning: The sampler has not converged" in fit.summary()
+
+
+def test_the_answers_are_judged_apart_from_the_arrangement(post):
+    result = inside(post)
+    trace = result.trace
+
+    def judged(**changes):
+        found = lv.Fit(Result(replace(trace, **changes), result.record)).diagnostics
+        return found["converged"], found["answers_usable"], *found["warnings"]
+
+    # Given the points, their scale changes no prediction.
+    converged, usable, warning = judged(log_scales=trace.log_scales + np.array([0, 0, 0, 1.0])[:, None, None])
+    assert (converged, usable) == (False, True)
+    assert "latent_scale_alloy" in warning
+    assert "Predictions, effects and the response map have settled" in warning
+    # A chain whose levels all coincide finds no effects.
+    theta = trace.theta.copy()
+    theta[0][:, trace.process.maps[0].indices] *= 1e-3
+    converged, usable, warning = judged(theta=theta)
+    assert (converged, usable) == (False, False)
+    assert "may be wrong, those of predictions and effects too" in warning
+
+
+@pytest.mark.parametrize("inputs", [INPUTS, ["heat"]], ids=["folding", "nutpie"])
+def test_trajectories_that_were_cut_short_are_counted(inputs):
+    fit = quietly.sampled(lv.LVGP(TABLE, "y", inputs=inputs), 30, 30, 1, max_treedepth=2, cores=1)
+    stats = fit.idata["sample_stats"]
+    assert fit.diagnostics["reached_max_treedepth"] > 0.3
+    assert (stats["n_steps"].values[stats["reached_max_treedepth"].values] == 3).all()
 
 
 def test_intervals_are_quantiles_of_the_mixture(short):
@@ -183,9 +224,9 @@ def test_a_fault_in_the_density_reaches_the_caller(monkeypatch):
     ("r_hat", "ess", "divergent", "texts"),
     [
         (1.0123, 1286.4, 0.0031, ("1.012", "1,286", "0.3%")),
-        (1.0502, 199.6, 0.0098, ("1.0502", "199.6", "0.98%")),
-        (1.05, 200, 0.01, ("1.050", "200", "1.0%")),
+        (1.0102, 399.6, 0.0098, ("1.0102", "399.6", "0.98%")),
+        (1.01, 400, 0.01, ("1.010", "400", "1.0%")),
     ],
 )
 def test_diagnostics_are_not_rounded_onto_their_limits(r_hat, ess, divergent, texts):
-    assert Convergence(pd.DataFrame({"r_hat": [r_hat], "ess": [ess]}), divergent).texts == texts
+    assert Convergence(pd.DataFrame({"r_hat": [r_hat], "ess": [ess], "ess_tail": [5000]}), divergent).texts == texts

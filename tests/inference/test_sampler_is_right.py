@@ -6,13 +6,17 @@ import pytest
 import quietly
 from oracles import small_table
 from scipy import stats
+from scipy.linalg import helmert
+from scipy.optimize import approx_fprime
+from scipy.spatial.distance import pdist
 
 import lvgp_bayes as lv
 from lvgp_bayes import _compat
+from lvgp_bayes.inference import folds, trajectory
+from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.process import Process
 from lvgp_bayes.likelihoods import Identity
 
-pytestmark = pytest.mark.slow
 PRIORS = {
     "mu": lv.Prior("Normal", mu=0, sigma=1),
     "sigma2": lv.Prior("LogNormal", mu=0, sigma=1),
@@ -50,10 +54,12 @@ def least_p_value(priors, tables):
     return min(p_values) * len(p_values)
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     assert least_p_value(PRIORS, 120) > 0.01
 
 
+@pytest.mark.slow
 def test_calibration_rejects_a_sampler_that_forgets_a_jacobian():
     # The density of log σ² without its Jacobian is that of a prior whose mu is lower by 1.
     assert least_p_value(PRIORS | {"sigma2": lv.Prior("LogNormal", mu=-1, sigma=1)}, 60) < 0.01
@@ -78,6 +84,7 @@ def case():
     return table, model, model.sample(1500, chains=2, cores=1).idata["posterior"]
 
 
+@pytest.mark.slow
 def test_agreement_with_the_model_written_by_hand(case):
     table, _, ours = case
     pm = _compat.pymc()
@@ -98,6 +105,7 @@ def test_agreement_with_the_model_written_by_hand(case):
     agree(ours, trace["posterior"])
 
 
+@pytest.mark.slow
 def test_agreement_with_pymcs_own_sampler(case):
     _, model, ours = case
     agree(
@@ -106,3 +114,99 @@ def test_agreement_with_pymcs_own_sampler(case):
             "posterior"
         ],
     )
+
+
+class Springs:
+    """A density of six centred points that can be drawn from exactly: normal contrasts, with a weight of at most 1."""
+
+    def __init__(self, axes):
+        table = pd.DataFrame({"t": list("abcdef") * 2, "y": np.sin(np.arange(12))})
+        self.process = lv.LVGP(table, "y", latent_dim=axes)._process
+        self.at, self.size = self.process.maps[0].indices, Posterior(self.process).size
+
+    def log_weight(self, points):
+        squares = ((points[..., [0, 1, 2, 3], :] - points[..., [5, 2, 4, 4], :]) ** 2).sum(axis=-1)
+        return -squares @ [0.5, 0.3, 0.2, 0.1]
+
+    def __call__(self, vector):
+        return self.log_weight(vector[self.at]) - 0.5 * (vector**2).sum(), None
+
+    def draws(self, count, rng):
+        points = rng.standard_normal((120 * count, *self.at.shape))
+        points = points[np.log(rng.random(len(points))) < self.log_weight(points)][:count]
+        vectors = np.zeros((count, self.size))
+        vectors[:, self.at] = points - points.mean(axis=1, keepdims=True)
+        return vectors
+
+
+def drift_under_folds(axes):
+    """The largest z-score of the change that folds make to exact draws' distances, by pair and by rank."""
+    springs, rng = Springs(axes), np.random.default_rng(0)
+    before = springs.draws(2500, rng)
+    fold = folds.Folds(springs, springs.draws(5, rng))
+    after = np.array([fold(vector, springs(vector)[0], 12, rng)[0] for vector in before])
+    np.testing.assert_allclose(after[:, springs.at].mean(axis=1), 0, atol=1e-9)
+    old, new = (np.array([pdist(points) for points in vectors[:, springs.at]]) for vectors in (before, after))
+    changes = np.hstack([new - old, np.sort(new) - np.sort(old)])
+    assert (np.abs(changes) > 0.1).mean() > 0.5
+    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+
+
+@pytest.mark.parametrize("axes", [1, 2, 3])
+def test_folds_leave_a_density_unchanged(axes):
+    assert drift_under_folds(axes) < 3.8
+
+
+def test_that_test_rejects_folds_whose_groups_follow_the_present_map(monkeypatch):
+    folded = folds._folded
+
+    def peeking(vector, at, _, uniforms):
+        return folded(vector, at, np.linalg.norm(vector[at][:, None] - vector[at], axis=-1).argsort(axis=1), uniforms)
+
+    monkeypatch.setattr(folds, "_folded", peeking)
+    assert drift_under_folds(2) > 3.8
+
+
+@pytest.mark.parametrize("axes", [1, 2, 3])
+def test_a_fold_undoes_itself_and_keeps_volumes(axes):
+    at, rng = np.arange(7 * axes).reshape(7, axes), np.random.default_rng(0)
+    contrasts = np.kron(helmert(7), np.eye(axes))
+    for _ in range(20):
+        choices = np.argsort(rng.random((7, 7)), axis=1), rng.random(4 + 2 * axes)
+
+        def fold(x, choices=choices):
+            return contrasts @ folds._folded(contrasts.T @ x, at, *choices)
+
+        x = rng.standard_normal(6 * axes)
+        np.testing.assert_allclose(fold(fold(x)), x, atol=1e-9)
+        assert abs(np.linalg.det(approx_fprime(x, fold))) == pytest.approx(1, abs=1e-4)
+
+
+def drift_under_nuts(max_depth):
+    """The least p-value of exact draws of two skewed variables, after steps so long that their weights matter."""
+    shapes, rng = np.array([2.0, 30.0]), np.random.default_rng(0)
+
+    def density(x):
+        return float(shapes @ x - np.exp(x).sum()), shapes - np.exp(x)
+
+    tuning, after = trajectory.Tuning(1.1, shapes**-0.5), []
+    for x in np.log(rng.gamma(shapes, size=(2500, 2))):
+        point = trajectory.Point(x, *density(x))
+        for _ in range(2):
+            with np.errstate(over="ignore"):
+                point = trajectory.transition(density, point, tuning, max_depth, rng)[0]
+        after.append((*point.position, np.abs(point.position - x).max()))
+    *columns, moved = np.transpose(after)
+    assert (moved > 0).mean() > 0.9
+    return min(stats.kstest(np.exp(x), stats.gamma(a).cdf).pvalue for x, a in zip(columns, shapes, strict=True))
+
+
+@pytest.mark.parametrize("max_depth", [1, 6])
+def test_a_transition_of_nuts_leaves_a_density_unchanged(max_depth):
+    assert drift_under_nuts(max_depth) > 0.005
+
+
+def test_that_test_rejects_a_transition_that_ignores_the_energy(monkeypatch):
+    joined = trajectory._joined
+    monkeypatch.setattr(trajectory, "_joined", lambda near, far, _: joined(near, far, True))
+    assert drift_under_nuts(6) < 0.005
