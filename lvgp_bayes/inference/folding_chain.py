@@ -12,22 +12,20 @@ from lvgp_bayes.inference.progress import Gauge
 from lvgp_bayes.inference.settings import Sampler
 from lvgp_bayes.inference.trajectory import Point, Tuning, transition
 
-# Folds tried for each step of a mean trajectory. Both cost one likelihood, so this bounds what useless folds waste.
-_FOLDS_A_STEP = 1 / 3
-
 
 class Tuned(NamedTuple):
-    """All that a chain learned while it was tuned for `target_accept`. `tries` is its folds before each draw."""
+    """All that a chain learned while it was tuned for `target_accept`. `steps` is a trajectory's mean length."""
 
     target_accept: float
     tuning: Tuning
     folds: Folds
-    tries: int
+    steps: float
 
 
 def run_folding_chain(
-    framed: Framed, tuned: Tuned | None, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge
-) -> tuple[dict[str, np.ndarray], Tuned]:
+    framed: Framed, tuned: Tuned | None, efforts: np.ndarray, start: np.ndarray, settings: Sampler, seed: int,
+    gauge: Gauge,
+) -> tuple[dict[str, np.ndarray], Tuned]:  # fmt: skip
     """As `run_chain`, and its tuning. This is the task that a worker gets."""
     spent = 0.0
 
@@ -41,18 +39,19 @@ def run_folding_chain(
         spent = settings.tune / (settings.tune + settings.stretch)
         tuning, positions, steps = chain.tune(framed, start, settings, seed, lambda done: gauge(spent * done))
         folds = Folds(framed.posterior, framed.vector(positions))
-        tuned = Tuned(settings.target_accept, tuning, folds, math.ceil(_FOLDS_A_STEP * steps))
+        tuned = Tuned(settings.target_accept, tuning, folds, steps)
         start = positions[-1]
     rng = np.random.default_rng(seed)
     point = Point(start, *density(start))
+    tries = [math.ceil(effort * tuned.steps) for effort in efforts]
     draws = []
     with np.errstate(all="ignore"):
         for done in range(1, settings.stretch + 1):
-            vector, accepted = tuned.folds(*framed.leave(point.position, point.value), tuned.tries, rng)
+            vector, accepted = tuned.folds(*framed.leave(point.position, point.value), tries, rng)
             if accepted:
                 position = framed.position(vector)
                 point = Point(position, *density(position))
             point, stats = transition(density, point, tuned.tuning, settings.max_treedepth, rng)
-            draws.append({"position": point.position, **stats, "fold_acceptance_rate": accepted / tuned.tries})
+            draws.append({"position": point.position, **stats, "folds_tried": sum(tries), "folds_accepted": accepted})
             gauge(spent + (1 - spent) * done / settings.stretch)
     return {name: np.array([draw[name] for draw in draws]) for name in draws[0]}, tuned

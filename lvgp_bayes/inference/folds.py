@@ -9,6 +9,7 @@ present map, so the chance of accepting a fold is the plain ratio of the densiti
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,10 +18,32 @@ from lvgp_bayes.covariance import Segment
 from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.posterior import Posterior
 
+# A map's effort is the folds that it tries for each step of a mean trajectory. A fold and a step cost one likelihood
+# each, so these bounds on the total limit what useless folds can waste.
+_LEAST_EFFORT = 1 / 3
+_MOST_EFFORT = 2.0
+
 
 def foldable(process: Process) -> list[Segment]:
     """The maps with levels enough for a fold to change a distance."""
     return [segment for segment in process.maps if segment.shape[0] >= segment.shape[1] + 2]
+
+
+def first_efforts(process: Process) -> np.ndarray:
+    """By foldable map, in proportion to its levels."""
+    levels = np.array([segment.shape[0] for segment in foldable(process)])
+    return _LEAST_EFFORT * levels / levels.sum()
+
+
+def next_efforts(process: Process, efforts: np.ndarray, slowness: np.ndarray) -> np.ndarray:
+    """From each map's `slowness` under `efforts`: the draws that its slowest distance needs, over a typical quantity's.
+
+    If the excess falls in proportion to the effort x, an effective draw costs (1 + x)(1 + A/x), which is least at √A.
+    The slowest of many estimates is about twice the typical one by chance, so only what lies above that is excess.
+    """
+    least = first_efforts(process)
+    extra = (np.sqrt(efforts * (slowness - 2).clip(0)) - least).clip(0)
+    return least + extra / max(1, extra.sum() / (_MOST_EFFORT - _LEAST_EFFORT))
 
 
 class Folds:
@@ -33,24 +56,20 @@ class Folds:
             at = segment.indices
             distances = sum(np.linalg.norm(points[:, None] - points, axis=-1) for points in vectors[:, at])
             self._maps.append((at, np.argsort(distances, axis=1, kind="stable")))
-        levels = np.array([len(at) for at, _ in self._maps])
-        # A map is tried in proportion to its levels.
-        self._edges = levels.cumsum()[:-1] / levels.sum()
-        self._most_axes = max(at.shape[1] for at, _ in self._maps)
 
     def __call__(
-        self, vector: np.ndarray, value: float, count: int, rng: np.random.Generator
+        self, vector: np.ndarray, value: float, tries: Sequence[int], rng: np.random.Generator
     ) -> tuple[np.ndarray, int]:
-        """From centred maps and their log density: the vector after `count` tries, and how many were accepted."""
+        """From centred maps and their log density: the vector after each map's `tries`, and how many were accepted."""
         accepted = 0
-        for which in self._edges.searchsorted(rng.random(count)):
-            uniforms = rng.random(4 + 2 * self._most_axes)
-            folded = _folded(vector, *self._maps[which], uniforms)
-            other = self._posterior(folded)[0]
-            if other - value > math.log1p(-uniforms[-1]):
-                vector = folded
-                value = other
-                accepted += 1
+        for (at, nearest), count in zip(self._maps, tries, strict=True):
+            for uniforms in rng.random((count, 4 + 2 * at.shape[1])):
+                folded = _folded(vector, at, nearest, uniforms)
+                other = self._posterior(folded)[0]
+                if other - value > math.log1p(-uniforms[-1]):
+                    vector = folded
+                    value = other
+                    accepted += 1
         return vector, accepted
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from lvgp_bayes.inference import Process, parallel, pilot, search
 from lvgp_bayes.inference.chain import run_chain, run_pymc_chain
 from lvgp_bayes.inference.folding_chain import Tuned, run_folding_chain
-from lvgp_bayes.inference.folds import foldable
+from lvgp_bayes.inference.folds import first_efforts, foldable
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.progress import gauges
@@ -36,6 +36,7 @@ class Chains:
         self._runs: list[dict[str, np.ndarray]] = []
         # Chains that fold their maps keep their tuning from one stretch to the next.
         self.folding = self.sampler == "nutpie" and not quick and bool(foldable(process))
+        self.efforts = first_efforts(process)
         self._tuned: list[Tuned | None] = [None] * settings.chains
 
     def advance(self, settings: Sampler, label: str = "Sampling") -> None:
@@ -57,7 +58,7 @@ class Chains:
 
     def _task(self, chain: int) -> Callable[..., Any]:
         if self.folding:
-            return partial(run_folding_chain, self._framed, self._tuned[chain])
+            return partial(run_folding_chain, self._framed, self._tuned[chain], self.efforts)
         if self.sampler == "nutpie":
             return partial(run_chain, self._framed)
         return partial(run_pymc_chain, self.posterior.process)

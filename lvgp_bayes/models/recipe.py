@@ -96,9 +96,9 @@ class Recipe:
         settings = Sampler(**given)
         self.check_memory(settings.chains * settings.stretch)
         chains = Chains(self.process, settings, run, initial)
-        chains.advance(settings)
         if settings.draws:
-            return sampling.trace_of(chains), asdict(settings)
+            return sampling.draw(chains, settings), asdict(settings)
+        chains.advance(settings)
         # A draw costs the cube of the rows, so past 200 the same work buys fewer.
         most = int(np.clip(MOST_DRAWS * (200 / len(self.table)) ** 3, 3 * DRAWS, MOST_DRAWS))
         return sampling.converge(chains, settings, most, spare=most // 2), asdict(settings)

@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
-from lvgp_bayes.inference import Sampler
+import numpy as np
+
+from lvgp_bayes.inference import DRAWS, Sampler, folds
 from lvgp_bayes.inference.nuts import Chains
 from lvgp_bayes.results import Trace, convergence
 from lvgp_bayes.results.convergence import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Convergence
@@ -12,6 +14,26 @@ from lvgp_bayes.results.convergence import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Con
 def trace_of(chains: Chains) -> Trace:
     theta, log_scales, stats = chains.draws()
     return Trace(chains.posterior.process, theta, log_scales, stats=stats)
+
+
+def draw(chains: Chains, settings: Sampler) -> Trace:
+    """Exactly `settings.stretch` draws. Chains that fold stop now and then, to see which maps need more folds."""
+    wanted = settings.stretch
+    drawn = DRAWS if chains.folding and wanted >= 1.5 * DRAWS else wanted
+    chains.advance(replace(settings, draws=drawn))
+    while drawn < wanted:
+        _share_folds(chains, convergence.of_parameters(trace_of(chains)))
+        more = wanted - drawn if wanted < 5 * drawn else 2 * drawn
+        chains.advance(replace(settings, draws=more), f"Sampling draws {drawn + 1:,} to {drawn + more:,}")
+        drawn += more
+    return trace_of(chains)
+
+
+def _share_folds(chains: Chains, found: Convergence) -> None:
+    process, sizes = chains.posterior.process, found.table["ess"]
+    names = [process.naming.name(segment, "distance") for segment in folds.foldable(process)]
+    slowness = np.array([sizes.median() / sizes[sizes.index.str.startswith(f"{name}[")].min() for name in names])
+    chains.efforts = folds.next_efforts(process, chains.efforts, np.nan_to_num(slowness))
 
 
 def converge(chains: Chains, settings: Sampler, most: int, *, spare: int = 0) -> Trace:
@@ -41,6 +63,8 @@ def converge(chains: Chains, settings: Sampler, most: int, *, spare: int = 0) ->
             # Divergent draws are kept, so they have to be outnumbered by careful ones.
             growth = max(growth, 1.5 * found.divergent / MAX_DIVERGENT, 2)
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
+        if chains.folding:
+            _share_folds(chains, found)
         more = min(round(drawn * (min(growth, 3) - 1)), most - drawn)
         chains.advance(replace(settings, draws=max(more, 2)), f"Sampling more ({_reason(found)})")
 

@@ -25,6 +25,7 @@ def lengthen(monkeypatch, request):
 
         monkeypatch.setattr(sampling, "trace_of", lambda _: SimpleNamespace(theta=np.empty((4, drawn(), 0))))
         monkeypatch.setattr(sampling.convergence, "of_parameters", convergence)
+        monkeypatch.setattr(sampling, "_share_folds", lambda *_: None)
         chains = SimpleNamespace(
             advance=lambda settings, label: stretches.append((label, settings)), folding=request.param
         )

@@ -144,7 +144,7 @@ def drift_under_folds(axes):
     springs, rng = Springs(axes), np.random.default_rng(0)
     before = springs.draws(2500, rng)
     fold = folds.Folds(springs, springs.draws(5, rng))
-    after = np.array([fold(vector, springs(vector)[0], 12, rng)[0] for vector in before])
+    after = np.array([fold(vector, springs(vector)[0], [12], rng)[0] for vector in before])
     np.testing.assert_allclose(after[:, springs.at].mean(axis=1), 0, atol=1e-9)
     old, new = (np.array([pdist(points) for points in vectors[:, springs.at]]) for vectors in (before, after))
     changes = np.hstack([new - old, np.sort(new) - np.sort(old)])
