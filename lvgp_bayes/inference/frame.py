@@ -13,6 +13,7 @@ import math
 import numpy as np
 from scipy import sparse
 from scipy.linalg import helmert
+from scipy.linalg.lapack import dgeqrf
 
 from lvgp_bayes.common.compiling import compiled
 from lvgp_bayes.inference.posterior import Posterior
@@ -31,7 +32,7 @@ class Framed:
         for segment in maps:
             m, d = segment.shape
             contrasts = helmert(m).T @ np.linalg.svd(helmert(m) @ pilot[segment.indices])[0]
-            self._contrasts.append(contrasts)
+            self._contrasts.append((segment.indices, contrasts))
             for k in range(d):
                 basis = np.zeros((posterior.size, m - 1 - k))
                 basis[segment.indices[:, k]] = contrasts[:, k:]
@@ -66,8 +67,8 @@ class Framed:
 
     def _triangular(self, vector: np.ndarray) -> np.ndarray:
         parts = [vector[self._plain]]
-        for segment, contrasts in zip(self.posterior.process.maps, self._contrasts, strict=True):
-            r = np.linalg.qr((contrasts.T @ vector[segment.indices]).T, mode="r")
+        for at, contrasts in self._contrasts:
+            r = dgeqrf((contrasts.T @ vector[at]).T)[0]  # Its upper triangle is R of a QR decomposition.
             parts += [row[k:] * math.copysign(1, row[k]) for k, row in enumerate(r)]
         return np.concatenate(parts)
 

@@ -57,8 +57,8 @@ def converge(chains: Chains, settings: Sampler, most: int, *, spare: int = 0) ->
             return trace
         # The effective draws grow in proportion to the draws, and R-hat's excess over 1 falls so.
         growth = max(MIN_ESS / found.ess, (found.r_hat - 1) / (MAX_RHAT - 1))
-        # Chains that must be tuned anew for each stretch take fewer and longer ones.
-        growth = max(growth, 1.25) if chains.folding else max(1.3 * growth, 2)
+        # That guess is rough. So chains that keep their tuning go half of the way, and the others overshoot.
+        growth = max(growth**0.5, 1.15) if chains.folding else max(1.3 * growth, 2)
         if found.divergent >= MAX_DIVERGENT / 2:
             # Divergent draws are kept, so they have to be outnumbered by careful ones.
             growth = max(growth, 1.5 * found.divergent / MAX_DIVERGENT, 2)

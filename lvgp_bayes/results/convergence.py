@@ -1,6 +1,7 @@
 """Whether chains have converged, by ArviZ's rules, and what a run that has not may still be used for."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,10 @@ class Convergence(NamedTuple):
         return _rounded(self.r_hat, MAX_RHAT, 3), _rounded(self.ess, MIN_ESS, 0), f"{percent}%"
 
 
+# The sampler judges its last trace, and then the fit asks about the same one.
+_judgements: WeakKeyDictionary[Trace, Convergence] = WeakKeyDictionary()
+
+
 def _rounded(value: float, limit: float, places: int) -> str:
     """A value that rounded onto its limit could seem to contradict its verdict, so it keeps more digits."""
     while value != limit and round(value, places) == limit:
@@ -81,7 +86,9 @@ class Verdict(NamedTuple):
 
 def of_parameters(trace: Trace) -> Convergence:
     """Of all that no frame affects, and of the aligned points from which ellipses are drawn."""
-    return _judged(trace, *tables.flat(trace, tables.identified(trace) | tables.aligned(trace)))
+    if trace not in _judgements:
+        _judgements[trace] = _judged(trace, *tables.flat(trace, tables.identified(trace) | tables.aligned(trace)))
+    return _judgements[trace]
 
 
 def verdict(trace: Trace, parameters: Convergence) -> Verdict:
