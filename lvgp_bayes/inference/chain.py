@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from lvgp_bayes import _compat
 from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.progress import Gauge
 from lvgp_bayes.inference.settings import STATS, Sampler
-from lvgp_bayes.inference.trajectory import Density, Tuning
+from lvgp_bayes.inference.trajectory import Density
 
 
 def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Gauge) -> dict[str, np.ndarray]:
@@ -24,19 +23,18 @@ def run_chain(density: Density, start: np.ndarray, settings: Sampler, seed: int,
     return {name: values[-settings.stretch :] for name, values in found.items()}
 
 
-def tune(
+def warm_up(
     density: Density, start: np.ndarray, settings: Sampler, seed: int, gauge: Callable[[float], None]
-) -> tuple[Tuning, np.ndarray, float]:
-    """nutpie's tuning, and from the last half of it the positions and the mean number of steps."""
-    draws, stats = _nutpie(density, start, replace(settings, draws=2), seed, gauge, store_gradient=True)
-    late = slice(settings.tune // 2, None)
-    positions = np.array(draws.column("position").to_pylist()[late])
-    gradients = np.array(stats.column("gradient").to_pylist()[late])
-    # This is nutpie's own rule. What it stores as its mass matrix holds sds in some releases and variances in others.
-    moved = np.ptp(gradients, axis=0) > 0
-    scales = np.sqrt(np.divide(positions.std(axis=0), gradients.std(axis=0), np.ones(len(start)), where=moved))
-    tuning = Tuning(stats.column("step_size_bar").to_pylist()[-1], scales)
-    return tuning, positions, float(np.mean(stats.column("n_steps").to_pylist()[late]))
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The positions and gradients of nutpie's tuning once it has settled, its step size, and its steps a draw."""
+    draws, stats = _nutpie(density, start, settings, seed, gauge, store_gradient=True)
+    late = slice(settings.tune // 3, None)
+    return (
+        np.array(draws.column("position").to_pylist()[late]),
+        np.array(stats.column("gradient").to_pylist()[late]),
+        stats.column("step_size_bar").to_pylist()[-1],
+        float(np.mean(stats.column("n_steps").to_pylist()[late])),
+    )
 
 
 def _nutpie(

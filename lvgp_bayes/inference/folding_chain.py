@@ -1,25 +1,46 @@
-"""A chain that nutpie tunes, and that then tries some folds of its maps before each draw of NUTS."""
+"""A chain that nutpie warms up, and that then tries some folds of its maps before each draw of NUTS."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lvgp_bayes.inference import chain
+from lvgp_bayes.inference.chain import warm_up
 from lvgp_bayes.inference.folds import Folds
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.progress import Gauge
-from lvgp_bayes.inference.settings import Sampler
-from lvgp_bayes.inference.trajectory import Point, Tuning, transition
+from lvgp_bayes.inference.settings import LEAST_TUNE, Sampler
+from lvgp_bayes.inference.trajectory import Point, transition
+from lvgp_bayes.inference.whitening import Whitened
+
+# nutpie's share of the tuning. The rest finds the step size that suits the whitened coordinates.
+_WARM_UP = 3 / 4
 
 
-class Tuned(NamedTuple):
+@dataclass(frozen=True)
+class Tuned:
     """All that a chain learned while it was tuned for `target_accept`. `steps` is a trajectory's mean length."""
 
     target_accept: float
-    tuning: Tuning
+    density: Whitened
     folds: Folds
+    step_size: float
     steps: float
+
+    def at(self, position: np.ndarray) -> Point:
+        white = self.density.white(position)
+        return Point(white, *self.density(white))
+
+    def draw(
+        self, point: Point, efforts: np.ndarray, max_depth: int, rng: np.random.Generator
+    ) -> tuple[Point, dict[str, float]]:
+        framed = self.density.framed
+        tries = [math.ceil(effort * self.steps) for effort in efforts]
+        vector, accepted = self.folds(*framed.leave(self.density.position(point.position), point.value), tries, rng)
+        if accepted:
+            point = self.at(framed.position(vector))
+        point, stats = transition(self.density, point, self.step_size, max_depth, rng)
+        return point, stats | {"folds_tried": sum(tries), "folds_accepted": accepted}
 
 
 def run_folding_chain(
@@ -27,31 +48,33 @@ def run_folding_chain(
     gauge: Gauge,
 ) -> tuple[dict[str, np.ndarray], Tuned]:  # fmt: skip
     """As `run_chain`, and its tuning. This is the task that a worker gets."""
-    spent = 0.0
-
-    def density(position: np.ndarray) -> tuple[float, np.ndarray]:
-        try:
-            return framed(position)
-        except OverflowError:  # Where Numba is switched off, `math.exp` raises and does not give inf.
-            return -math.inf, np.zeros(len(position))
-
-    if tuned is None or tuned.target_accept != settings.target_accept:
-        spent = settings.tune / (settings.tune + settings.stretch)
-        tuning, positions, steps = chain.tune(framed, start, settings, seed, lambda done: gauge(spent * done))
-        folds = Folds(framed.posterior, framed.vector(positions))
-        tuned = Tuned(settings.target_accept, tuning, folds, steps)
-        start = positions[-1]
     rng = np.random.default_rng(seed)
-    point = Point(start, *density(start))
-    tries = [math.ceil(effort * tuned.steps) for effort in efforts]
+    spent = 0.0
     draws = []
     with np.errstate(all="ignore"):
+        if tuned is None or tuned.target_accept != settings.target_accept:
+            spent = settings.tune / (settings.tune + settings.stretch)
+            brief = replace(settings, tune=max(round(_WARM_UP * settings.tune), LEAST_TUNE), draws=2)
+            positions, gradients, step_size, steps = warm_up(framed, start, brief, seed, lambda x: gauge(spent * x))
+            folds = Folds(framed.posterior, framed.vector(positions))
+            tuned = Tuned(settings.target_accept, Whitened(framed, positions, gradients), folds, step_size, steps)
+            tuned, point = _adapted(tuned, tuned.at(positions[-1]), efforts, settings, settings.tune - brief.tune, rng)
+        else:
+            point = tuned.at(start)
         for done in range(1, settings.stretch + 1):
-            vector, accepted = tuned.folds(*framed.leave(point.position, point.value), tries, rng)
-            if accepted:
-                position = framed.position(vector)
-                point = Point(position, *density(position))
-            point, stats = transition(density, point, tuned.tuning, settings.max_treedepth, rng)
-            draws.append({"position": point.position, **stats, "folds_tried": sum(tries), "folds_accepted": accepted})
+            point, stats = tuned.draw(point, efforts, settings.max_treedepth, rng)
+            draws.append({"position": tuned.density.position(point.position), **stats})
             gauge(spent + (1 - spent) * done / settings.stretch)
     return {name: np.array([draw[name] for draw in draws]) for name in draws[0]}, tuned
+
+
+def _adapted(
+    tuned: Tuned, point: Point, efforts: np.ndarray, settings: Sampler, count: int, rng: np.random.Generator
+) -> tuple[Tuned, Point]:
+    """Steer the step size to the target by Robbins–Monro, over `count` draws that are not kept."""
+    for i in range(count):
+        point, stats = tuned.draw(point, efforts, settings.max_treedepth, rng)
+        # The rate of rejection grows as about the square of the step size, and one bad draw may at most halve the step.
+        shortfall = (stats["acceptance_rate"] - tuned.target_accept) / (1 - tuned.target_accept)
+        tuned = replace(tuned, step_size=tuned.step_size * max(math.exp(0.6 * shortfall / (i + 3)), 0.5))
+    return tuned, point

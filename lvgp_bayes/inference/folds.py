@@ -20,7 +20,7 @@ from lvgp_bayes.inference.posterior import Posterior
 
 # A map's effort is the folds that it tries for each step of a mean trajectory. A fold and a step cost one likelihood
 # each, so these bounds on the total limit what useless folds can waste.
-_LEAST_EFFORT = 1 / 3
+_LEAST_EFFORT = 1 / 6
 _MOST_EFFORT = 2.0
 
 

@@ -28,6 +28,7 @@ class Framed:
         self._plain = np.setdiff1d(np.arange(posterior.size), [i for segment in maps for i in segment.indices.ravel()])
         columns = [sparse.eye_array(posterior.size, format="csc")[:, self._plain]]
         self._contrasts, self._pivots = [], []
+        last_axes = []
         position = len(self._plain)
         for segment in maps:
             m, d = segment.shape
@@ -41,7 +42,12 @@ class Framed:
                 if k < d - 1:
                     self._pivots.append((position, d - 1 - k))
                 position += m - 1 - k
+            last_axes.append(slice(position - (m - d), position))
         self.size, basis = position, sparse.hstack(columns, format="csc")
+        # For each coordinate, the number of the map whose mirror image changes its sign, or 0.
+        self.mirrored = np.zeros(position, int)
+        for number, last_axis in enumerate(last_axes, 1):
+            self.mirrored[last_axis] = number
         powers = np.zeros(position)
         for at, power in self._pivots:
             powers[at] = power

@@ -5,7 +5,9 @@ from typing import Any
 
 from lvgp_bayes.common import checks
 
-DRAWS, TUNE = 300, 200
+DRAWS = 300
+TUNE = 200
+LEAST_TUNE = 10
 # ArviZ's name for each of nutpie's statistics.
 STATS = {
     "diverging": "diverging",
@@ -47,7 +49,7 @@ class Sampler:
     def __post_init__(self) -> None:
         vars(self).update(
             draws=None if self.draws is None else checks.whole_number("draws", self.draws, 2),
-            tune=checks.whole_number("tune", self.tune, 10),
+            tune=checks.whole_number("tune", self.tune, LEAST_TUNE),
             target_accept=checks.probability("target_accept", self.target_accept),
             max_treedepth=checks.whole_number("max_treedepth", self.max_treedepth),
             chains=checks.whole_number("chains", self.chains),

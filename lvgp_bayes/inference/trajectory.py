@@ -1,7 +1,7 @@
-"""One transition of the No-U-Turn Sampler, with a tuning that nutpie found.
+"""One transition of the No-U-Turn Sampler.
 
 nutpie runs only whole chains, and `folds` must come between its draws. This is the usual multinomial form (Betancourt
-2017, arXiv:1701.02434, appendix A). Momenta are standard normal, and `scales` turns them into velocities.
+2017, arXiv:1701.02434, appendix A). The mass matrix is the identity, so the density should be whitened.
 """
 
 import math
@@ -13,13 +13,6 @@ import numpy as np
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # A trajectory has diverged when its energy has risen by this much, as in PyMC and nutpie.
 _DIVERGENCE = 1000.0
-
-
-class Tuning(NamedTuple):
-    """The step size, and the square roots of the inverse mass matrix's diagonal."""
-
-    step_size: float
-    scales: np.ndarray
 
 
 class Point(NamedTuple):
@@ -50,14 +43,14 @@ class _Tree(NamedTuple):
 
 
 def transition(
-    density: Density, start: Point, tuning: Tuning, max_depth: int, rng: np.random.Generator
+    density: Density, start: Point, step_size: float, max_depth: int, rng: np.random.Generator
 ) -> tuple[Point, dict[str, float]]:
     """The next point, and the statistics that ArviZ knows."""
     momentum = rng.standard_normal(len(start.position))
     state = _State(start, momentum, 0.5 * float(momentum @ momentum) - start.value)
     builder = _Builder(density, state.energy, rng)
     tree = _Tree(state, state, state, 0.0, momentum)
-    step = tuning.step_size * tuning.scales
+    step = step_size
     depth = 0
     ended = False
     while depth < max_depth and not ended:
@@ -79,7 +72,7 @@ def transition(
         "tree_depth": depth,
         "reached_max_treedepth": not ended,
         "n_steps": builder.steps,
-        "step_size": tuning.step_size,
+        "step_size": step_size,
         "acceptance_rate": builder.accepted / builder.steps,
     }
 
@@ -95,7 +88,7 @@ class _Builder:
         self.accepted = 0.0
         self.diverged = False
 
-    def build(self, start: _State, step: np.ndarray, depth: int) -> _Tree | None:
+    def build(self, start: _State, step: float, depth: int) -> _Tree | None:
         """The 2^depth states after `start`, or None if they diverge or turn back."""
         if depth == 0:
             return self._leapfrog(start, step)
@@ -106,7 +99,7 @@ class _Builder:
         share = math.exp(far.log_weight - _log_sum(near.log_weight, far.log_weight))
         return _joined(near, far, share > self._rng.random())
 
-    def _leapfrog(self, start: _State, step: np.ndarray) -> _Tree | None:
+    def _leapfrog(self, start: _State, step: float) -> _Tree | None:
         half = 0.5 * step
         momentum = start.momentum + half * start.point.gradient
         position = start.point.position + step * momentum

@@ -13,8 +13,10 @@ from scipy.spatial.distance import pdist
 import lvgp_bayes as lv
 from lvgp_bayes import _compat
 from lvgp_bayes.inference import folds, trajectory
+from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.process import Process
+from lvgp_bayes.inference.whitening import Whitened
 from lvgp_bayes.likelihoods import Identity
 
 PRIORS = {
@@ -184,17 +186,17 @@ def test_a_fold_undoes_itself_and_keeps_volumes(axes):
 
 def drift_under_nuts(max_depth):
     """The least p-value of exact draws of two skewed variables, after steps so long that their weights matter."""
-    shapes, rng = np.array([2.0, 30.0]), np.random.default_rng(0)
+    shapes, rng = np.array([2.0, 6.0]), np.random.default_rng(0)
 
     def density(x):
         return float(shapes @ x - np.exp(x).sum()), shapes - np.exp(x)
 
-    tuning, after = trajectory.Tuning(1.1, shapes**-0.5), []
+    after = []
     for x in np.log(rng.gamma(shapes, size=(2500, 2))):
         point = trajectory.Point(x, *density(x))
         for _ in range(2):
             with np.errstate(over="ignore"):
-                point = trajectory.transition(density, point, tuning, max_depth, rng)[0]
+                point = trajectory.transition(density, point, 0.5, max_depth, rng)[0]
         after.append((*point.position, np.abs(point.position - x).max()))
     *columns, moved = np.transpose(after)
     assert (moved > 0).mean() > 0.9
@@ -210,3 +212,21 @@ def test_that_test_rejects_a_transition_that_ignores_the_energy(monkeypatch):
     joined = trajectory._joined
     monkeypatch.setattr(trajectory, "_joined", lambda near, far, _: joined(near, far, True))
     assert drift_under_nuts(6) < 0.005
+
+
+def test_whitened_nuts_moves_alike_in_a_map_and_its_mirror_image():
+    posterior, rng = Posterior(lv.LVGP(small_table(24), "y")._process), np.random.default_rng(0)
+    framed = Framed(posterior, rng.normal(size=posterior.size))
+    mixing = rng.normal(size=(framed.size, framed.size))
+    whitened = Whitened(framed, rng.normal(size=(60, framed.size)) @ mixing, rng.normal(size=(60, framed.size)))
+    white = rng.normal(-0.2, 0.2, framed.size)
+    value, gradient = whitened(white)
+    np.testing.assert_allclose(gradient, approx_fprime(white, lambda x: whitened(x)[0]), rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(whitened.white(whitened.position(white)), white)
+    assert framed.mirrored.max() == len(posterior.process.maps) == 2
+    for number in (1, 2):
+        mirrored = np.where(framed.mirrored == number, -white, white)
+        assert whitened(mirrored)[0] == pytest.approx(value)
+        vector, own = framed.leave(whitened.position(mirrored), value)
+        assert own == pytest.approx(posterior(vector)[0])
+        assert framed(framed.position(vector))[0] == pytest.approx(value)
