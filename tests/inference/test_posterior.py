@@ -57,7 +57,9 @@ def test_the_default_run_converges_and_says_so(post):
     r_hat = az.rhat(draws).to_dataarray().max()
     bulk = az.ess(draws).to_dataarray().min()
     tail = az.ess(draws, method="tail", prob=(0.05, 0.95)).to_dataarray().min()
-    assert [post.diagnostics[key] for key in ("r_hat", "ess", "ess_tail")] == pytest.approx([r_hat, bulk, tail])
+    assert [post.diagnostics[key] for key in ("r_hat", "ess", "ess_tail")] == pytest.approx(
+        np.array([r_hat, bulk, tail])
+    )
     assert r_hat <= 1.01
     assert min(bulk, tail) >= 400
     assert post.diagnostics["reached_max_treedepth"] == groups["sample_stats"]["reached_max_treedepth"].mean()

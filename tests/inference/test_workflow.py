@@ -175,6 +175,7 @@ def test_a_trace_from_pymc_becomes_a_fit(model, tmp_path):
         model.from_trace(fit.idata)
 
 
+@pytest.mark.slow
 def test_auto_has_a_pymc_model_whose_trace_becomes_a_fit():
     fit = lv.auto(TABLE, "y", inputs=INPUTS, cores=1)
     trace = by_pymc(fit.to_pymc())
