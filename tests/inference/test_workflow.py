@@ -116,10 +116,10 @@ def test_sensitivity_takes_the_joint_likelihood_and_finds_a_conflict(post):
         joint[at] = oracles.eq4(k, TABLE["y"], draws["mu"].values[at])
     az = _compat.arviz()
     psense, keyword = (az.psens, "component") if _compat.OLD_STACK else (az.psense, "group")
-    summed = psense(post.idata, var_names=["sigma2"], **{keyword: "likelihood"})
+    summed = psense(post.idata, var_names=["sigma2", "mu"], **{keyword: "likelihood"})
     groups["log_likelihood"] = xr.Dataset({"y": (("chain", "draw", "row"), joint[..., None])})
     for part in ("prior", "likelihood"):
-        expected = psense(_compat.inference_data(groups), var_names=["sigma2"], **{keyword: part})
+        expected = psense(_compat.inference_data(groups), var_names=["sigma2", "mu"], **{keyword: part})
         assert table.loc["sigma2", part] == pytest.approx(float(expected["sigma2"]), rel=1e-4)
     assert table.loc["sigma2", "likelihood"] != pytest.approx(float(summed["sigma2"]), rel=0.05)
     with pytest.raises(lv.DataError, match="needs a posterior"):
