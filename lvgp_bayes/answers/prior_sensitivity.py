@@ -26,7 +26,7 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
     -------
     DataFrame
         A row for each parameter and distance between levels. `prior` and `likelihood` are its sensitivities, and
-        above 0.05 one counts. Where the prior's does, `diagnosis` is "prior and data conflict" if the likelihood's does
+        above 0.05 one counts. Where the prior's does, `diagnosis` is "possible conflict" if the likelihood's does
         too, and otherwise "the prior decides". `strongest_prior` names the one prior that moves it most.
 
     Examples
@@ -48,7 +48,7 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
     each = {name: values.reshape(*shape, -1).sum(axis=-1) for name, (_, values) in prior.log_densities(trace).items()}
     by_prior = _compat.power_scale(draws, np.sum(list(each.values()), axis=0))
     by_likelihood = _compat.power_scale(draws, trace.by_draw["log_likelihood"].reshape(shape))
-    diagnosis = np.where(by_likelihood >= _SENSITIVE, "prior and data conflict", "the prior decides")
+    diagnosis = np.where(by_likelihood >= _SENSITIVE, "possible conflict", "the prior decides")
     table = pd.DataFrame({"prior": by_prior, "likelihood": by_likelihood}, pd.Index(labels, name="parameter"))
     table["diagnosis"] = np.where(by_prior >= _SENSITIVE, diagnosis, "")
     table["strongest_prior"] = ""

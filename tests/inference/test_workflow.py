@@ -102,7 +102,7 @@ def test_the_prior_groups_hold_the_priors_in_the_users_units(post):
 def test_sensitivity_takes_the_joint_likelihood_and_finds_a_conflict(post):
     with pytest.warns(lv.FitWarning, match="rough"):
         table = lv.prior_sensitivity(post)
-    assert table.loc["noise_variance", "diagnosis"] == "prior and data conflict"
+    assert table.loc["noise_variance", "diagnosis"] == "possible conflict"
     assert table.loc["noise_variance", "strongest_prior"] == "noise_variance"
     groups = _compat.datasets(post.idata)
     draws, joint = groups["posterior"], np.empty((2, 200))
