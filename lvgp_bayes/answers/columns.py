@@ -32,6 +32,11 @@ class Columns(Inputs):
         if fit.schema.source is not None:
             (self.source,) = self.places(fit.schema.factors[fit.schema.source])
             self.usual[:, self.source] = fit.schema.source_level
+        for name in {one.name for one in fit.schema.unknowns}:
+            # The rows that leave an input blank take the values that the others have.
+            values = self.usual[:, self.names.index(name)]
+            blank = fit.table.unknown_rows(name)[fit.table.order]
+            values[blank] = np.resize(np.random.default_rng(0).permutation(values[~blank]), blank.sum())
         if unseen != "error":
             fit.encode(fit.table.frame()[:1], False, unseen)  # It refuses what the fit cannot do.
         self.open = unseen == "prior"

@@ -33,7 +33,7 @@ class Flattened(NamedTuple):
     curves: np.ndarray  # The feature, and the ats of the variance and φ.
     groups: np.ndarray  # The row of `labels`, whose next row has s, and the variance's at.
     labels: np.ndarray
-    warps: np.ndarray  # The feature, and the power's at.
+    warps: np.ndarray  # The feature, the at of its power or unknown, and the feature of the unknown's source or −1.
     logs: np.ndarray  # `Warp.parts`: each warp's log, then its excess.
     signal_at: np.ndarray
     sources: np.ndarray  # `SourceMixing.at`, with no rows if there are none.
@@ -74,6 +74,10 @@ def flatten(covariance: Covariance, features: np.ndarray) -> Flattened:
     mixed = covariance.sources
     source_of = settings[:, covariance.features.n_numeric + mixed.factor] if mixed else np.empty(0)
 
+    warp, unknowns = covariance.warp, covariance.unknowns
+    warps = [(column, at, -1) for column, at in zip(warp.columns, warp.at, strict=True)]
+    warps += zip(unknowns.columns, unknowns.at, unknowns.members, strict=True)
+
     def whole(rows: object, width: int) -> np.ndarray:
         return np.array(rows, np.int64, order="C").reshape(-1, width)
 
@@ -82,7 +86,7 @@ def flatten(covariance: Covariance, features: np.ndarray) -> Flattened:
 
     return Flattened(
         n, padded(features.T), whole(terms, 8), whole(entries, 4), whole(apart, 2), whole(curves, 3), whole(groups, 2),
-        padded(labels), whole(np.column_stack([covariance.warp.columns, covariance.warp.at]), 2),
+        padded(labels), whole(warps, 3),
         np.ascontiguousarray(np.hstack(covariance.warp.parts(features)).T), np.array(covariance.signal_at, np.int64),
         whole(mixed.at, mixed.at.shape[1]) if mixed else whole([], 2), np.array(source_of, np.int64),
     )  # fmt: skip
@@ -90,12 +94,19 @@ def flatten(covariance: Covariance, features: np.ndarray) -> Flattened:
 
 @compiled
 def _warped(theta: np.ndarray, flat: Flattened) -> tuple[np.ndarray, np.ndarray]:
-    """As `Warp.__call__`."""
+    """As `Warp.__call__`, and then `UnknownNumbers.__call__`."""
     n, count = flat.n, len(flat.warps)
     columns, by_power = flat.columns.copy() if count else flat.columns, np.zeros((count, n))
-    for w in range(count):
+    powers = len(flat.logs) // 2
+    for w in range(powers, count):
+        position = 0.5 + 0.5 * math.tanh(0.5 * theta[flat.warps[w, 1]])
+        for j in range(n):
+            if columns[flat.warps[w, 2], j] > 0:
+                columns[flat.warps[w, 0], j] = position - 0.5
+                by_power[w, j] = position * (1 - position)
+    for w in range(powers):
         power, by_raw = _power_of(theta[flat.warps[w, 1]])
-        log, excess = flat.logs[w], flat.logs[count + w]
+        log, excess = flat.logs[w], flat.logs[powers + w]
         (low, by_low), (high, by_high) = _box_cox(power, log[n], excess[n]), _box_cox(power, log[-1], excess[-1])
         for j in range(n):
             value, slope = _box_cox(power, log[j], excess[j])
@@ -296,9 +307,6 @@ def backward(
         _unmix(theta, flat, kept[-size:], w, gradient)
     for at in flat.signal_at:
         gradient[at] += half_trace * share * math.exp(theta[at])
-    warp_of = np.full(len(columns), -1)
-    for k in range(len(flat.warps)):
-        warp_of[flat.warps[k, 0]] = k
 
     # `work` takes W ∘ ∂K/∂D, mirrored, and `across` the points by row.
     across = np.zeros((size, depth))
@@ -332,8 +340,9 @@ def backward(
             for j in range(unsigned(n)):
                 total += (product[axes, j] * u[axis, j] - product[axis, j]) * columns[feature, j]
             gradient[entries[e, 2]] += total * (weights[e] if entries[e, 3] else 2.0)
-            k = warp_of[feature]
-            if k >= 0:
+            for k in range(len(flat.warps)):
+                if flat.warps[k, 0] != entries[e, 0]:
+                    continue
                 for j in range(unsigned(n)):
                     half = product[axes, j] * u[axis, j] - product[axis, j]
                     gradient[flat.warps[k, 1]] += 2 * weights[e] * half * by_power[k, j]
@@ -356,9 +365,10 @@ def backward(
         gradient[flat.curves[c, 1]] += _curve(w, kept[(2 * len(terms) + c) * size :], n, x, pull)
         for j in range(n):
             gradient[flat.curves[c, 2]] += 0.5 * twice * pull[j] * x[j]
-            k = warp_of[flat.curves[c, 0]]
-            if k >= 0:
-                gradient[flat.warps[k, 1]] += twice * pull[j] * by_power[k, j]
+        for k in range(len(flat.warps)):
+            if flat.warps[k, 0] == flat.curves[c, 0]:
+                for j in range(n):
+                    gradient[flat.warps[k, 1]] += twice * pull[j] * by_power[k, j]
     for g in range(len(flat.groups)):
         row, at = flat.groups[g, 0], flat.groups[g, 1]
         gradient[at] += math.exp(theta[at]) * _across_groups(w, n, labels[row], labels[row + 1], True)

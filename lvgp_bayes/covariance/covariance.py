@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import product
 from pkgutil import resolve_name
 from typing import Any
 
@@ -20,6 +22,7 @@ from lvgp_bayes.covariance.points import Axes, Embedding, Features, Form
 from lvgp_bayes.covariance.shape import Shape
 from lvgp_bayes.covariance.sources import SourceMixing
 from lvgp_bayes.covariance.structure import Structure
+from lvgp_bayes.covariance.unknowns import PICK, UnknownNumbers
 from lvgp_bayes.covariance.warp import Warp
 from lvgp_bayes.tables import Rows
 
@@ -54,7 +57,8 @@ class Covariance:
         self.form = FORMS[structure.form]
         self.kernel = resolve_name(f"lvgp_bayes.covariance.kernels.{KERNELS[structure.kernel]}")
         tables = {j: one.columns(shape.unseen[j] if shape.unseen else 0) for j, one in shape.informed.items()}
-        self.features = Features(shape.n_numeric, shape.level_counts, shape.unseen, shape.n_blocks, tables)
+        fills = [(*one[:3], level) for one, level in zip(shape.unknown_factors, shape.assumed, strict=False)]
+        self.features = Features(shape.n_numeric, shape.level_counts, shape.unseen, shape.n_blocks, tables, fills)
         # By factor, the axes that place its levels.
         self.axes: dict[int, list[Axes]] = {}
         self._by_factor = structure.additive and bool(self.known)
@@ -76,6 +80,8 @@ class Covariance:
 
         noise = [layout.place(segment) for segment in noise]
         self.warp = Warp(layout, shape.warped)
+        self.unknowns = UnknownNumbers(layout, self.features, shape.unknown_numbers)
+        self.pick_at = layout.add(PICK).start if shape.unknown_factors else None
         response = [layout.place(segment) for segment in response]
         self.segments, self.size = tuple(layout.segments), layout.size
         # These count from the end of θ, so that they still hold where unseen levels lengthen it.
@@ -89,6 +95,17 @@ class Covariance:
 
     def wider(self, unseen: Sequence[int]) -> "Covariance":
         return self.reshaped(unseen=unseen)
+
+    @cached_property
+    def alternatives(self) -> list["Covariance"]:
+        """Itself at each combination of the unknown factors' levels. There are none if no level is in doubt."""
+        if self.shape.assumed or not self.shape.unknown_factors:
+            return []
+        each = [range(self.known[one.column]) for one in self.shape.unknown_factors]
+        return [self.reshaped(assumed=levels) for levels in product(*each)]
+
+    def _moved(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self.unknowns(theta, self.warp(theta, rows)[0])[0]
 
     def _kernel_terms(self, layout: Layout) -> list[terms.Term]:
         factors = list(range(len(self.known)))
@@ -169,6 +186,7 @@ class Covariance:
     ) -> tuple[np.ndarray, terms.Backward]:
         """As a term's `forward`, with the nugget and a `diagonal` added. The caller may overwrite K."""
         warped, by_power = self.warp(theta, rows)
+        warped, by_position = self.unknowns(theta, warped)
         parts = [term.forward(theta, warped) for term in self.terms]
         parts += [self.groups.forward(theta, rows)] if self.groups else []
         k = parts[0][0].copy(order="F") if len(parts) == 1 else parts[0][0] + parts[1][0]
@@ -183,8 +201,9 @@ class Covariance:
             if self.sources:
                 w = mixed_backward(w, gradient)
             by_input = sum([term_backward(w, gradient) for _, term_backward in parts])
-            if len(self.warp.at):
-                gradient[self.warp.at] += (np.asarray(by_input)[:, self.warp.columns] * by_power).sum(axis=0)
+            for mover, slopes in ((self.warp, by_power), (self.unknowns, by_position)):
+                if len(mover.at):
+                    gradient[mover.at] += (np.asarray(by_input)[:, mover.columns] * slopes).sum(axis=0)
             for i in self.signal_at:
                 gradient[i] += half_trace * (self.structure.nugget if nugget is None else nugget) * math.exp(theta[i])
             return 0.0
@@ -194,13 +213,13 @@ class Covariance:
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The signal's covariance between two sets of rows."""
         k = self._predicted.cross(theta, a, b) if self._predicted else np.zeros((len(a), len(b)))
-        a, b = self.warp(theta, a)[0], self.warp(theta, b)[0]
+        a, b = self._moved(theta, a), self._moved(theta, b)
         for term in self.terms:
             k += term.cross(theta, a, b)
         return k * self.sources.between(theta, a, b) if self.sources else k
 
     def diagonal(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        warped = self.warp(theta, rows)[0]
+        warped = self._moved(theta, rows)
         grouped = self._predicted.diagonal(theta, rows) if self._predicted else 0.0
         total = np.sum([term.diagonal(theta, warped) for term in self.terms], axis=0) + grouped
         return total * self.sources.diagonal(theta, rows) if self.sources else total
@@ -211,7 +230,7 @@ class Covariance:
         return np.vstack([self._points(theta, chunk) for chunk in chunks]).round(9)
 
     def _points(self, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        warped = self.warp(theta, rows)[0]
+        warped = self._moved(theta, rows)
         parts = [term.points(theta, warped) for term in self.terms if term not in self.curves]
         if self.groups:
             # A few random coordinates for each group draw its rows together.

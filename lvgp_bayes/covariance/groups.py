@@ -1,6 +1,6 @@
 """Random effects: a normal offset, or slope, for each group of rows that agree in some columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -55,10 +55,12 @@ def _hashed(bits: np.ndarray, columns: Sequence[int]) -> np.ndarray:
     return label
 
 
-def repeated_settings(table: Table) -> Grouping | None:
+def repeated_settings(table: Table, left_out: Collection[int] = ()) -> Grouping | None:
     """The rows of one setting, if any has several. Sources that read one setting share its quirks too."""
     settings, source = np.hstack([table.rows.x, table.rows.codes]), table.schema.source
-    columns = [i for i in range(settings.shape[1]) if i - table.rows.x.shape[1] != source] or [0]
+    columns = [i for i in range(settings.shape[1]) if i - table.rows.x.shape[1] != source and i not in left_out]
+    if not columns:  # The source is the only input that is left.
+        columns = [table.rows.x.shape[1] + (source or 0)]
     return Grouping("", tuple(columns)) if len(np.unique(settings[:, columns], axis=0)) < len(table) else None
 
 

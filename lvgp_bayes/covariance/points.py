@@ -18,12 +18,14 @@ class Features:
     """The columns of the feature matrix. `unseen` counts each factor's further levels that have no rows.
 
     `tables` has, for some factors, further columns by level, and the parameter that each column goes with.
+    Each of `fills` is a factor and a code, then another factor and the code that it takes in those rows.
     """
 
     def __init__(
         self, n_numeric: int, known: Sequence[int], unseen: Sequence[int] = (), n_blocks: int = 0,
-        tables: Mapping[int, tuple[np.ndarray, np.ndarray]] | None = None,
+        tables: Mapping[int, tuple[np.ndarray, np.ndarray]] | None = None, fills: Sequence[Sequence[int]] = (),
     ) -> None:  # fmt: skip
+        self._fills = fills
         self.n_numeric, self.known, self.n_blocks = n_numeric, tuple(known), n_blocks
         self.level_counts = tuple(np.add(known, unseen).tolist() if unseen else known)
         self.offsets = n_numeric + np.cumsum([0, *self.level_counts])
@@ -40,12 +42,15 @@ class Features:
         return np.arange(self.offsets[factor], self.offsets[factor + 1])
 
     def __call__(self, rows: Rows) -> np.ndarray:
+        codes = rows.codes.copy()
+        for factor, code, other, level in self._fills:
+            codes[codes[:, factor] == code, other] = level
         features = np.zeros((len(rows), self.width))
         features[:, : self.n_numeric] = rows.x - 0.5
-        features[np.arange(len(rows))[:, None], rows.codes + self.offsets[:-1]] = 1
+        features[np.arange(len(rows))[:, None], codes + self.offsets[:-1]] = 1
         features[:, self.offsets[-1] + np.arange(rows.groups.shape[1])] = rows.groups + 1
         for j, (table, _) in self._tables.items():
-            features[:, self.known_of(j)[0]] = table[rows.codes[:, j]]
+            features[:, self.known_of(j)[0]] = table[codes[:, j]]
         features[:, -1] = 1
         return features
 

@@ -12,6 +12,7 @@ from lvgp_bayes.covariance.embeddings.ordered import Ordered
 from lvgp_bayes.covariance.groups import Grouping, block_curves, block_groupings, interactions, repeated_settings
 from lvgp_bayes.covariance.sources import SourceLevels
 from lvgp_bayes.covariance.structure import Structure
+from lvgp_bayes.covariance.unknowns import Blank, blanks_of
 from lvgp_bayes.covariance.warp import Warped, warpable
 from lvgp_bayes.tables import Table
 
@@ -32,9 +33,14 @@ class Shape:
     source: SourceLevels | None = None
     # Whether predictions leave out the random effects that jump with a number's value.
     smooth: bool = False
+    unknown_numbers: Sequence[Blank] = ()
+    unknown_factors: Sequence[Blank] = ()
+    # The level that each unknown factor is taken to have, once that is chosen.
+    assumed: Sequence[int] = ()
 
     @classmethod
-    def of(cls, table: Table, structure: Structure) -> "Shape":
+    def of(cls, table: Table, structure: Structure, own_units: bool = False) -> "Shape":
+        """`own_units` says that the main source shares its units with no other."""
         schema = table.schema
         informed: dict[int, Described | Ordered] = {}
         for j, factor in enumerate(schema.factors):
@@ -42,16 +48,25 @@ class Shape:
                 informed[j] = Described(descriptors_of(table, j), table.counts(j) > 0)
             elif factor.name in (schema.roles.ordered or ()):
                 informed[j] = Ordered(factor.levels, table.counts(j) > 0)
+        numbers, factors = blanks_of(schema)
+        # An unknown number moves, and powers and random effects are worked out for numbers that stand still.
+        moving = {one.column for one in numbers}
+
+        def still(groupings: Sequence[Grouping]) -> list[Grouping]:
+            return [one for one in groupings if not moving & {*one.columns, one.slope}]
+
         return cls(
             len(schema.numeric),
             schema.level_counts,
-            warped=warpable(table) if structure.warp else (),
+            warped=[one for one in warpable(table) if one.column not in moving] if structure.warp else (),
             n_blocks=len(schema.blocks),
-            block_terms=block_groupings(table) + (block_curves(table) if structure.curves else []),
-            repeats=repeated_settings(table) if structure.lack_of_fit else None,
-            interactions=interactions(table) if structure.interactions else (),
+            block_terms=still(block_groupings(table) + (block_curves(table) if structure.curves else [])),
+            repeats=repeated_settings(table, moving) if structure.lack_of_fit else None,
+            interactions=still(interactions(table)) if structure.interactions else (),
             informed=informed,
-            source=None if schema.source is None else SourceLevels.of(table, schema.source),
+            source=None if schema.source is None else SourceLevels.of(table, schema.source, own_units),
+            unknown_numbers=numbers,
+            unknown_factors=factors,
         )
 
     def plain(self) -> dict[str, Any]:
@@ -68,6 +83,7 @@ class Shape:
             ],
             "ordered": [j for j, known in self.informed.items() if isinstance(known, Ordered)],
             "source_signs": self.source and self.source.signs.tolist(),
+            "source_prior": self.source and self.source.main_prior,
         }
 
     @classmethod
@@ -80,10 +96,13 @@ class Shape:
             informed[j] = Described(descriptors, table.counts(j) > 0)
         for j in plain["ordered"]:
             informed[j] = Ordered(schema.factors[j].levels, table.counts(j) > 0)
+        numbers, factors = blanks_of(schema)
         source = None
         if (j := schema.source) is not None:
             labels = [str(level) for level in schema.factors[j].levels]
-            source = SourceLevels(j, labels, table.counts(j), np.array(plain["source_signs"]))
+            source = SourceLevels(
+                j, labels, table.counts(j), np.array(plain["source_signs"]), plain.get("source_prior")
+            )
         return cls(
             len(schema.numeric),
             schema.level_counts,
@@ -94,6 +113,8 @@ class Shape:
             interactions=[_grouping(*one) for one in plain["interactions"]],
             informed=dict(sorted(informed.items())),
             source=source,
+            unknown_numbers=numbers,
+            unknown_factors=factors,
         )
 
 

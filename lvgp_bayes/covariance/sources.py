@@ -5,6 +5,7 @@ The scale a may be negative or zero. The two plain functions are written in loop
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +24,30 @@ STRETCH = 0.15
 SCALE = Parameter(
     "source_stretch", ("LogNormal", 0, 1.8), by="scaled", bounds=(-5, 5), starts=(-1.5, 0.5), loose=(-4, 4)
 )
+# The main source's a, where its few rows are all that its units rest on. Otherwise it is 1.
+MAIN_SCALE = Parameter("source_scale", ("LogNormal", 0, 1), bounds=(-3, 5), starts=(-0.5, 0.5), loose=(-1, 3))
+# The sd of its log, times the root of those rows.
+_MAIN_DOUBT = 2.5
 
 
 class SourceLevels(NamedTuple):
-    """The factor's position, and each level's name, rows and first guess at the sign of its scale."""
+    """The factor's position, and each level's name, rows and first guess at the sign of its scale.
+
+    `main_prior` has the mean and sd of the log of the main source's scale, if that is a parameter.
+    """
 
     factor: int
     labels: Sequence[str]
     counts: np.ndarray
     signs: np.ndarray
+    main_prior: Sequence[float] | None = None
 
     @classmethod
-    def of(cls, table: Table, factor: int) -> "SourceLevels":
-        """A source runs against the main one if a rough smooth of its rows does."""
+    def of(cls, table: Table, factor: int, own_units: bool) -> "SourceLevels":
+        """A source runs against the main one if a rough smooth of its rows does.
+
+        With `own_units`, the main source is standardised by its own readings alone.
+        """
         rows, y = table.rows, table.per_unit[table.order]
         counts = table.counts(factor)
         others = np.delete(rows.codes, factor, axis=1)
@@ -51,7 +63,12 @@ class SourceLevels(NamedTuple):
         for s, own in enumerate(each):
             smooth = kernel(main, own) @ np.linalg.solve(kernel(own, own) + 0.03 * np.eye(len(own)), _ranks(y[own]))
             signs[s] = -1 if (smooth @ _ranks(y[main])).round(6) < 0 else 1
-        return cls(factor, [str(level) for level in table.schema.factors[factor].levels], counts, signs)
+        # Readings that huddle in a corner of the other sources' settings show only a part of their source's spread.
+        everywhere = rng.permutation(len(rows))[:_ROWS]
+        shown = max(1 - kernel(main, main).mean(), 1e-3) / max(1 - kernel(everywhere, everywhere).mean(), 1e-3)
+        prior = round(-0.5 * math.log(min(shown, 1)), 2) + 0.0, round(_MAIN_DOUBT / math.sqrt(counts.min()), 2)
+        labels = [str(level) for level in table.schema.factors[factor].levels]
+        return cls(factor, labels, counts, signs, prior if own_units else None)
 
 
 def _ranks(y: np.ndarray) -> np.ndarray:
@@ -65,7 +82,9 @@ def mixing(theta: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scale = np.ones(count)
     near = np.ones((count, count))
     for s in range(count):
-        scale[s] = 1.0 if at[s, 0] < 0 else at[s, 1] * (1 + STRETCH * math.sinh(theta[at[s, 0]]))
+        if at[s, 0] >= 0:
+            raw = theta[at[s, 0]]
+            scale[s] = at[s, 1] * (1 + STRETCH * math.sinh(raw)) if at[s, 1] else math.exp(raw)
         for t in range(s + 1):
             square = 0.0
             for k in range(2, at.shape[1]):
@@ -82,13 +101,17 @@ def pull_back(
         for t in range(len(at)):
             part = 2 * by_mix[s, t] * scale[t] * near[s, t]
             if at[s, 0] >= 0:
-                gradient[at[s, 0]] += part * at[s, 1] * STRETCH * math.cosh(theta[at[s, 0]])
+                slope = at[s, 1] * STRETCH * math.cosh(theta[at[s, 0]]) if at[s, 1] else scale[s]
+                gradient[at[s, 0]] += part * slope
             for k in range(2, at.shape[1]):
                 gradient[at[s, k]] -= 2 * part * scale[s] * (theta[at[s, k]] - theta[at[t, k]])
 
 
 class SourceMixing:
-    """A row of `at` has a source's place in θ of its scale (−1 for a fixed 1), its sign, and its point's places."""
+    """A row of `at` has a source's place in θ of its scale (−1 for a fixed 1), its sign, and its point's places.
+
+    The sign 0 marks the main source, whose entry of θ is the log of its scale.
+    """
 
     def __init__(self, layout: Layout, features: Features, source: SourceLevels, latent_dim: int) -> None:
         self.factor = source.factor
@@ -98,6 +121,9 @@ class SourceMixing:
         others = np.delete(np.arange(len(source.labels)), source.counts.argmin()).tolist()
         labels = tuple(source.labels[s] for s in others)
         self.at[others, 0] = layout.add(SCALE, len(others), factor=self.factor, labels=labels).indices
+        if source.main_prior:
+            scale = replace(MAIN_SCALE, prior=("LogNormal", *source.main_prior))
+            self.at[source.counts.argmin(), :2] = layout.add(scale).start, 0
 
     def between(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         scale, near = mixing(theta, self.at)

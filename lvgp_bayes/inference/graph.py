@@ -154,6 +154,8 @@ def _derive(process: Process, parts: list[Any], priors: bool) -> None:
             value = pt.exp(raw)
             if segment.role == "noise_variance":
                 value += covariance.structure.nugget * pt.exp(flat[covariance.signal_at]).sum()
+            for scale in covariance.with_role("source_scale") if segment.parameter.signal else ():
+                value *= pt.exp(2 * flat[scale.start])  # A variance is given for the main source.
         pm.Deterministic(naming.name(segment), value * naming.unit(segment), dims=naming.dims(segment) or None)
     if not priors:
         pm.Deterministic("mu", process.observation.centre + process.observation.scale * parts[-1])
@@ -181,12 +183,13 @@ class _Simulator:
         process = self.process
         batch = tuple(size) if size is not None and len(size) else theta.shape[:-1]
         check_memory(f"Simulating {len(process.y):,} rows", 32 * len(process.y) ** 2, "Use fewer rows.")
-        features = process.covariance.features(process.rows)
-        draws = np.empty((*batch, len(features)))
+        each = [one.features(process.rows) for one in process.covariance.alternatives or [process.covariance]]
+        draws = np.empty((*batch, len(process.y)))
         for at in np.ndindex(batch):
             one = np.broadcast_to(theta, (*batch, theta.shape[-1]))[at]
             mean, precision = process.mu_prior
             mu = rng.normal(mean, precision**-0.5) if self.priors else one[-1]
+            features = each[rng.integers(len(each)) if len(each) > 1 else 0]
             k = process.covariance.forward(one, features, process.observation.row_noise.variances(one))[0]
             f = mu + np.linalg.cholesky(k) @ rng.standard_normal(len(k))
             draws[at] = process.observation.measured(one, f, rng)

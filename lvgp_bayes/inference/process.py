@@ -49,7 +49,9 @@ class Process:
     ) -> "Process":
         """With all that rules find in the table. A saved fit has those findings, and does not come this way."""
         observed = ObservationModel.of(table, response, overdispersion)
-        return cls(table, structure, Shape.of(table, structure), observed, priors)
+        groups = list(observed.sharing[0]) if observed.sharing else []
+        own_units = bool(groups) and groups.count(groups[table.schema.source_level]) == 1
+        return cls(table, structure, Shape.of(table, structure, own_units), observed, priors)
 
     @property
     def observation(self) -> Observation:

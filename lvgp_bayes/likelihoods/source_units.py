@@ -12,6 +12,8 @@ from lvgp_bayes.tables import Table
 _LEAST_SHARE = 1e-7
 # Sources look alike if their sds lie within this factor, and their means within so many sds.
 _ALIKE = 2.5
+# So few rows may read all alike by chance.
+_FEW = 5
 
 
 class Units(NamedTuple):
@@ -49,10 +51,13 @@ def sharing_units(table: Table, factor: int) -> list[list[int]]:
     for s in np.lexsort([-table.counts(factor), ~varies]):
         # The sd of a few rows may be far under their source's.
         least = 1 / _ALIKE / (1 + 8 / len(each[s]) ** 2) * varies[s]
+        # Readings that are alike by chance are still of the usual size, and those in smaller units are not.
+        size = abs(middle[s]) * (len(each[s]) <= _FEW)
         alike = [
             k
             for k in leaders
-            if least * sd[k] <= sd[s] <= _ALIKE * sd[k] and abs(middle[s] - middle[k]) <= _ALIKE * sd[k]
+            if (least * sd[k] <= sd[s] or sd[k] <= _ALIKE * size)
+            and max(sd[s], abs(middle[s] - middle[k])) <= _ALIKE * sd[k]
         ]
         if not alike:
             leaders.append(s)

@@ -104,7 +104,7 @@ def best(
         _warn_if_unsure(problem, verdict.chance, confidence, choices.inputs(runs)[search.by] if search.by else None)
         words = advice.after_best(problem.aim, choices, runs, columns, sure=verdict.chance[0] >= confidence)
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
-        runs = outcomes.beside(without(runs, problem.scatter), columns)
+        runs = outcomes.beside(without(choices.shown(runs), problem.scatter), columns)
     runs.attrs |= {"advice": words} | ({"space": str(choices.region)} if choices.region else {})
     return runs
 

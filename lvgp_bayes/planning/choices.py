@@ -14,7 +14,16 @@ from lvgp_bayes.planning.scope import Scope
 from lvgp_bayes.planning.sources import read_sources
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.results import Result
-from lvgp_bayes.tables import BLANK, Factor, Numeric, as_frame, find_column, is_blank, name_rows, refuse_missing
+from lvgp_bayes.tables import (
+    BLANK,
+    Factor,
+    Numeric,
+    as_frame,
+    find_column,
+    is_blank,
+    name_rows,
+    refuse_missing,
+)
 from lvgp_bayes.tables.matching import identities
 
 MAX_PENDING = 10_000
@@ -43,6 +52,9 @@ class Choices:
         self.sources = sources = read_sources(fits, source, costs, self.fixed)
         if sources and not sources.costs:
             self.fixed[sources.name] = sources.counted
+            # An input that this source leaves blank is nothing to choose.
+            unknown = self.main.schema.filled(pd.DataFrame({sources.name: [sources.counted]}))
+            self.fixed |= {name: unknown[name][0] for name in unknown if given is None or name not in given.names}
         if given is not None and (stray := [name for name in given.names if name not in self.columns]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
         self.table = None
@@ -55,7 +67,7 @@ class Choices:
             self.table = self._shortlist(as_frame(candidates), given)
             new = [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits]
             self.coder = Coder(fits, new, formulas)
-        frames = [fit.table.frame().iloc[fit.table.order][list(self.columns)] for fit in whole]
+        frames = [fit.table.filled_frame().iloc[fit.table.order][list(self.columns)] for fit in whole]
         self.done = _stacked(frames)
         exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])
         keys = identities([self.done], self.columns.values())[0]
@@ -71,6 +83,7 @@ class Choices:
 
     def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
         """A user's table under the fit's names. An input that never varied may be absent or blank."""
+        table = self.main.schema.filled(table)
         present = {fold(name) for name in table.columns}
         found = {}
         for name, column in self.columns.items():
@@ -84,12 +97,17 @@ class Choices:
 
     def modelled(self, table: pd.DataFrame, fit: Result) -> pd.DataFrame:
         """Without the inputs that never varied in a fit, which it would refuse at a new level."""
+        table = fit.schema.blanked(table)
         idle = {fold(column.name) for column in fit.schema.constant}
         return (
             table[[name for name in table.columns if fold(name) not in idle or name in fit.schema.inputs]]
             if idle
             else table
         )
+
+    def shown(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """With no value for an input that a run's source leaves blank."""
+        return self.main.schema.blanked(runs)
 
     def warn_of_idle(self, runs: pd.DataFrame) -> None:
         for fit in self.fits:

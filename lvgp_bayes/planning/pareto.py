@@ -92,7 +92,7 @@ def pareto(
             settings, merits = _front(wanted, choices.coder.predictors(), settings, pool.code(settings))
         runs = pool.frame(settings[_spread(merits, count or len(settings))])
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
-        runs = outcomes.beside(runs, outcomes.predictions(wanted, choices, runs, measured=False))
+        runs = outcomes.beside(choices.shown(runs), outcomes.predictions(wanted, choices, runs, measured=False))
     runs.attrs |= {"space": str(choices.region)} if choices.region else {}
     runs.attrs["aims"] = {goal.name: _aim(goal) for goal in aims}
     runs.attrs["measured"] = _measured(aims, choices)
@@ -147,15 +147,15 @@ def _measured(aims: Sequence[Goal], choices: Choices) -> dict[str, list[float]]:
     formulas = {formula.name: formula for formula in choices.coder.formulas}
     tables = [(goal.fit or choices.main).table for goal in aims]
     shared = [c for name, c in tables[0].schema.by_name.items() if all(name in t.schema.by_name for t in tables)]
-    keys = identities([table.frame() for table in tables], shared)
+    keys = identities([table.filled_frame() for table in tables], shared)
     means = []
     for goal, table, own in zip(aims, tables, keys, strict=True):
         counts = (
-            sources.among(table.frame(), [sources.counted])
+            sources.among(table.filled_frame(), [sources.counted])
             if sources and sources.name in table.schema.by_name
             else np.ones(len(own), bool)
         )
-        values = table.per_unit if goal.fit else formulas[goal.name].of(table.frame())
+        values = table.per_unit if goal.fit else formulas[goal.name].of(table.filled_frame())
         means.append(pd.Series(values[counts]).groupby(own[counts]).mean())
     found = pd.concat(means, axis="columns", keys=[goal.name for goal in aims]).dropna()
     return found.iloc[:: len(found) // _MOST_RUNS + 1].to_dict("list")

@@ -186,7 +186,7 @@ def suggest(
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
         columns = outcomes.predictions(wanted, choices, runs, measured=True)
         worth = advice.after_suggest(wanted, choices, runs, scores) if strategy == "ei" else {}
-        runs = outcomes.beside(runs, columns | {"score": scores})
+        runs = outcomes.beside(choices.shown(runs), columns | {"score": scores})
     runs.attrs |= worth | ({"space": str(choices.region)} if choices.region else {})
     return runs
 

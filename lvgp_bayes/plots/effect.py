@@ -172,7 +172,8 @@ def _effect(columns: Columns, input: Any, by: Any, at: dict[str, Any], levels: A
     found, notes = bands(columns, cells, prob, sd)
     curves = {level: found.iloc[i * len(grid) : (i + 1) * len(grid)] for i, level in enumerate(kept)}
     curves = {level: curve for level, curve in curves.items() if curve["mean"].notna().any()}
-    table = pd.DataFrame({"x": seen, "y": columns.fit.table.per_unit[order], "match": _matching(training, held[0])})
+    y = np.where(columns.fit.table.unknown_rows(along.name), np.nan, columns.fit.table.per_unit)
+    table = pd.DataFrame({"x": seen, "y": y[order], "match": _matching(training, held[0])})
     rows = {
         level: table[_matching(training, setting) if group else np.ones(len(table), bool)].sort_index(key=order.take)
         for level, setting in zip(kept, by_level, strict=True)

@@ -56,16 +56,16 @@ def plot_residuals(fit: Fit, inputs: Any = None, *, ax: Any = None) -> Figure:
     style.tidy(axes[0], style.wrapped(f"predicted {schema.counted}", 40), "error, in sds")
     for panel, name in zip(axes[1:], names, strict=True):
         i = schema.names.index(name)
+        given = ~table.unknown_rows(name)
         if i < len(schema.numeric):
             column = schema.numeric[i]
-            _draw(
-                panel, column.values(table.x[:, i]) if column.kind == "date" else table.x[:, i], errors, table.side != 0
-            )
+            x = column.values(table.x[:, i]) if column.kind == "date" else table.x[:, i]
+            _draw(panel, x[given], errors[given], table.side[given] != 0)
             style.few_ticks(panel, column.kind == "date")
         else:
             j = i - len(schema.numeric)
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(table))
-            _draw(panel, table.codes[:, j] + jitter, errors, table.side != 0)
+            _draw(panel, (table.codes[:, j] + jitter)[given], errors[given], table.side[given] != 0)
             _name_levels(panel, schema.factors[j].levels)
         style.tidy(panel, style.wrapped(name, 40), "", "the spread differs" * (name in uneven))
     if table.side.any():

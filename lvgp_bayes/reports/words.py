@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lvgp_bayes.reports.accuracy import PROB
@@ -72,11 +71,9 @@ def data(fits: Mapping[str, Fit]) -> dict[str, Any]:
     first = tables[0]
     numeric = {column.name: _range(column) for table in tables for column in table.schema.numeric}
     factors = {
-        factor.name: list(
-            zip(map(str, factor.levels), np.bincount(codes, minlength=len(factor.levels)).tolist(), strict=True)
-        )
+        factor.name: list(zip(map(str, factor.levels), table.counts(j).tolist(), strict=True))
         for table in tables
-        for factor, codes in zip(table.schema.factors, table.codes.T, strict=True)
+        for j, factor in enumerate(table.schema.factors)
     }
     blocks = {block.name: len(block.levels) for table in tables for block in table.schema.blocks}
     response = first.schema.response

@@ -6,7 +6,7 @@ import pandas as pd
 from lvgp_bayes.common import listing
 from lvgp_bayes.covariance import Described
 from lvgp_bayes.inference import Process
-from lvgp_bayes.results import diagnostics, informed, maps, tables
+from lvgp_bayes.results import diagnostics, informed, maps, tables, unknowns
 from lvgp_bayes.results.findings import noise_findings
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.results.trace import Trace
@@ -88,6 +88,7 @@ def model(process: Process, *, priors: bool) -> list[str]:
         if untried := [level for level, rows in zip(factor.levels, table.counts(j), strict=True) if not rows]:
             lines.append(("no rows", listing(untried, 24)))
     lines += [("block", f"{one.name}, {len(one.levels)} levels that stand for a population") for one in schema.blocks]
+    lines += [("unknown", f"{one.name}, in the rows of {one.source!r}") for one in schema.unknowns]
     if schema.constant:
         lines.append(("constant", f"{listing(column.name for column in schema.constant)} (left out)"))
     noise = "estimated" if schema.noise == "estimate" else "none" if schema.noise == 0 else f"known, sd {table.sd[0]:g}"
@@ -153,6 +154,10 @@ def _informed(trace: Trace) -> list[list[str]]:
     if schema.source is not None:
         table = informed.sources(trace, 0.95)
         found.append([f"The sources, and the correlation of each with {table.attrs['source']!r}:", render(table)])
+    if schema.unknowns:
+        found.append(
+            ["The inputs that a source leaves blank:", render(unknowns.unknowns(trace, 0.95)), unknowns.CAUTION]
+        )
     return found
 
 

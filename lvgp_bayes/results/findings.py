@@ -30,7 +30,6 @@ def _shares(trace: Trace) -> dict[str, float]:
     """The variance over the rows of each part's fitted values, as a share of the total."""
     process, covariance = trace.process, trace.process.covariance
     chosen = np.random.default_rng(0).permutation(len(process.y))[:_ROWS]
-    rows = covariance.features(process.rows[chosen])
     parts = {
         "single inputs": (
             "effect_variance",
@@ -53,6 +52,7 @@ def _shares(trace: Trace) -> dict[str, float]:
     for theta in trace.draws[trace.thinned(_DRAWS)]:
         y, scatter = (part[chosen] for part in process.solver.sites(theta, trace.mu_prior))
         noise = process.noise_variances(theta)[chosen]
+        rows = process.solver.picked(covariance, theta, trace.mu_prior).features(process.rows[chosen])
         matrices = {}
         for name in list(total)[:-1]:
             alone = theta.copy()

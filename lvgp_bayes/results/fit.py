@@ -8,7 +8,7 @@ import pandas as pd
 from lvgp_bayes import _compat
 from lvgp_bayes.common import DataError, FitWarning, checks, warn
 from lvgp_bayes.files.output import PathLike
-from lvgp_bayes.results import describe, diagnostics, from_pymc, informed, tables
+from lvgp_bayes.results import describe, diagnostics, from_pymc, informed, tables, unknowns
 from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.possible import warn_of_impossible
 from lvgp_bayes.results.predictor import MOST_DRAWS
@@ -161,6 +161,15 @@ class Fit:
         correlation's equal-tailed interval of probability `prob`. `correlations` has all pairs.
         """
         return informed.sources(self._result.trace, checks.probability("prob", prob))
+
+    def unknowns(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """The inputs that a source leaves blank in all its rows, by source and input, as the fit has learned them.
+
+        A number has its `mean`, and in a posterior an equal-tailed interval of probability `prob`. Its prior is uniform
+        on the range that the other sources cover. A factor has a row for each level, with its `probability`.
+        A source's own discrepancy can hide an unknown: both can explain why it differs from the others.
+        """
+        return unknowns.unknowns(self._result.trace, checks.probability("prob", prob))
 
     def summary(self) -> describe.Summary:
         """The model, its estimates and how far to trust them, as text. Its `table` attribute has the numbers."""

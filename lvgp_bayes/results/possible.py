@@ -51,7 +51,7 @@ def warn_of_impossible(fit: Result, frame: pd.DataFrame, space: Any) -> None:
         return
     notes = []
     for found in sums_of(fit):
-        sums, own = (_sums(fit, found, rows) for rows in (frame, fit.table.frame()))
+        sums, own = (_sums(fit, found, rows) for rows in (fit.schema.filled(frame), fit.table.filled_frame()))
         # The table may itself have a control with another total.
         totals = np.r_[found.total, np.unique(own[np.abs(own - found.total) > found.tolerance])]
         if (broken := np.abs(sums[:, None] - totals).min(axis=1) > found.tolerance).any():

@@ -37,6 +37,10 @@ class Trace:
         if covariance.shape.informed and len(self.draws) == 1:
             covariance, theta = placed(covariance, self.draws[0])
             object.__setattr__(self, "theta", theta.reshape(self.theta.shape))
+        if covariance.pick_at is not None and len(self.draws) == 1:
+            theta = self.theta.copy()
+            theta[..., covariance.pick_at] = -50  # An estimate takes the likeliest levels of unknown factors.
+            object.__setattr__(self, "theta", theta)
         object.__setattr__(self, "covariance", covariance.reshaped(smooth=True) if self.smooth else covariance)
 
     @property
@@ -69,7 +73,10 @@ class Trace:
             return anchors.anchor(segment.natural(self.theta))
         if segment.role == "noise_variance":
             return self.noise_variance()
-        return segment.natural(self.theta) * self.process.naming.unit(segment)
+        values = segment.natural(self.theta) * self.process.naming.unit(segment)
+        for scale in self.process.covariance.with_role("source_scale") if segment.parameter.signal else ():
+            values = (values.T * scale.natural(self.theta).T ** 2).T  # A variance is given for the main source.
+        return values
 
     def noise_variance(self) -> np.ndarray:
         """What is added to the whole diagonal, by draw, in the user's units. Known sds come on top.

@@ -1,7 +1,7 @@
 """What every marginal likelihood gives, and how one takes in a transform that has parameters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -88,3 +88,27 @@ class Transformed:
             return result
         value, result.gradient[self._part] = pull_back(result.value, result.d_y)
         return Evaluation(value, *result[1:])
+
+
+class OverLevels:
+    """The likelihood where factors are unknown, from one for `each` combination of their levels.
+
+    With priors the combinations are equally likely and are `summed` out. An MLE takes the best.
+    """
+
+    def __init__(self, each: Sequence[Marginal], summed: bool) -> None:
+        self._each, self._summed = each, summed
+
+    def __call__(
+        self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,
+        y: np.ndarray | None = None,
+    ) -> Evaluation:  # fmt: skip
+        results = [one(theta, mu, profile, nugget, y) for one in self._each]
+        best = max(results, key=lambda result: result.value)
+        if not self._summed or best.value == -math.inf:
+            return best
+        results = [result for result in results if result.value > -math.inf]
+        weights = np.exp([result.value - best.value for result in results])
+        _, *parts = zip(*results, strict=True)
+        value = best.value + math.log(weights.sum() / len(self._each))
+        return Evaluation(value, *(weights @ np.array(part) / weights.sum() for part in parts))

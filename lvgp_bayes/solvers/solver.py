@@ -5,6 +5,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import expit, softmax
 
 from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.covariance import Covariance
@@ -16,7 +17,7 @@ from lvgp_bayes.solvers.expectation_propagation import SiteKriging, Sites, sites
 from lvgp_bayes.solvers.kriging import Kriging
 from lvgp_bayes.solvers.laplace import LaplaceMarginal
 from lvgp_bayes.solvers.local import LocalKriging
-from lvgp_bayes.solvers.marginal import Marginal, MuPrior, NoisyCovariance, Transformed
+from lvgp_bayes.solvers.marginal import Marginal, MuPrior, NoisyCovariance, OverLevels, Transformed
 from lvgp_bayes.solvers.orthant import propagate
 from lvgp_bayes.solvers.pooled import PooledConditional
 from lvgp_bayes.solvers.vecchia import BLOCK, NEIGHBOURS, VecchiaMarginal
@@ -53,12 +54,33 @@ class Solver:
 
     def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
         """The likelihood of responses in the user's units, less `Observation.log_jacobian`."""
+        if each := self.covariance.alternatives:
+            return OverLevels([replace(self, covariance=one).marginal(raw, mu_prior) for one in each], bool(mu_prior))
+        return self._marginal(raw, mu_prior)
+
+    def chances(self, theta: np.ndarray, mu_prior: MuPrior) -> np.ndarray:
+        """The probability of each of the covariance's alternatives, given θ and the rows."""
+        each = [replace(self, covariance=one, may_compile=False) for one in self.covariance.alternatives]
+        prior = mu_prior if mu_prior[1] else None
+        return softmax([one.marginal(self.observation.raw, prior)(theta).value for one in each])
+
+    def picked(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Covariance:
+        """The alternative of a draw, by the inverse cdf. The likeliest comes first, so a pick of 0 gives it."""
+        if not covariance.alternatives:
+            return covariance
+        chances = replace(self, covariance=covariance).chances(theta, mu_prior)
+        order = np.argsort(-chances, kind="stable")
+        rank = np.searchsorted(np.cumsum(chances[order])[:-1], expit(theta[covariance.pick_at]))
+        return covariance.alternatives[order[rank]]
+
+    def _marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
         inner = self._standard_marginal(self.observation.standardised(raw), mu_prior)
         standardiser = self.observation.standardiser(raw, self._compiles(len(raw), mu_prior))
         return inner if standardiser is None else Transformed(inner, standardiser, self.observation.part)
 
     def conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
         """`covariance` is its own, or one with room for unseen levels. A flat prior has the precision 0."""
+        covariance = self.picked(covariance, theta, mu_prior)
         found = self._standard_conditional(covariance, theta, mu_prior)
         return PooledConditional(found) if self.observation.sources else found
 
@@ -115,8 +137,12 @@ class Vecchia(Solver):
         return VecchiaMarginal(points, partial(self._exact, y, mu_prior), mu_prior is not None)
 
     def _standard_conditional(self, covariance: Covariance, theta: np.ndarray, mu_prior: MuPrior) -> Conditional:
-        marginal = partial(self._standard_marginal, mu_prior=None)
-        return LocalKriging(covariance, self.observation, theta, mu_prior, marginal)
+        own = replace(self, covariance=covariance) if covariance.shape.assumed else self
+        return LocalKriging(covariance, self.observation, theta, mu_prior, own.without_prior)
+
+    def without_prior(self, y: np.ndarray) -> Marginal:
+        """The likelihood of standardised responses, with no prior on μ."""
+        return self._standard_marginal(y, None)
 
 
 class _BySites(Solver):
@@ -138,7 +164,7 @@ class _BySites(Solver):
         return self._standard_marginal(self.observation.y_at(theta), None)
 
     def sites(self, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
-        conditional = self._standard_conditional(self.covariance, theta, mu_prior)
+        conditional = self._standard_conditional(self.picked(self.covariance, theta, mu_prior), theta, mu_prior)
         return Sites(conditional.sites.y - conditional.mu, conditional.sites.variance)
 
 
@@ -147,7 +173,7 @@ class Laplace(_BySites):
 
     words = "the process is integrated out by Laplace's method"
 
-    def marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
+    def _marginal(self, raw: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
         return LaplaceMarginal(self._noisy_covariance(self.observation, mu_prior), self.observation, raw, mu_prior)
 
     def fitted(self, theta: np.ndarray) -> Marginal:

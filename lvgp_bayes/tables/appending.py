@@ -26,8 +26,11 @@ def appended(
     before: Table, given: pd.DataFrame, missing: str, repeats: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fit's table with the new rows under it, in its own spelling, and the runs that still have no response."""
-    old = before.frame()
+    old = before.filled_frame()
     schema = before.schema
+    if words := schema.overruled(given):
+        raise DataError(f"{words} Leave it blank, or give those rows a source of their own.")
+    given = schema.filled(given)
     present = {fold(name) for name in given.columns}
     implied = {c.name: old[c.name].iloc[0] for c in schema.constant if fold(c.name) not in present}
     given = given.assign(**implied)
@@ -62,7 +65,7 @@ def appended(
         [one.astype(object) for one in (before.tried[~np.isin(waiting, measured)], tried[list(schema.by_name)])]
     )
     if not len(new):
-        return old, tried
+        return before.frame(), tried
 
     columns: dict[str, Any] = {}
     for name in old.columns:
@@ -90,7 +93,7 @@ def appended(
     if not index.is_unique and old.index.dtype.kind == "i":
         index = old.index.append(pd.RangeIndex(len(new)) + int(old.index.max()) + 1)
     # Lines of two files are no longer lines of one.
-    return pd.DataFrame(columns, index.rename(None) if index.name == "line" else index), tried
+    return schema.blanked(pd.DataFrame(columns, index.rename(None) if index.name == "line" else index)), tried
 
 
 def _is_coarse(schema: Schema) -> bool:
@@ -104,7 +107,7 @@ def _is_coarse(schema: Schema) -> bool:
 
 def _warn_of_copies(before: Table, new: pd.DataFrame, factors: list[Factor], numbers: list[Numeric]) -> None:
     """New rows that were pasted twice, or that the table has with more digits. They could be replicates."""
-    frames = [before.frame(), new]
+    frames = [before.filled_frame(), new]
     columns = [*numbers, Numeric(before.schema.response, 0, 1)]
     x = np.column_stack([np.concatenate([one.numbers(frame[one.name]) for frame in frames]) for one in columns])
     points = np.c_[np.concatenate(identities(frames, factors)), x / np.ptp(x, axis=0).clip(1e-300)]
@@ -120,6 +123,7 @@ def unfitted(table: Table, rows: pd.DataFrame, *, drops_outliers: bool) -> np.nd
     """Which of `rows` have a result that the table lacks, other than outliers that a fit left out on purpose."""
     schema = table.schema
     inputs = [column for column in schema.by_name.values() if column not in schema.constant]
+    rows = schema.filled(rows)
     names = [schema.response, *(column.name for column in inputs)]
     # No fit can use a row that lacks its block, its number of trials or its noise.
     needed = {
@@ -133,7 +137,7 @@ def unfitted(table: Table, rows: pd.DataFrame, *, drops_outliers: bool) -> np.nd
         lacked[measured] = ~_known(table, own, inputs, [])[0]
     if drops_outliers and lacked.any() and len(table.tried):
         with suppress(DataError):  # Rows that make no table have no outliers.
-            whole = make_table(rows[measured], schema.response, schema.roles)
+            whole = make_table(schema.blanked(rows[measured]), schema.response, schema.roles)
             outliers = whole.index[wild_rows(whole)]
             keys, tried = identities([own, table.tried], inputs)
             lacked[measured] &= ~(own.index.isin(outliers) & np.isin(keys, tried))
@@ -147,7 +151,7 @@ def _known(
     schema = before.schema
     numbers = [Numeric(name, 0, 1) for name in (schema.response, *measuring)]
     frames = [
-        before.frame().assign(**{schema.response: before.y}),
+        before.filled_frame().assign(**{schema.response: before.y}),
         new.assign(**{schema.response: schema.observed(new)}),
     ]
     had, keys = identities(frames, [*inputs, *numbers])
@@ -158,7 +162,7 @@ def _known(
 def _without_known(before: Table, new: pd.DataFrame, inputs: list[Numeric | Factor], surely: bool) -> pd.DataFrame:
     """The new rows less those that the table has."""
     schema = before.schema
-    old = before.frame()
+    old = before.filled_frame()
     known, had, keys = _known(before, new, inputs, schema.measuring)
     if not known.any():
         return new

@@ -19,6 +19,7 @@ from lvgp_bayes.tables.roles import Roles
 from lvgp_bayes.tables.schema import Schema, noise_sds
 from lvgp_bayes.tables.suspects import warn_of_suspects
 from lvgp_bayes.tables.table import Table
+from lvgp_bayes.tables.unknowns import borrowed, left_blank, stand_in
 
 MAX_ROWS = 200_000
 MAX_INPUTS = 500
@@ -67,7 +68,10 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         names = [name for name in names if name not in labelled]
         labelled = []
     whole = frame[names + grouping + reserved]
-    frame = _complete(whole, labelled if roles.blank_as_level else [], roles.missing)
+    may_be_blank = labelled if roles.blank_as_level else []
+    source = roles.source if roles.source in names else None
+    unknown = left_blank(whole, [name for name in names if name not in may_be_blank], source, target)
+    frame, unknown = borrowed(_complete(whole, may_be_blank, unknown, roles.missing), list(unknown))
 
     grades = learn_grades(frame[target], roles)
     outcomes = None if grades else learn_outcomes(frame[target])
@@ -110,6 +114,7 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     codes = _stack(factors, len(y), int)
     if schema.source is not None:
         schema = replace(schema, source_level=int(np.bincount(codes[:, schema.source]).argmin()))
+        schema = replace(schema, unknowns=tuple(stand_in(schema, x, codes, unknown)))
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
     groups = _stack(blocks, len(y), int)
@@ -204,8 +209,11 @@ def _choose(
     return [name for name in names if name not in blocks], declared
 
 
-def _complete(frame: pd.DataFrame, may_be_blank: list[str], missing: str) -> pd.DataFrame:
+def _complete(
+    frame: pd.DataFrame, may_be_blank: list[str], unknown: dict[str, np.ndarray], missing: str
+) -> pd.DataFrame:
     blanks = {name: is_blank(frame[name]) for name in frame.columns if name not in may_be_blank}
+    blanks |= {name: blanks[name] & ~cells for name, cells in unknown.items()}
     if checks.one_of("missing", missing, ("error", "drop")) == "error":
         refuse_missing(
             frame.index,

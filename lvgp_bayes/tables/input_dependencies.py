@@ -33,12 +33,14 @@ class InputDependencies:
         # Equal rows arise by chance on a grid that they nearly fill. Elsewhere they are repeats of one run.
         log_grid_size = sum(np.log(len(np.unique(values))) for values in distinct.T)
         self._runs = self.inputs.training if np.log(2 * len(distinct)) > log_grid_size else distinct
+        # The stand-ins of unknowns would tie those inputs to the source.
+        self._unknown = {self.inputs.names.index(one.name) for one in self.inputs.schema.unknowns}
         self._pair_ties: dict[tuple[int, int], list[Tie]] = {}
 
     @cached_property
     def sums(self) -> list[Sum]:
         """The sums and differences of numbers that are constant to rounding, as a mixture's shares are."""
-        numeric = enumerate(self.inputs.schema.numeric)
+        numeric = [(j, c) for j, c in enumerate(self.inputs.schema.numeric) if j not in self._unknown]
         return list(constant_sums({c.name: self.inputs.unscaled[:, j] for j, c in numeric if c.kind == "number"}))
 
     @cached_property
@@ -48,7 +50,7 @@ class InputDependencies:
         Lots within mills give ("lot", "mill"). Two names for the same grouping give both orders.
         """
         names = self.inputs.names
-        factors = range(self.inputs.n_numeric, len(names))
+        factors = [j for j in range(self.inputs.n_numeric, len(names)) if j not in self._unknown]
         return [(names[a], names[b]) for a in factors for b in factors if a != b and self._pair(a, b).is_nested()]
 
     def settled(self, factor: str, other: str) -> dict[int, float]:
@@ -58,13 +60,15 @@ class InputDependencies:
         whereas a false alarm would change an average.
         """
         a, b = self.inputs.names.index(factor), self.inputs.names.index(other)
+        if {a, b} & self._unknown:
+            return {}
         levels, values = self.inputs.unscaled[:, [a, b]].T
         return {int(level): float(values[levels == level][0]) for level in self._pair(a, b).pins(likely=True)}
 
     def ties(self, places: Iterable[int]) -> list[Tie]:
         """The ties that involve any of the inputs at these places."""
-        wanted = set(map(int, places))
-        every = range(len(self.inputs.names))
+        wanted = set(map(int, places)) - self._unknown
+        every = set(range(len(self.inputs.names))) - self._unknown
         # What a factor says of a number comes first, as it reads best.
         pairs = sorted({pair for a in wanted for b in every if a != b for pair in ((a, b), (b, a))}, reverse=True)
         for pair in pairs:
@@ -88,7 +92,7 @@ class InputDependencies:
     def _among_numbers(self) -> list[Tie]:
         summed = [_sum_tie(self.inputs, found) for found in self.sums]
         explained = {place for tie in summed for place in tie.places}
-        rest = [place for place in range(self.inputs.n_numeric) if place not in explained]
+        rest = [place for place in range(self.inputs.n_numeric) if place not in explained | self._unknown]
         return [*summed, *_regression_ties(self.inputs, rest)]
 
 

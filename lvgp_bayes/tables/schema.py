@@ -20,11 +20,21 @@ _FAR = 0.5
 
 
 @dataclass(frozen=True)
+class Unknown:
+    """`source` is a level of the sources. `stand_in` is a number or a level that the other sources' rows have."""
+
+    source: Label
+    name: str
+    stand_in: Label
+
+
+@dataclass(frozen=True)
 class Schema:
     """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
 
     `outcomes` has the labels of a pass/fail response, of which the second counts as 1. `source_level` is the code of
     the source with the fewest rows, which is usually the dear one. `grades` has those of an ordinal response.
+    `unknowns` are the inputs that a source leaves blank.
     """
 
     response: str
@@ -37,6 +47,7 @@ class Schema:
     outcomes: Factor | None = None
     source_level: int = 0
     grades: Factor | None = None
+    unknowns: tuple[Unknown, ...] = ()
 
     def settled(self, roles: Roles) -> "Schema":
         """With the user's roles, in which all that was inferred is spelled out, so that other rows get the same."""
@@ -69,6 +80,11 @@ class Schema:
         if (level := label_of(label, factor.kind)) not in factor.levels:
             raise DataError(f"{factor.name!r} has no source {label!r}. Its sources are {listing(factor.levels, 30)}.")
         return factor.levels.index(level)
+
+    @property
+    def unknown_inputs(self) -> set[int]:
+        """The positions in `names` of the inputs that some source leaves blank."""
+        return {self.names.index(one.name) for one in self.unknowns}
 
     @property
     def noise_column(self) -> str | None:
@@ -172,6 +188,46 @@ class Schema:
             columns |= factor.decode(codes[:, j])
         return pd.DataFrame(columns)
 
+    def _unknown_cells(self, frame: pd.DataFrame) -> list[tuple[Unknown, str | None, np.ndarray]]:
+        """Each unknown of a frame that names its sources, with the frame's column for it, if any, and its rows."""
+        spelled = {fold(name) for name in frame.columns}
+        if not self.unknowns or self.source is None or fold(self.roles.source) not in spelled or not len(frame):
+            return []
+        factor = self.factors[self.source]
+        codes = factor.encode([frame[find_column(frame, factor.name)]])[0]
+        return [
+            (one, find_column(frame, one.name) if fold(one.name) in spelled else None, rows)
+            for one in self.unknowns
+            if one.name in self.inputs and (rows := codes == factor.levels.index(one.source)).any()
+        ]
+
+    def filled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with the stand-ins in its unknown cells. A column that it lacks is blank in the other rows."""
+        for one, name, rows in self._unknown_cells(frame):
+            name = name or one.name
+            column = self.by_name[one.name]
+            cells = frame[name].to_numpy(object, copy=True) if name in frame else np.full(len(frame), None)
+            cells[rows] = pd.Series(one.stand_in if isinstance(column, Factor) else column.values(np.r_[one.stand_in]))[
+                0
+            ]
+            frame = frame.assign(**{name: pd.Series(cells, frame.index).infer_objects()})
+        return frame
+
+    def blanked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with nothing in its unknown cells."""
+        for _, name, rows in self._unknown_cells(frame):
+            if name:
+                frame = frame.assign(**{name: frame[name].mask(rows)})
+        return frame
+
+    def overruled(self, frame: pd.DataFrame) -> str:
+        """Words for the first unknown to which some rows give a value, or nothing."""
+        for one, name, rows in self._unknown_cells(frame):
+            if name and (given := rows & ~is_blank(frame[name])).any():
+                where = name_rows(frame.index, given)
+                return f"Column {one.name!r} is an unknown of the source {one.source!r}, and has a value in {where}."
+        return ""
+
     def gaps(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, np.ndarray]:
         """The missing cells of each needed column. A blank is no gap where it was a level in training."""
         allowed = {part.name for factor in self.factors for part in factor.columns if BLANK in part.levels}
@@ -187,6 +243,8 @@ class Schema:
             self.gaps(pd.DataFrame(columns), with_noise),
             "Fill them in, or pass missing='drop' (--missing drop) to predict only the complete rows.",
         )
+        if words := self.overruled(frame):
+            warn(f"{words} The fit uses what it has learned of the unknown instead.")
         x = np.empty((len(frame), len(self.numeric)))
         for i, numeric in enumerate(self.numeric):
             x[:, i] = _in_range(numeric, columns[numeric.name])
@@ -215,6 +273,7 @@ class Schema:
         return groups
 
     def columns(self, frame: pd.DataFrame, with_noise: bool) -> dict[str, pd.Series]:
+        frame = self.filled(frame)
         found = {name: find_column(frame, name) for name in self.inputs}
         for name in self.measuring if with_noise else ():
             try:
@@ -247,6 +306,7 @@ class Schema:
         numeric, factors, constant, blocks = (tuple(map(_column, plain.get(key, ()))) for key in keys)
         schema = cls(plain["response"], numeric, factors, plain["noise"], constant, blocks)
         schema = replace(schema, source_level=plain.get("source_level", 0))
+        schema = replace(schema, unknowns=tuple(Unknown(**one) for one in plain.get("unknowns", ())))
         schema = replace(schema, **{key: _column(plain[key]) for key in ("outcomes", "grades") if plain.get(key)})
         return schema.settled(Roles(**plain.get("roles", {})))
 

@@ -53,7 +53,13 @@ class Table:
 
     def counts(self, factor: int) -> np.ndarray:
         """The rows of each level. A level that has descriptors or a place in an order may have none."""
-        return np.bincount(self.codes[:, factor], minlength=self.schema.level_counts[factor])
+        given = ~self.unknown_rows(self.schema.factors[factor].name)
+        return np.bincount(self.codes[given, factor], minlength=self.schema.level_counts[factor])
+
+    def unknown_rows(self, name: str) -> np.ndarray:
+        """Which rows leave this input blank, and hold a stand-in for it."""
+        sources = [self.schema.source_code(one.source) for one in self.schema.unknowns if one.name == name]
+        return np.isin(self.codes[:, self.schema.source], sources) if sources else np.zeros(len(self), bool)
 
     @property
     def responses(self) -> pd.Series:
@@ -79,6 +85,7 @@ class Table:
     def with_tried(self, frame: pd.DataFrame) -> "Table":
         """With these rows among the `tried`, less those whose inputs have gaps."""
         columns = self.schema.by_name
+        frame = self.schema.filled(frame)
         for name, column in columns.items():
             if not (isinstance(column, Factor) and BLANK in column.levels):
                 frame = frame[~is_blank(frame[name])]
@@ -105,6 +112,10 @@ class Table:
 
     def frame(self) -> pd.DataFrame:
         """A new DataFrame of all the columns that have a role."""
+        return self.schema.blanked(self.filled_frame())
+
+    def filled_frame(self) -> pd.DataFrame:
+        """The same with a stand-in for each unknown, so that every input has a value in every row."""
         frame = self.schema.decode(self.x.copy(), self.codes)
         for constant in self.schema.constant:
             if isinstance(constant, Factor):

@@ -15,7 +15,7 @@ def obstacles(schema: Schema, test: pd.DataFrame, prior: bool = False) -> tuple[
     """Which rows have a missing value, and which others a level that training lacks and no `prior` stands in for."""
     gaps = np.any([is_blank(test[find_column(test, schema.response)]), *schema.gaps(test, True).values()], axis=0)
     unseen = np.zeros(len(test), bool)
-    complete = test[~gaps]
+    complete = schema.filled(test[~gaps])
     fixed = [column for column in schema.constant if isinstance(column, Factor) and column.name in test]
     for factor in fixed if prior else (*schema.factors, *fixed):
         codes, _ = factor.encode([complete[find_column(test, part.name)] for part in factor.columns])

@@ -85,9 +85,27 @@ def test_each_source_has_its_units_scale_offset_and_noise():
     np.testing.assert_allclose(found["sd"], of(unit, new) * np.sqrt(joint.diagonal() + of(noise, new)), rtol=1e-6)
 
 
+def test_a_main_source_with_units_of_its_own_has_a_scale_and_the_variances_are_its_own():
+    table = fused(sources=("test", "model"))
+    fit = fit_at_random(lv.LVGP(table, "y", source="source"))
+    params, y, dear = fit.params, table["y"], table["source"] == "test"
+    stretch = 1 + 0.15 * np.sinh(np.log(params["source_stretch"]["source"]["model"]))
+    scale = np.where(dear, 1, -stretch / params["source_scale"])
+    unit = np.where(dear, 1, y[~dear].std(ddof=0) / y[dear].std(ddof=0))
+    signal = params["sigma2"] * np.exp(-oracles.numeric_distance(params["phi"], table, table))
+    signal += params["effect_variance"]["source"] * same(table, table, "source")
+    signal *= np.exp(-sum(gaps(axis, table, table, "source") for _, axis in params["z"]["source"].items()))
+    noise = params["noise_variance"] * np.where(dear, 1, 1 / params["source_noise"]["source"]["test"])
+    scaled = (y - y.groupby(dear).transform("mean")) / unit
+    expected = oracles.eq4(signal * np.outer(scale, scale) + np.diag(noise), scaled, params["mu"] - y[dear].mean())
+    assert fit.log_likelihood == pytest.approx(expected - np.log(unit).sum())
+
+
 @pytest.mark.parametrize("options", [{"transform": "power"}, {"noise": 0.1}, {"family": "poisson"}])
 def test_the_compiled_and_the_plain_gradient_are_the_likelihoods(options):
     table = fused(sources=("test", "model", "twin"))
+    if "noise" in options:  # The test then has units of its own, and so a scale.
+        table.loc[table["source"] == "twin", "y"] += 40
     table = table.assign(ligand=screen(37)["ligand"], grade=graded(37)["grade"].sample(frac=1, random_state=0).array)
     table["y"] = table["y"].round() if "family" in options else table["y"]
     known = {"descriptors": {"ligand": LIGANDS.mask(np.eye(9, 3) > 0)}, "ordered": {"grade": list(GRADES)}}

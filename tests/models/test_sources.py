@@ -103,3 +103,18 @@ def test_replicates_have_their_own_sources_noise(quick):
     found, noise = pd.Series(spread).groupby(TABLE["source"].to_numpy()).median(), quick.sources()["noise"]
     # A replicate adds the doubt about the signal, which is at most the noise again.
     assert (found / noise).between(0.9, 1.55).all()
+
+
+@pytest.mark.parametrize(
+    ("few", "unit"), [([0.01, 0.3, 0.7], 1), (np.linspace(0.84, 0.96, 5), 1), (np.linspace(0.84, 0.96, 5), 1e-3)]
+)
+def test_a_few_tests_that_read_alike_do_not_set_their_sources_scale(few, unit):
+    def dear(x):
+        return unit * (np.sin(9 * x) + 3 * (x - 0.5) ** 2 + x)
+
+    many, rng = np.linspace(0, 1, 40), np.random.default_rng(0)
+    y = np.r_[np.sin(9 * many) + rng.normal(0, 0.01, 40), dear(np.array(few)) + rng.normal(0, 0.01 * unit, len(few))]
+    table = pd.DataFrame({"x": np.r_[many, few], "by": ["model"] * 40 + ["test"] * len(few), "y": y})
+    found = lv.auto(table, "y", source="by", cores=1).predict({"x": many, "by": "test"})
+    assert np.mean((found["lower"] <= dear(many)) & (dear(many) <= found["upper"])) > 0.7
+    assert (found["upper"] - found["lower"]).mean() < 10 * unit

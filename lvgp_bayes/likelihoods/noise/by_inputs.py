@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
+from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Layout, Parameter
 from lvgp_bayes.likelihoods.noise.pattern import LARGEST_SCALE, Pattern
 from lvgp_bayes.tables import Rows, Table
@@ -74,10 +75,13 @@ class Basis:
 def _chosen(table: Table) -> tuple[list[int], list[int]]:
     """The numbers and the factors that `noise_by` stands for. A source has its own noise anyway."""
     schema, wanted = table.schema, table.schema.roles.noise_by
-    factors = [j for j in range(len(schema.factors)) if j != schema.source]
+    count, unknown = len(schema.numeric), schema.unknown_inputs
+    if named := [schema.names[i] for i in sorted(unknown) if wanted is not True and schema.names[i] in (wanted or ())]:
+        raise DataError(f"`noise_by` cannot take {named[0]!r}, which a source leaves blank.")
+    factors = [j for j in range(len(schema.factors)) if j != schema.source and count + j not in unknown]
     if wanted is True:
         most = min(_MOST_LEVELS, len(table) / _ROWS_A_LEVEL)
-        numbers = list(range(len(schema.numeric))) if len(schema.numeric) <= _MOST_INPUTS else []
+        numbers = [i for i in range(count) if i not in unknown] if count <= _MOST_INPUTS else []
         factors = [
             j for j in factors if np.count_nonzero(table.counts(j)) <= most and schema.level_counts[j] <= _MOST_LEVELS
         ]

@@ -39,7 +39,7 @@ def _shared_runs(first: Result, second: Result) -> tuple[np.ndarray, np.ndarray]
     """The positions in each table. Repeats of a setting are paired in their order, if both have as many."""
     columns = [column for name, column in first.schema.by_name.items() if name in second.schema.by_name]
     tables = []
-    for keys in identities([first.table.frame(), second.table.frame()], columns):
+    for keys in identities([first.table.filled_frame(), second.table.filled_frame()], columns):
         runs = pd.DataFrame({"setting": keys, "position": np.arange(len(keys))})
         groups = runs.groupby("setting")["position"]
         tables.append(runs.assign(repeat=groups.cumcount(), repeats=groups.transform("size")))

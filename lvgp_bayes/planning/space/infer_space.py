@@ -28,7 +28,7 @@ class InferredSpace:
 
     def __init__(self, table: Table, fixed: Mapping[str, Any]) -> None:
         self.columns = table.schema.by_name
-        frame = table.frame()
+        frame = table.filled_frame()
         self.values = {
             name: column.encode([frame[name]])[0] if isinstance(column, Factor) else column.numbers(frame[name])
             for name, column in self.columns.items()
