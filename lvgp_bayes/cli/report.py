@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import guard
+from lvgp_bayes.cli import guard, wanted
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
@@ -16,25 +16,38 @@ from lvgp_bayes.cli.options import option
 
 @click.command()
 @click.argument("fits", nargs=-1, required=True, metavar="FIT.nc...")
-@click.option("-o", "--output", required=True, metavar="REPORT.html", help="Where to write the page.")
+@click.option(
+    "-o", "--output", required=True, metavar="FILE", help="The page (.html), or the what-if workbook (.xlsx)."
+)
+@option("--maximize/--minimize", help="Which way is better, for one response. [default: say what matters]")
+@wanted.goal
+@option("--space", metavar="FILE", help="The settings on offer: TOML, or BOOK.xlsx[#SHEET]. [default: as the table]")
+@option("--by", metavar="COL", help="Compare this input's levels, each at its best. [default: the strongest factor]")
 @option("--folds", type=click.IntRange(min=0), metavar="K", help="Folds to cross-validate; 0 skips it. [default: 5]")
-@option("--maximize/--minimize", help="Which way is better. [default: name the highest and the lowest levels]")
+@option("--groups", metavar="COL", help="Hold out each level of this column whole, such as a batch.")
 @option("--title", help="The page's heading.")
 @shared.force
 @shared.running
-def report(fits: Sequence[str], output: str, scheduler: str | None, quiet: bool, **options: Any) -> None:
-    """Write one self-contained HTML page about one or more fits.
+def report(
+    fits: Sequence[str], output: str, goal: Sequence[str], scheduler: str | None, quiet: bool, **options: Any
+) -> None:
+    """Write one HTML page with the decision, a what-if panel and the evidence.
 
-    Several fits stand side by side. Cross-validation refits each of them once for each fold.
+    Give a fit of each response. Cross-validation refits each of them once for each fold.
     """
     if output == "-":
         raise click.UsageError("A report is written to a file: give -o REPORT.html.")
-    guard.check(output, fits, "report")
+
+    from lvgp_bayes.planning.space.space_file import file_and_sheet
+    from lvgp_bayes.results import inside
+
+    guard.check(output, [*fits, options["space"] and file_and_sheet(options["space"])[0]], "report")
     paths = list(dict.fromkeys(fits))
     stems = [Path(path).stem for path in paths]
     loaded = {stem if stems.count(stem) == 1 else path: lv.load(path) for stem, path in zip(stems, paths, strict=True)}
+    goals = wanted.read_goals(goal, [inside(fit).schema.response for fit in loaded.values()])
     with cluster(scheduler, options["cores"]):
-        lv.report(loaded, output, progressbar=not quiet, **shared.take(options, *options))
+        lv.report(loaded, output, goals=goals, progressbar=not quiet, **shared.take(options, *options))
     guard.remember(output)
     if not quiet:
         note(f"Wrote {output}.")

@@ -15,8 +15,8 @@ from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import name_rows
 from lvgp_bayes.validation import holdout, ranking
 from lvgp_bayes.validation.checking import PROB, is_linear, linear_beside
-from lvgp_bayes.validation.plans import make_plan
-from lvgp_bayes.validation.scores import scores
+from lvgp_bayes.validation.plans import make_plan, nested
+from lvgp_bayes.validation.scores import losses, scores
 
 
 @dataclass(frozen=True)
@@ -35,24 +35,31 @@ class Checked:
     binary: bool = False
 
 
-def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run) -> Checked:
-    """Score fits of the same rows, and linear models of their inputs, on the same folds."""
+def cross_validated(fits: Mapping[str, Fit], folds: int, run: Run, groups: Any = None) -> Checked:
+    """Score fits of the same rows, and linear models of their inputs, on the same folds.
+
+    `groups` are held out whole. The user asked for that, so a failure is then an error, and not a remark.
+    """
     recipes = [holdout.shortened(Recipe.of(fit)) for fit in fits.values()]
     table = recipes[0].table
     response = table.schema.response
     folds = min(folds, len(table))
     if not folds:
-        return Checked(response, ["Cross-validation was switched off for this report."])
+        return Checked(response, [])
     try:
-        lines = {name: linear_beside(fit) for name, fit in fits.items() if not is_linear(fit)}
+        plan = make_plan(recipes, folds, run.random_seed, groups=groups)
+        # A linear model cannot predict a level that was held out whole.
+        has_line = groups is None or not nested(table, plan.units)
+        lines = {name: linear_beside(fit) for name, fit in fits.items() if has_line and not is_linear(fit)}
         # Fits of the same columns on the same scale share their linear model.
         kinds = {name: repr((line.table.schema, line.process.response)) for name, line in lines.items()}
         distinct = {kinds[name]: line for name, line in lines.items()}
-        plan = make_plan(recipes, folds, run.random_seed)
         held = holdout.run_folds([*recipes, *distinct.values()], plan, PROB, run)
         if not len(held.units):
             raise DataError("Every row has a level that is missing from the other folds.")
     except DataError as error:
+        if groups is not None:
+            raise
         warn(f"The report has no cross-validation of {response!r}. {error}")
         return Checked(response, [f"Cross-validation was not possible. {error}"])
 
@@ -97,4 +104,4 @@ def _scores(
 
 
 def _rmse(rows: pd.DataFrame) -> float:
-    return float(np.sqrt(((rows["mean"] - rows["observed"]) ** 2).mean()))
+    return float(np.sqrt(losses(rows, PROB)["rrmse"].mean()))

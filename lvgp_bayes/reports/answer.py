@@ -1,4 +1,4 @@
-"""The report's opening: which inputs matter, which levels are best and by how much, and the strongest interaction."""
+"""What matters to a response: which inputs, their highest and lowest levels, and the strongest interaction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from lvgp_bayes.answers.averages import Averages
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.effects import Sweep, axis_of
 from lvgp_bayes.common import DataError
-from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.reports.influence import Influence
 from lvgp_bayes.reports.means import Cells, Means
-from lvgp_bayes.reports.words import label, number, precise, series
+from lvgp_bayes.reports.words import chance, label, number, precise, series
 from lvgp_bayes.tables import Factor, Numeric
+from lvgp_bayes.validation.checking import PROB
 
-# The most inputs that the summary describes.
+# The most inputs that the summary describes, and the most that get a sentence.
 _MOST_INPUTS = 8
+_MOST_SENTENCES = 3
 # The most curves in an interaction's figure, and the most values along its axis.
 _MOST_CURVES = 4
 _MOST_TICKS = 6
@@ -46,14 +47,18 @@ class Gap(NamedTuple):
 
 
 class Input(NamedTuple):
-    """`share` is the sway beside the greatest. `clear` says whether its highest and lowest averages differ."""
+    """`share` is the sway beside the greatest. `clear` says whether its highest and lowest averages differ.
+
+    `cells` has those averages, unless there are none. `is_guess` says that `text` rests on settings unlike any row.
+    """
 
     name: str
     sway: float
     share: float
     clear: bool
+    is_guess: bool
     text: str
-    notes: list[str]
+    cells: Cells | None
 
 
 class Interaction(NamedTuple):
@@ -63,41 +68,44 @@ class Interaction(NamedTuple):
     by: Sweep
     table: pd.DataFrame
     clear: bool
+    is_guess: bool
     text: str
-    notes: list[str]
 
 
 @dataclass(frozen=True)
 class Answer:
+    """`inputs` has the strongest ones, the strongest first."""
+
     response: str
     lead: str
     inputs: list[Input]
     interaction: Interaction | None
-    notes: list[str]
+
+    @property
+    def told(self) -> list[Input]:
+        """Those that get a sentence."""
+        return [one for one in self.inputs if one.clear][:_MOST_SENTENCES]
+
+    @property
+    def guessed(self) -> list[str]:
+        return [one.name for one in self.told if one.is_guess]
 
 
-def answer(means: Means, ranked: Influence, maximize: bool | None) -> Answer:
-    """Without `maximize`, both the highest and the lowest levels are named."""
+def answer(means: Means, ranked: Influence) -> Answer:
     columns = means.columns
-    notes: list[str] = []
     inputs = []
     response = columns.fit.quantity
     most = max(ranked.sway.values()) or 1
     for name, sway in list(ranked.sway.items())[:_MOST_INPUTS]:
         try:
-            (clear, text) = _levels(columns.find(name), means.of(name), response, maximize)
-            said = means.of(name).notes
+            cells = means.of(name)
+            inputs.append(Input(name, sway, sway / most, *_levels(columns.find(name), cells), cells))
         except DataError as error:
-            clear = True
-            text = f"Its levels are not compared here. {error}"
-            said = []
-        inputs.append(Input(name, sway, sway / most, clear, text, said))
+            inputs.append(
+                Input(name, sway, sway / most, True, False, f"The levels of {name} are not compared. {error}", None)
+            )
     interaction = _interaction(means, ranked)
-    if (rest := len(ranked.sway) - len(inputs)) > 0:
-        notes.append(f"These are the {len(inputs)} inputs that move the predictions most, of {len(inputs) + rest}.")
-    if not columns.fit.is_posterior:
-        notes.append("This fit takes its parameters as known, so its intervals and probabilities tend to be too sure.")
-    return Answer(response, _lead(response, inputs, interaction), inputs, interaction, notes)
+    return Answer(response, _lead(response, inputs, interaction), inputs, interaction)
 
 
 def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:
@@ -112,40 +120,29 @@ def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | Non
     return text
 
 
-def _levels(column: Numeric | Factor, cells: Cells, response: str, maximize: bool | None) -> tuple[bool, str]:
-    """Whether the best and the worst level clearly differ, and the sentences that compare them."""
+def _levels(column: Numeric | Factor, cells: Cells) -> tuple[bool, bool, str]:
+    """Whether the highest and the lowest level clearly differ, whether that is a guess, and the sentences on them."""
     found = cells.found
-    sign = -1.0 if maximize is False else 1.0
-    top, bottom, beyond = ("lowest", "highest", "below") if sign < 0 else ("highest", "lowest", "above")
     names = [label(column, value) for value in cells.labels]
-    order = np.argsort(-sign * found.mean, kind="stable").tolist()
+    order = np.argsort(-found.mean, kind="stable").tolist()
     if len(order) < 2:
         raise DataError("Only one of them can occur beside the other inputs.")
-    best = order[0]
+    top = order[0]
     second = order[1]
-    worst = order[-1]
-    span, lead = (Gap.of(found, [best, other], (sign, -sign)) for other in (worst, second))
-    mean = precise(found.mean[best], max(span.mean, span.upper - span.lower))
-    if isinstance(column, Numeric):
-        text = (
-            f"Of {len(names)} values from {names[0]} to {names[-1]}, the average {response} is {top} at {names[best]}, "
-            f"where it is {mean}. That is {span} {beyond} the {bottom}, at {names[worst]}."
-        )
-        return span.clear, text + " The difference is within chance." * (not span.clear) + cells.guess([best, worst])
-    text = f"{names[best]} has the {top} average {response}, {mean}. That is {lead} {beyond} {names[second]}"
-    text += f", the next, and {span} {beyond} {names[worst]}, the {bottom}." if second != worst else "."
-    guess = cells.guess([best, second, worst])
-    verdict = "Its lead is not settled: it"
-    if lead.clear:
-        verdict = "It" if guess else "Its lead is clear: it"
-    text += f" {verdict} is the {top} with probability {_chance(found.best(sign)[best])}."
-    if maximize is None and second != worst:
-        text += f" {names[worst]} is the {bottom} with probability {_chance(found.best(-sign)[worst])}."
-    return span.clear, text + guess
-
-
-def _chance(probability: float) -> str:
-    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+    bottom = order[-1]
+    span = Gap.of(found, [top, bottom])
+    mean = precise(found.mean[top], max(span.mean, span.upper - span.lower))
+    text = f"The average is highest where {column.name} is {names[top]}, at {mean}. "
+    text += f"That is {span} more than where it is {names[bottom]}, the lowest."
+    if isinstance(column, Numeric) or second == bottom:
+        return span.clear, cells.is_guess([top, bottom]), text
+    is_guess = cells.is_guess([top, second, bottom])
+    if not Gap.of(found, [top, second]).clear:
+        text += f" The runs do not settle its lead over {names[second]}: its chance of being highest is "
+        text += f"{chance(found.best(1)[top])}."
+    elif not is_guess:
+        text += f" It is clearly above {names[second]}, the next."
+    return span.clear, is_guess, text
 
 
 def _interaction(means: Means, ranked: Influence) -> Interaction | None:
@@ -167,7 +164,7 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     ]
     if not corners:
         return None
-    corners = [square for square in corners if not grid.guess(square)] or corners
+    corners = [square for square in corners if not grid.is_guess(square)] or corners
     square = corners[int(np.abs(found.mean[np.array(corners)] @ [1, -1, -1, 1]).argmax())]
     first = Gap.of(found, square[:2])
     second = Gap.of(found, square[2:])
@@ -178,13 +175,14 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     opening = (
         f"The effect of {along} depends on {by}."
         if gap.clear
-        else f"It is between {along} and {by}, and within chance."
+        else f"The strongest interaction, between {along} and {by}, is within chance."
     )
     text = (
         f"{opening} Changing {along} from {u} to {v} changes {columns.fit.quantity} by {number(first.mean)} where "
-        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}.{grid.guess(square)}"
+        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}."
     )
-    return Interaction(axes[1], axes[0], found.table(PROB).set_axis(index), gap.clear, text, grid.notes)
+    table = found.table(PROB).set_axis(index)
+    return Interaction(axes[1], axes[0], table, gap.clear, grid.is_guess(square), text)
 
 
 def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Sweep:

@@ -11,7 +11,6 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.effects import Sweep, axis_of, crossed
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.common import DataError
-from lvgp_bayes.reports.accuracy import PROB
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Numeric
 
@@ -32,16 +31,9 @@ class Cells(NamedTuple):
     outside: np.ndarray
     notes: list[str]
 
-    def guess(self, cells: Sequence[int]) -> str:
-        """Words for a comparison of these cells that rests on settings that were never run."""
-        if (share := self.outside[list(cells)].max()) < _GUESSED:
-            return ""
-        return f" This is partly a guess: up to {share:.0%} of the settings behind it are unlike any row."
-
-    def alike(self) -> np.ndarray:
-        """For each pair of cells, whether the interval of their difference holds 0."""
-        above = np.array([(own[:, None] > self.found.draws).mean(axis=0) for own in self.found.draws.T])
-        return np.maximum(above, above.T) <= (1 + PROB) / 2
+    def is_guess(self, cells: Sequence[int]) -> bool:
+        """Whether a comparison of these cells rests on settings that were never run."""
+        return bool(self.outside[list(cells)].max() >= _GUESSED)
 
 
 class Means:
@@ -70,6 +62,6 @@ class Means:
         """At each combination of the axes' values that can occur."""
         cells, index = crossed(axes)
         over = spread(self.columns, cells, self.columns.usual)
-        share = min(1, 2 / len(self.columns.schema.names))
+        share = 1 / len(self.columns.schema.names)
         found = average(self.columns, over.settings, _DRAWS, np.random.default_rng(self._seed), share=share)
         return Cells(found, index[over.kept], over.shares, over.notes)

@@ -1,4 +1,4 @@
-"""The report's figures. Each has one panel, so that the page can reflow them for a phone."""
+"""The evidence's figures, which Matplotlib draws."""
 
 import base64
 import io
@@ -14,28 +14,23 @@ from matplotlib.figure import Figure
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.plots import style
-from lvgp_bayes.plots.calibration import draw_calibration
-from lvgp_bayes.plots.effect import plot_effect
-from lvgp_bayes.plots.latent import plot_latent
-from lvgp_bayes.plots.level_effects import groups
 from lvgp_bayes.plots.reliability import draw_reliability
-from lvgp_bayes.reports.accuracy import PROB, Checked
+from lvgp_bayes.plots.residuals import plot_residuals
+from lvgp_bayes.plots.response_map import plot_response_map
+from lvgp_bayes.plots.survival import plot_survival
+from lvgp_bayes.reports.accuracy import Checked
 from lvgp_bayes.reports.answer import Answer
+from lvgp_bayes.reports.charts import level_colour
 from lvgp_bayes.reports.influence import Influence
-from lvgp_bayes.reports.means import Means
 from lvgp_bayes.reports.words import label, series
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor, Numeric
+from lvgp_bayes.validation.checking import PROB
 
-# The most inputs that get a figure of their effect.
-_MOST_EFFECTS = 12
-# The most curves and labels that stay legible in one figure.
-_MOST_CURVES = 6
-_MOST_TICKS = 80
+_MOST_MAPS = 3
 _MOST_FITS_A_MAP = 3
-_MOST_SETS = 4
 # A figure of more inches than this gets a row of its own, and scrolls on a phone, where it would be too small to read.
-_WIDE = 6.5
+_WIDE = 5.9
 
 
 class Picture(NamedTuple):
@@ -66,7 +61,7 @@ def _picture(drawn: Any, caption: str) -> Picture:
 
 def interaction(answer: Answer) -> Picture | None:
     """The averages that the answer's sentence is about."""
-    if answer.interaction is None:
+    if answer.interaction is None or not answer.interaction.clear:
         return None
     along, by, table = answer.interaction[:3]
     ax = _panel(4.4, 3.0)
@@ -76,7 +71,11 @@ def interaction(answer: Answer) -> Picture | None:
     if isinstance(along.column, Numeric) and np.diff(scaled := np.nanmax(along.settings, axis=1)).min() > 0.1:
         places = scaled
     handles = []
-    for k, (level, colour) in enumerate(zip(by.labels, style.colours(count), strict=True)):
+    for k, level in enumerate(by.labels):
+        # The palette is for levels, so a number's values get greys.
+        colour = str(0.65 * (1 - k / count))
+        if isinstance(by.column, Factor):
+            colour = level_colour(by.column.levels.index(level))
         rows = table.reindex(pd.MultiIndex.from_product([[level], along.labels]))
         # Side by side, so that the bars do not hide each other.
         x = places + 0.018 * np.ptp(places) * (k - (count - 1) / 2)
@@ -94,7 +93,8 @@ def interaction(answer: Answer) -> Picture | None:
         if isinstance(column, Factor) and len(labels) < len(column.levels)
     ]
     caption = f"Averages with {PROB:.0%} intervals. Without an interaction, the lines would be parallel."
-    return _picture(ax, caption + "".join(some))
+    guess = " Some rest on settings unlike any row." * answer.interaction.is_guess
+    return _picture(ax, caption + guess + "".join(some))
 
 
 def accuracy(checked: Checked) -> list[Picture]:
@@ -109,33 +109,25 @@ def accuracy(checked: Checked) -> list[Picture]:
             _picture(shares, "Calibration. Held-out rows are grouped by their predicted probability."),
             _picture(spread, "The predicted probabilities. Those near 0% or 100% are the sure ones."),
         ]
-    colours = style.colours(len(checked.rows))
-    pictures = [
-        _picture(
-            _scatter(name, rows, checked.response, colour),
-            f"{name}: each held-out row, with its {PROB:.0%} interval. A perfect prediction lies on the dashed line.",
-        )
-        for (name, rows), colour in zip(checked.rows.items(), colours, strict=True)
-    ]
-    coverage = _panel()
-    histogram = _panel()
-    pits = {name: rows["pit"].to_numpy() for name, rows in checked.rows.items()}
-    draw_calibration(pits, prob=PROB, ax=[coverage, histogram])
-    return [
-        *pictures,
-        _picture(coverage, "Calibration. A curve below the grey band means that the intervals are too narrow."),
-        _picture(
-            histogram, "Where the results fell within their predictions. Flat is right, and a U is overconfident."
-        ),
-    ]
+    caption = f"Each held-out row, with its {PROB:.0%} interval. A perfect prediction lies on the dashed line."
+    if any(rows["side"].any() for rows in checked.rows.values()):
+        caption += " An arrowhead is only a bound: the true value lies that way."
+    several = len(checked.rows) > 1
+    return [_picture(_scatter(name * several, rows, checked.response), caption) for name, rows in checked.rows.items()]
 
 
-def _scatter(name: str, rows: pd.DataFrame, response: str, colour: Any) -> Axes:
+def _scatter(name: str, rows: pd.DataFrame, response: str) -> Axes:
     ax = _panel()
+    colour = style.INK
     many = len(rows) > 300
     bars = rows["observed"], rows["lower"], rows["upper"]
     ax.vlines(*bars, color=colour, lw=0.8, alpha=0.1 if many else 0.3, rasterized=many)
-    ax.plot(rows["observed"], rows["mean"], "o", ms=1.5 if many else 3.5, color=colour, rasterized=many)
+    for side, own in rows.groupby("side"):
+        # A censored row's value is only a bound, so it is an open arrowhead that points towards the truth.
+        look: dict[str, Any] = {"marker": "o", "ms": 1.5 if many else 3.5}
+        if side:
+            look = {"marker": ">" if side > 0 else "<", "ms": 5, "mfc": "white"}
+        ax.plot(own["observed"], own["mean"], ls="none", color=colour, rasterized=many, **look)
     low, high = rows["observed"].min(), rows["observed"].max()
     ax.plot([low, high], [low, high], color=style.GREY, lw=0.8, ls="--")
     # One huge interval must not flatten the rest.
@@ -149,92 +141,25 @@ def _scatter(name: str, rows: pd.DataFrame, response: str, colour: Any) -> Axes:
     return ax
 
 
-def maps(fits: Mapping[str, Fit], means: Mapping[str, Means]) -> Iterator[list[Picture]]:
-    """Each map, and the levels' averages, which it does not show."""
-    for factor in dict.fromkeys(factor.name for fit in fits.values() for factor in inside(fit).schema.factors):
-        having = [name for name, fit in fits.items() if factor in [one.name for one in inside(fit).schema.factors]]
-        for first in range(0, len(having), _MOST_FITS_A_MAP):
-            shown = {name: fits[name] for name in having[first : first + _MOST_FITS_A_MAP]}
-            try:
-                drawn = plot_latent(shown, factors=factor, prob=PROB, effects=False)
-                picture = _picture(drawn, f"The levels of {factor}, according to {' and '.join(shown)}.")
-            except DataError as error:
-                picture = Picture(None, f"There is no map of {factor}. {error}")
-            yield [picture, _averages({name: means[name] for name in shown}, factor)]
+def residuals(fit: Fit) -> Iterator[Picture]:
+    """The errors, and for a censored response its survival curves."""
+    yield _picture(plot_residuals(fit), "Each row’s error, when the other rows predict it.")
+    if inside(fit).table.side.any():
+        try:
+            yield _picture(plot_survival(fit), "The fit’s survival curves should follow the rows’ own dashed steps.")
+        except DataError as error:
+            yield Picture(None, f"There are no survival curves. {error}")
 
 
-def _averages(means: Mapping[str, Means], factor: str) -> Picture:
-    """What `plot_latent` puts beside a map, as a figure of its own, which a phone can put below it."""
-    try:
-        found = {name: one.of(factor) for name, one in means.items()}
-    except DataError as error:
-        return Picture(None, f"The averages by {factor} are not drawn. {error}")
-    (leader, lead) = next(iter(found.items()))
-    count = len(found)
-    if len(lead.labels) > _MOST_TICKS:
-        return Picture(None, f"The averages by {factor} are not drawn. It has {len(lead.labels)} levels.")
-    order = np.argsort(-lead.found.mean, kind="stable")
-    levels = lead.labels[order]
-    names = [style.wrapped(level, 24) for level in levels]
-    lines = max(count / 2, *(1 + name.count("\n") for name in names))
-    ax = _panel(4.4, 0.8 + len(order) * (0.14 * lines + 0.15 * (len(order) < 12)))
-    handles = []
-    for k, ((name, cells), colour) in enumerate(zip(found.items(), style.colours(count), strict=True)):
-        table = cells.found.table(PROB).set_axis(cells.labels).reindex(levels)
-        y = np.arange(len(order)) + 0.25 * (k - (count - 1) / 2)
-        ax.hlines(y, table["lower"], table["upper"], color=colour, lw=1.3)
-        handles += ax.plot(table["mean"], y, style.MARKERS[k], color=colour, ms=4.5, label=style.wrapped(name, 40))
-    style.tidy(ax, style.wrapped(f"average {means[leader].columns.fit.quantity}", 40))
-    style.label_rows(ax, names)
-    if count > 1:
-        style.legend(cast(Figure, ax.figure), [ax], handles)
-    verdict = f"According to {leader}: " * (count > 1) + _alike(list(map(str, levels)), lead.alike()[order][:, order])
-    caption = [f"The average at each level of {factor}, with its {PROB:.0%} interval.", verdict, *lead.notes]
-    return _picture(ax, " ".join(caption))
-
-
-def _alike(levels: list[str], alike: np.ndarray) -> str:
-    """Which levels, given from the highest down, cannot be told apart."""
-    sets = [series([levels[i] for i in one]) for one in groups(alike) if len(one) > 1]
-    if not sets:
-        return "All levels can be told apart."
-    if len(sets) <= _MOST_SETS:
-        return f"These cannot be told apart on average: {'; '.join(sets)}."
-    rivals = [levels[i] for i in np.flatnonzero(alike[0])[1:]]
-    return f"{series(rivals) or 'No level'} could {'all ' * (len(rivals) > 1)}be as high as {levels[0]}."
-
-
-def effects(fits: Mapping[str, Fit], ranked: Mapping[str, Influence], *, titled: bool) -> Iterator[Picture]:
-    """Each input's effect in each fit that has it, on one scale for all those fits."""
-    inputs = {name: inside(fit).schema.names for name, fit in fits.items()}
-    every = list(dict.fromkeys(column for columns in inputs.values() for column in columns))
-    if len(every) > _MOST_EFFECTS:
-        yield Picture(None, f"These are the {_MOST_EFFECTS} of the {len(every)} inputs that move the predictions most.")
-    every.sort(key=lambda column: -max(ranked[name].sway.get(column, 0) for name in fits))
-    for column in every[:_MOST_EFFECTS]:
-        drawn = [_effect(name, fit, column, titled) for name, fit in fits.items() if column in inputs[name]]
-        ends = [end for ax, _ in drawn if ax for end in ax.get_ylim()]
-        for ax, caption in drawn:
-            if ax:
-                ax.set_ylim(min(ends), max(ends))
-            yield _picture(ax, caption) if ax else Picture(None, caption)
-
-
-def _effect(name: str, fit: Fit, column: str, titled: bool) -> tuple[Axes | None, str]:
-    schema = inside(fit).schema
-    table = inside(fit).table
-    caption = f"{name}: " * titled + f"{schema.response} against {column}"
-    ticks = next((len(factor.levels) for factor in schema.factors if factor.name == column), 0)
-    if ticks > _MOST_TICKS:
-        return None, f"{caption} is not drawn: it has {ticks} levels."
-    options: dict[str, Any] = {}
-    if others := [j for j, factor in enumerate(schema.factors) if factor.name != column]:
-        j = min(others, key=lambda j: len(schema.factors[j].levels) > _MOST_CURVES)
-        by = schema.factors[j]
-        commonest = np.sort(np.argsort(-np.bincount(table.codes[:, j]), kind="stable")[:_MOST_CURVES])
-        options = {"by": by.name, "levels": [by.levels[k] for k in commonest]}
-        caption += f", for the {_MOST_CURVES} commonest levels of" if len(by.levels) > _MOST_CURVES else ", by"
-        caption += f" {by.name}"
-    figure = plot_effect({name: fit} if titled else fit, column, prob=PROB, **options)
-    figure.set_figwidth(max(4.8, 0.13 * ticks))
-    return figure.axes[0], f"{caption}."
+def maps(fits: Mapping[str, Fit], ranked: Influence) -> Iterator[Picture]:
+    """The response maps of the strongest factors. Two levels have nothing to show that their averages do not."""
+    factors = {factor.name: factor for factor in inside(next(iter(fits.values()))).schema.factors}
+    mapped = [name for name in ranked.sway if name in factors and len(factors[name].levels) > 2]
+    shown = dict(list(fits.items())[:_MOST_FITS_A_MAP])
+    for name in mapped[:_MOST_MAPS]:
+        try:
+            yield _picture(plot_response_map(shown, factors=name, prob=PROB, curves=False), f"The levels of {name}.")
+        except DataError as error:
+            yield Picture(None, f"There is no map of {name}. {error}")
+    if len(mapped) > _MOST_MAPS:
+        yield Picture(None, f"The weaker factors have no map here: {series(mapped[_MOST_MAPS:])}.")

@@ -1,5 +1,6 @@
 """The result of every model and method."""
 
+import html
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,12 @@ class Fit:
 
     def __repr__(self) -> str:
         return str(self._result)
+
+    def _repr_html_(self) -> str:
+        """A notebook shows what the model is. It computes nothing, unlike `summary`."""
+        lines = "\n".join(describe.model(self._result.process, priors=False))
+        hint = "<code>summary()</code> has the estimates and their checks, and <code>lv.report</code> the answers."
+        return f"<p><b>{html.escape(repr(self))}</b></p><pre>{html.escape(lines)}</pre><p>{hint}</p>"
 
     @property
     def method(self) -> str:

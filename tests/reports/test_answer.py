@@ -13,6 +13,7 @@ import lvgp_bayes as lv
 from lvgp_bayes.reports.answer import answer
 from lvgp_bayes.reports.influence import influence
 from lvgp_bayes.reports.means import Means
+from lvgp_bayes.reports.verdicts import verdicts
 
 
 def trial(formula, rows=48, noise=0.05):
@@ -29,8 +30,8 @@ def fitted(data, kind=lv.LVGP):
     return quietly.fitted(kind(data, "y"), "map", starts=2, cores=1)
 
 
-def answered(fit, maximize=None):
-    return answer(Means(fit, 0), influence(fit), maximize)
+def answered(fit):
+    return answer(Means(fit, 0), influence(fit))
 
 
 def numbers(text):
@@ -39,7 +40,7 @@ def numbers(text):
 
 def opening(fit, **options):
     lv.report(fit, "r.html", cores=1, progressbar=False, **options)
-    return html.unescape(Path("r.html").read_text(encoding="utf-8").partition('<section id="effects">')[0])
+    return html.unescape(Path("r.html").read_text(encoding="utf-8").partition('<section id="what-if">')[0])
 
 
 @pytest.fixture(scope="module")
@@ -51,9 +52,9 @@ def test_inputs_are_ranked_and_the_best_level_leads_by_its_true_margin(additive)
     found = answered(additive)
     assert found.lead == "y depends most on salt, then on heat. The table shows no clear average effect of idle."
     text = found.inputs[0].text
-    assert re.match("Li has the highest .* above Na, the next, .* above K, the lowest. Its lead is clear", text)
-    mean, lead, lower, upper, span = numbers(text)[:5]
-    np.testing.assert_allclose([mean, lead, span], [1003 + additive.data["heat"].mean(), 1, 3], atol=0.05)
+    assert re.match("The average is highest where salt is Li, .* it is K, the lowest. It is clearly above Na", text)
+    mean, span, lower, upper = numbers(text)
+    np.testing.assert_allclose([mean, span], [1003 + additive.data["heat"].mean(), 3], atol=0.05)
     # Two means of 16 rows, whose noise has the sd 0.05.
     assert upper - lower == pytest.approx(2 * 1.96 * 0.05 * (2 / 16) ** 0.5, rel=0.3)
     assert found.interaction is None
@@ -63,7 +64,8 @@ def test_the_direction_comes_from_the_flag(lvgp, additive):
     additive.save("fit.nc")
     lvgp("report", "fit.nc", "-o", "r.html", "--folds", 0, "--minimize", "-q")
     text = Path("r.html").read_text(encoding="utf-8")
-    assert re.search("K has the lowest average y.* below Na, the next", text)
+    assert "<dt>salt</dt><dd>K</dd>" in text
+    assert "The runner-up is Na, and K is clearly better." in text
     assert "was not tested" in text
     with pytest.raises(lv.DataError, match="maximize"):
         lv.report(additive, "r.html", maximize="yield")
@@ -71,9 +73,9 @@ def test_the_direction_comes_from_the_flag(lvgp, additive):
 
 def test_levels_that_tie_have_no_clear_leader():
     fit = fitted(trial(lambda d: 1.0 * (d["salt"] != "K"), noise=0.2), lv.LinearModel)
-    assert "Its lead is not settled" in answered(fit).inputs[0].text
-    opening(fit, folds=0)
-    assert re.search("told apart[^<]*: (Li and Na|Na and Li)[.]", Path("r.html").read_text(encoding="utf-8"))
+    assert "The runs do not settle its lead" in answered(fit).inputs[0].text
+    assert re.search("runner-up is (Li|Na), and the runs do not settle", opening(fit, maximize=True, folds=0))
+    assert "clearly above" not in Path("r.html").read_text(encoding="utf-8")
 
 
 def test_inputs_that_only_interact_matter_and_beat_a_linear_model():
@@ -85,8 +87,8 @@ def test_inputs_that_only_interact_matter_and_beat_a_linear_model():
     low, high, first, second, gap = numbers(found.interaction.text)[:5]
     np.testing.assert_allclose([first, second, gap], (high - low) * np.array([-2, 2, 4]), atol=0.2)
     page = opening(fit, folds=2)
-    assert "It beats a linear model" in page
-    assert "<img" in page
+    assert found.interaction.text in page
+    assert "It beats a linear model" in Path("r.html").read_text(encoding="utf-8")
     assert 'class="caution"' not in page
 
 
@@ -100,20 +102,32 @@ def test_two_numbers_can_be_the_strongest_interaction():
 def test_a_comparison_far_from_the_rows_is_called_a_guess():
     data = trial(lambda d: d["heat"]).drop(columns="idle")
     data["heat"] += data["salt"].map({"K": 0, "Li": 2, "Na": 4})
-    salt = next(one for one in answered(fitted(data, lv.LinearModel)).inputs if one.name == "salt")
-    assert "partly a guess" in salt.text
-    assert "lead is clear" not in salt.text
-    assert "'heat'" in salt.notes[0]
+    fit = fitted(data, lv.LinearModel)
+    salt = next(one for one in answered(fit).inputs if one.name == "salt")
+    assert salt.is_guess
+    assert "clearly" not in salt.text
+    assert "'heat'" in salt.cells.notes[0]
+    assert "partly a guess" in opening(fit, folds=0)
+    assert Path("r.html").read_text(encoding="utf-8").count("partly a guess") == 1
 
 
 def test_a_fit_of_noise_opens_with_a_caution():
     fit = quietly.fitted(lv.LVGP(trial(lambda d: 0, rows=24, noise=1), "y"), starts=2, cores=1)
     page = opening(fit, folds=2)
-    assert page.index("Do not rely on this answer") < page.index('class="lead"')
+    assert page.index("Do not rely on this fit") < page.index('class="lead"')
     assert "It beats" not in page
 
 
 def test_autos_short_chains_are_judged_by_their_predictions():
     fit = lv.auto(trial(lambda d: d["heat"], rows=18)[["heat", "y"]], "y", cores=1, progressbar=False)
     assert not fit.diagnostics["converged"]
-    assert "The fit passed its checks" in opening(fit, folds=0)
+    found = verdicts(fit, None)[-1]
+    assert found.tone == "note"
+    assert "agree on the predictions" in found.text
+    assert f"R-hat {fit.diagnostics['r_hat']:.2f}" in found.text
+
+
+@pytest.mark.parametrize(("share", "tone"), [(0.2, "good"), (0.76, "note"), (1.02, "caution")])
+def test_only_a_small_error_is_called_good(additive, share, tone):
+    scores = {"rrmse": share, "rmse": 1, "question": "new setting", "binary": False}
+    assert verdicts(additive, scores | {"intervals": "right", "coverage": 0.95, "rows": 48})[0].tone == tone
