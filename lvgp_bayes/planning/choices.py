@@ -50,10 +50,11 @@ class Choices:
         for name in [name for name, value in self.fixed.items() if isinstance(value, str)]:
             self.fixed[name] = _dated(self.columns[name], pd.Series([self.fixed[name]], ["fixed"], name=name)).iloc[0]
         self.sources = sources = read_sources(fits, source, costs, self.fixed)
+        unknown = pd.DataFrame()
         if sources and not sources.costs:
             self.fixed[sources.name] = sources.counted
             # An input that this source leaves blank is nothing to choose.
-            unknown = self.main.schema.filled(pd.DataFrame({sources.name: [sources.counted]}))
+            unknown = self.main.schema.filled(pd.DataFrame({sources.name: [sources.counted]})).iloc[:, 1:]
             self.fixed |= {name: unknown[name][0] for name in unknown if given is None or name not in given.names}
         if given is not None and (stray := [name for name in given.names if name not in self.columns]):
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
@@ -62,6 +63,7 @@ class Choices:
         if candidates is None:
             scope = Scope(self.main, fits, given, self.fixed, sources)
             self.region = scope.region
+            self.region.unknown = list(unknown.columns)
             self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits], formulas)
         else:
             self.table = self._shortlist(as_frame(candidates), given)

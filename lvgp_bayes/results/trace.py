@@ -39,7 +39,7 @@ class Trace:
             object.__setattr__(self, "theta", theta.reshape(self.theta.shape))
         if covariance.pick_at is not None and len(self.draws) == 1:
             theta = self.theta.copy()
-            theta[..., covariance.pick_at] = -50  # An estimate takes the likeliest levels of unknown factors.
+            theta[..., covariance.pick_at] = -30  # An estimate takes the likeliest levels of unknown factors.
             object.__setattr__(self, "theta", theta)
         object.__setattr__(self, "covariance", covariance.reshaped(smooth=True) if self.smooth else covariance)
 

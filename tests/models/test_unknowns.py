@@ -148,6 +148,7 @@ def test_answers_and_plans_show_no_stand_in(quick):
     assert flat[3] == pytest.approx(flat[9])
     runs = lv.suggest(quick, maximize=True, count=2)
     assert runs[["k", "law"]].isna().all(axis=None)
+    assert runs.attrs["space"].count("left blank") == 2
     np.testing.assert_allclose(runs["mean"], quick.predict(runs[["x", "by"]])["mean"])
     runs = lv.suggest(quick, maximize=True, count=2, costs={"model": 1, "field": 3}, pending=NEW)
     assert (runs["k"].isna() == (runs["by"] == "field")).all()
