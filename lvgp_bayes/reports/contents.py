@@ -112,7 +112,8 @@ def _without_demands(fits: Sequence[Fit], space: Region | None) -> list[Goal]:
 
 def _beyond_the_table(decision: Decision, choices: Choices) -> list[Verdict]:
     outside = []
-    for name, column in choices.columns.items():
+    for name in decision.recipe:
+        column = choices.columns[name]
         if isinstance(column, Numeric):
             value = column.numbers(decision.settings[name][:1])[0]
             is_new = not np.isclose(value, np.clip(value, column.low, column.high), rtol=1e-6, atol=0)

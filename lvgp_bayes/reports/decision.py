@@ -15,7 +15,7 @@ from lvgp_bayes.planning.optimum import CONFIDENCE
 from lvgp_bayes.planning.space.axes import Levels
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.reports.influence import Influence
-from lvgp_bayes.reports.predictions import Predicted, chance_of_all, predict
+from lvgp_bayes.reports.predictions import Predicted, chance_of_all, left_blank, predict
 from lvgp_bayes.reports.words import chance, series, settings_in_words
 from lvgp_bayes.results import Fit, inside
 
@@ -97,7 +97,7 @@ def decide(
     by = None if len(aims) > 1 else by or _strongest_factor(region, aims or goals, ranked)
     demands = [_demands(goals, aim) for aim in aims] or [_demands(goals, None)]
     found = [best(fits, goals=one, space=space, by=by, random_seed=seed) for one in demands]
-    settings = pd.concat([one[region.names] for one in found], ignore_index=True)
+    settings = choices.inputs(pd.concat([one[region.names] for one in found], ignore_index=True))
     listed = settings if by is None else settings[:_LISTED]
     codes = region.read(listed)
     texts = {axis.name: settings_in_words(axis, own) for axis, own in zip(region.axes, codes.T, strict=True)}
@@ -109,7 +109,7 @@ def decide(
         options.append(Option(name, ", ".join(changes), float(beats[i]) if i and beats is not None else None))
     responses = predict(goals, choices, listed)
     measured = predict(goals, choices, listed[:1], measured=True)
-    recipe = {name: own[0] for name, own in texts.items()}
+    recipe = {name: own[0] for name, own in texts.items() if name not in left_blank(choices)}
     advice = found[0].attrs["advice"]
     graded = [fit for fit in fits if inside(fit).schema.grades]
     grades = {inside(fit).schema.response: _grade_chances(fit, choices, listed[:1]) for fit in graded}

@@ -80,6 +80,13 @@ def predict(goals: Sequence[Goal], choices: Choices, runs: pd.DataFrame, *, meas
     return found
 
 
+def left_blank(choices: Choices) -> set[str]:
+    """The inputs that the source which counts leaves blank. They hold stand-ins, which a reader must not see."""
+    if not (sources := choices.sources):
+        return set()
+    return set(choices.main.schema.filled(pd.DataFrame({sources.name: [sources.counted]}))) - {sources.name}
+
+
 def chance_of_all(responses: Sequence[Predicted]) -> np.ndarray | None:
     """That of meeting every limit. The fits are independent."""
     chances = [one.chance for one in responses if one.chance is not None]

@@ -15,7 +15,7 @@ from lvgp_bayes.planning.space.axes import Axis, Levels
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.reports.grid import choose_settings, summed
 from lvgp_bayes.reports.influence import Influence
-from lvgp_bayes.reports.predictions import Predicted, predict
+from lvgp_bayes.reports.predictions import Predicted, left_blank, predict
 from lvgp_bayes.reports.words import series, settings_in_words
 from lvgp_bayes.results import Result
 
@@ -129,7 +129,8 @@ def what_if(
         places = [region.names.index(name) for name in part.names]
         settings[:, places] = allowed[which]
         controls += _controls(part, allowed, k, leading[0, places])
-    held = {one.axis.name: one.labels[0] for one in controls if len(one.values) == 1}
+    blank = left_blank(choices)
+    held = {one.axis.name: one.labels[0] for one in controls if len(one.values) == 1 and one.axis.name not in blank}
     controls = sorted((one for one in controls if len(one.values) > 1), key=lambda one: -weights[one.axis.name])
     start = int((settings == leading[0]).all(axis=1).argmax())
     responses = predict(goals, choices, region.frame(settings))

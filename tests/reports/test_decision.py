@@ -4,7 +4,9 @@ import html
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import quietly
 
 import lvgp_bayes as lv
 
@@ -37,6 +39,14 @@ def test_limits_that_cannot_be_met_are_not_recommended(paint):
 def test_a_setting_beyond_the_runs_gets_a_caution(paint):
     page = first_screen(paint.fits[2], maximize=True, space={"heat": lv.Range(60, 200)})
     assert page.index("outside all the runs so far (heat 200)") < page.index("This is the recommended setting")
+
+
+def test_an_input_that_the_main_source_leaves_blank_is_not_recommended(runs):
+    data = runs.assign(source=np.resize(["model", "model", "model", "test"], 36), mesh=np.linspace(1, 2, 36))
+    data.loc[data["source"] == "test", "mesh"] = np.nan
+    fit = quietly.fitted(lv.LVGP(data, "y", source="source"), "map", starts=1, cores=1)
+    assert re.findall("<dt>(.*?)</dt>", first_screen(fit, maximize=True)) == ["load", "alloy", "source"]
+    assert "It holds source at test." in Path("r.html").read_text("utf-8")
 
 
 def test_the_command_takes_goals_and_a_space_and_guards_its_output(lvgp, paint):
