@@ -165,19 +165,14 @@ def _computation(result: Result) -> list[str]:
     trace = result.trace
     if not result.is_posterior:
         return [f"Log-likelihood: {trace.by_draw['log_likelihood'].mean():.3f}", *diagnostics.search_report(trace)]
-    chains, draws = trace.theta.shape[:2]
-    r_hat, ess, divergent = result.convergence.texts
-    return [
-        f"Sampling: {chains} chains of {draws} draws; largest R-hat {r_hat}, least effective "
-        f"sample size {ess}, {divergent} divergent."
-    ]
+    return diagnostics.sampling_report(trace, result.convergence)
 
 
 def summary(result: Result) -> Summary:
     """Paragraphs in the order of a reader's questions: can I trust it, what did it find, and how was it made?"""
     trace, table = result.trace, estimates(result.trace)
     if result.is_posterior:
-        table = table.join(result.convergence.table.round({"ess": 0}))
+        table = table.join(result.convergence.table.round({"ess": 0, "ess_tail": 0}))
     drawn = [tables.latent(trace, j) for j in range(len(result.schema.factors)) if maps.has_map(trace, j)]
     paragraphs = [
         [str(result)],

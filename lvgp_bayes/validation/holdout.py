@@ -125,4 +125,4 @@ def _timed(recipe: Recipe, run: Run, test: pd.DataFrame, prob: float, new_levels
 
 def _converged(fit: Fit) -> bool:
     """`auto`'s short chains need only agree on their predictions."""
-    return not inside(fit).is_posterior or not inside(fit).warnings
+    return not inside(fit).is_posterior or inside(fit).verdict.answers
