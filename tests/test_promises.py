@@ -54,9 +54,12 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_there_is_a_fixture_of_each_kind():
-    assert {path.stem for path in FIXTURES} >= {
-        f"v1-{kind}" for kind in ("mle", "nuts", "baseline", "auto", "approximate")
-    } | {"v2-auto", "v2-binomial", "v2-informed", "v2-limits"}
+    kinds = {
+        1: ("mle", "nuts", "baseline", "auto", "approximate"),
+        2: ("auto", "binomial", "informed", "limits"),
+        3: ("auto", "censored", "ordinal", "calibration"),
+    }
+    assert {path.stem for path in FIXTURES} >= {f"v{version}-{kind}" for version in kinds for kind in kinds[version]}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)

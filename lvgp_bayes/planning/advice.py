@@ -49,7 +49,7 @@ def after_best(
     bar, words = _yardstick(aim, noise_sd(aim, choices, runs))
     if upper == 0:
         return f"You can stop: the fits leave no room for a setting that is better in {aim.name!r}."
-    gain = f"the true optimum may be up to {upper:.3g} better in {aim.name!r}"
+    gain = f"the true optimum may be up to {_amount(upper)} better in {aim.name!r}"
     return f"{'More runs may pay' if upper > bar else 'You can stop'}: {gain}, beside {words}."
 
 
@@ -67,7 +67,7 @@ def after_suggest(
         gains *= [sources.costs[sources.factor.levels[code]] for code in codes]
     noise = noise_sd(aim, choices, runs)
     bar, words = _yardstick(aim, noise)
-    expected = f"{'these runs are' if len(runs) > 1 else 'this run is'} expected to gain {gains.sum():.3g}"
+    expected = f"{'these runs are' if len(runs) > 1 else 'this run is'} expected to gain {_amount(gains.sum())}"
     verdict = "Go on" if gains.max() > _WORTH_A_RUN * bar else "You can stop, unless runs are cheap"
     return {"gain": gains.tolist(), "noise": noise, "advice": f"{verdict}: {expected} in {aim.name!r}, beside {words}."}
 
@@ -75,5 +75,10 @@ def after_suggest(
 def _yardstick(aim: Goal, noise: float) -> tuple[float, str]:
     least = _NEGLIGIBLE * aim.spread
     if noise >= least:
-        return noise, f"a noise sd of {noise:.3g}"
-    return least, f"an sd of {aim.spread:.3g} among the runs"
+        return noise, f"a noise sd of {_amount(noise)}"
+    return least, f"an sd of {_amount(aim.spread)} among the runs"
+
+
+def _amount(value: float) -> str:
+    """Three digits, but 1,600 and not 1.6e+03."""
+    return f"{value:,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"
