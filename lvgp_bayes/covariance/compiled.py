@@ -41,14 +41,21 @@ class Flattened(NamedTuple):
 
 
 def flatten(covariance: Covariance, features: np.ndarray) -> Flattened:
-    n, settings = len(features), covariance.features.settings(features)
-    terms, entries, curves, groups = [], np.empty((0, 4), np.int64), [], []
+    n = len(features)
+    settings = covariance.features.settings(features)
+    terms = []
+    entries = np.empty((0, 4), np.int64)
+    curves = []
+    groups = []
     apart: list[tuple[int, int]] = []
     labels: list[np.ndarray] = []
     for term in covariance.terms:
         first = len(apart)
         if isinstance(term, Linear):
-            own, kind, at, shape_at = term.entries(), _LINEAR, 0, -1
+            own = term.entries()
+            kind = _LINEAR
+            at = 0
+            shape_at = -1
         else:
             assert isinstance(term, Stationary)
             assert term.compiled
@@ -95,8 +102,10 @@ def flatten(covariance: Covariance, features: np.ndarray) -> Flattened:
 @compiled
 def _warped(theta: np.ndarray, flat: Flattened) -> tuple[np.ndarray, np.ndarray]:
     """As `Warp.__call__`, and then `UnknownNumbers.__call__`."""
-    n, count = flat.n, len(flat.warps)
-    columns, by_power = flat.columns.copy() if count else flat.columns, np.zeros((count, n))
+    n = flat.n
+    count = len(flat.warps)
+    columns = flat.columns.copy() if count else flat.columns
+    by_power = np.zeros((count, n))
     powers = len(flat.logs) // 2
     for w in range(powers, count):
         position = 0.5 + 0.5 * math.tanh(0.5 * theta[flat.warps[w, 1]])
@@ -107,7 +116,8 @@ def _warped(theta: np.ndarray, flat: Flattened) -> tuple[np.ndarray, np.ndarray]
     for w in range(powers):
         power, by_raw = _power_of(theta[flat.warps[w, 1]])
         log, excess = flat.logs[w], flat.logs[powers + w]
-        (low, by_low), (high, by_high) = _box_cox(power, log[n], excess[n]), _box_cox(power, log[-1], excess[-1])
+        low, by_low = _box_cox(power, log[n], excess[n])
+        high, by_high = _box_cox(power, log[-1], excess[-1])
         for j in range(n):
             value, slope = _box_cox(power, log[j], excess[j])
             unit = (value - low) / (high - low)
@@ -147,7 +157,11 @@ def _unmix(theta: np.ndarray, flat: Flattened, unmixed: np.ndarray, w: np.ndarra
 @compiled
 def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, diagonal: np.ndarray) -> tuple:
     """Add K to the first columns of `work` and its nugget to `diagonal`, and return what `backward` needs."""
-    n, terms, entries, labels, size = flat.n, flat.terms, flat.entries, flat.labels, flat.columns.shape[1]
+    n = flat.n
+    terms = flat.terms
+    entries = flat.entries
+    labels = flat.labels
+    size = flat.columns.shape[1]
     columns, by_power = _warped(theta, flat)
     widest = 0
     for t in range(len(terms)):
@@ -156,15 +170,20 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
     # For each term, its points with two more axes, and a matrix for ∂K/∂D and one for K or its exponent.
     points = np.zeros((len(terms) * depth, size))
     kept = np.empty(((2 * len(terms) + len(flat.curves) + (len(flat.sources) > 0)) * size, size))
-    scratch, weights = np.zeros((depth, size)), np.zeros(len(entries))
+    scratch = np.zeros((depth, size))
+    weights = np.zeros(len(entries))
 
     for t in range(len(terms)):
-        kind, axes, top, slopes = terms[t, 0], terms[t, 2], t * depth, 2 * t * size
+        kind = terms[t, 0]
+        axes = terms[t, 2]
+        top = t * depth
+        slopes = 2 * t * size
         log_variance = theta[terms[t, 1]]
         for e in range(terms[t, 3], terms[t, 4]):
             weight = math.exp(0.5 * theta[entries[e, 2]]) if entries[e, 3] else theta[entries[e, 2]]
             weights[e] = weight
-            feature, axis = unsigned(entries[e, 0]), unsigned(top + entries[e, 1])
+            feature = unsigned(entries[e, 0])
+            axis = unsigned(top + entries[e, 1])
             for j in range(unsigned(size)):
                 points[axis, j] += weight * columns[feature, j]
         u = points[top : top + depth]
@@ -183,9 +202,11 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
             scratch[axes, j] = u[axes + 1, j]
         kept[slopes : slopes + size] = 0.0
         for a in range(terms[t, 5], terms[t, 6]):
-            label, distance = labels[flat.apart[a, 0]], 2 * math.exp(theta[flat.apart[a, 1]])
+            label = labels[flat.apart[a, 0]]
+            distance = 2 * math.exp(theta[flat.apart[a, 1]])
             for i in range(n):
-                row, mine = kept[slopes + i], label[i]
+                row = kept[slopes + i]
+                mine = label[i]
                 for j in range(unsigned(i // 8 * 8), unsigned(size)):
                     row[j] += distance if label[j] != mine else 0.0
         rough = math.exp(theta[terms[t, 7]]) if kind == _ADAPTIVE else 0.0
@@ -193,7 +214,9 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
             for c in range(i // 8 * 8, size, 8):
                 tile(kept, slopes + i, c, 1.0, u, i, scratch, c, 0, axes + 2)
         for i in range(n):
-            here, slope, own = unsigned(i), unsigned(slopes + i), unsigned(slopes + size + i)
+            here = unsigned(i)
+            slope = unsigned(slopes + i)
+            own = unsigned(slopes + size + i)
             kept[slope, here] = 0.0
             if kind == _GAUSSIAN:
                 for j in range(unsigned(i // 8 * 8), unsigned(size)):
@@ -202,7 +225,9 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
                     work[here, j] += k
                 continue
             if kind == _ADAPTIVE:
-                by_d, exponents, total = kept[slope], kept[own], work[here]
+                by_d = kept[slope]
+                exponents = kept[own]
+                total = work[here]
                 for j in range(unsigned(i // 8 * 8), unsigned(size)):
                     root = math.sqrt(0.25 + rough * abs(by_d[j]))
                     both = 1 / (root * (0.5 + root))
@@ -222,20 +247,24 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
                 work[here, j] += kept[own, j]
 
     for c in range(len(flat.curves)):
-        x, log_variance, phi = columns[flat.curves[c, 0]], theta[flat.curves[c, 1]], math.exp(theta[flat.curves[c, 2]])
+        x = columns[flat.curves[c, 0]]
+        log_variance = theta[flat.curves[c, 1]]
+        phi = math.exp(theta[flat.curves[c, 2]])
         for i in range(n):
-            row, total, mine = kept[(2 * len(terms) + c) * size + i], work[i], x[i]
+            row = kept[(2 * len(terms) + c) * size + i]
+            total = work[i]
+            mine = x[i]
             for j in range(unsigned(i // 8 * 8), unsigned(size)):
                 row[j] = k = exp(log_variance - phi * (x[j] - mine) * (x[j] - mine))
                 total[j] += k
     for g in range(len(flat.groups)):
-        label, s, variance = (
-            labels[flat.groups[g, 0]],
-            labels[flat.groups[g, 0] + 1],
-            math.exp(theta[flat.groups[g, 1]]),
-        )
+        label = labels[flat.groups[g, 0]]
+        s = labels[flat.groups[g, 0] + 1]
+        variance = math.exp(theta[flat.groups[g, 1]])
         for i in range(n):
-            total, mine, times = work[i], label[i], variance * s[i]
+            total = work[i]
+            mine = label[i]
+            times = variance * s[i]
             for j in range(unsigned(i // 8 * 8), unsigned(size)):
                 total[j] += s[j] * (times if label[j] == mine else 0.0)
     if len(flat.sources):
@@ -256,7 +285,9 @@ def _across_groups(w: np.ndarray, n: int, label: np.ndarray, s: np.ndarray, with
     """½ Σ w s s' over the pairs of rows that share a label, or over those that do not."""
     total = 0.0
     for i in range(n):
-        row, mine, part = w[i], label[i], 0.0
+        row = w[i]
+        mine = label[i]
+        part = 0.0
         for j in range(unsigned(i + 1), unsigned(n)):
             part += row[j] * s[j] * (1.0 if (label[j] == mine) == within else 0.0)
         total += s[i] * (part + 0.5 * row[i] * s[i] * within)
@@ -268,7 +299,10 @@ def _curve(w: np.ndarray, k: np.ndarray, n: int, x: np.ndarray, pull: np.ndarray
     """½ Σ w k. Each row's Σ w k (x' − x) is added to `pull`."""
     total = 0.0
     for i in range(n):
-        weights, row, mine, own = w[i], k[i], x[i], 0.0
+        weights = w[i]
+        row = k[i]
+        mine = x[i]
+        own = 0.0
         total += 0.5 * weights[i] * row[i]
         for j in range(unsigned(i + 1), unsigned(n)):
             both = weights[j] * row[j]
@@ -284,7 +318,8 @@ def _moments(slopes: np.ndarray, e: np.ndarray, n: int) -> tuple[float, float, f
     """½ Σ slopes × eᵏ, for k of 0, 1 and 2. The diagonal of e is 0."""
     zeroth = first = second = 0.0
     for i in range(n):
-        row, exponents = slopes[i], e[i]
+        row = slopes[i]
+        exponents = e[i]
         zeroth += 0.5 * row[i]
         for j in range(unsigned(i + 1), unsigned(n)):
             zeroth += row[j]
@@ -298,9 +333,15 @@ def backward(
     theta: np.ndarray, share: float, flat: Flattened, state: tuple, w: np.ndarray, work: np.ndarray
 ) -> np.ndarray:
     """½ tr(W ∂K/∂θ). `w` and `work` are overwritten."""
-    n, terms, entries, labels, size = flat.n, flat.terms, flat.entries, flat.labels, flat.columns.shape[1]
+    n = flat.n
+    terms = flat.terms
+    entries = flat.entries
+    labels = flat.labels
+    size = flat.columns.shape[1]
     columns, by_power, points, kept, weights = state
-    gradient, depth, half_trace = np.zeros(len(theta)), len(points) // max(len(terms), 1), 0.0
+    gradient = np.zeros(len(theta))
+    depth = len(points) // max(len(terms), 1)
+    half_trace = 0.0
     for i in range(n):
         half_trace += 0.5 * w[i, i]
     if len(flat.sources):
@@ -311,11 +352,15 @@ def backward(
     # `work` takes W ∘ ∂K/∂D, mirrored, and `across` the points by row.
     across = np.zeros((size, depth))
     for t in range(len(terms)):
-        kind, axes, slopes = terms[t, 0], terms[t, 2], 2 * t * size
+        kind = terms[t, 0]
+        axes = terms[t, 2]
+        slopes = 2 * t * size
         u = points[t * depth : (t + 1) * depth]
         by_column = np.zeros(size)
         for i in range(n):
-            here, slope, own = unsigned(i), unsigned(slopes + i), unsigned(slopes + size + i)
+            here = unsigned(i)
+            slope = unsigned(slopes + i)
+            own = unsigned(slopes + size + i)
             if kind == _LINEAR:
                 for j in range(here, unsigned(size)):
                     work[here, j] = -0.5 * w[here, j]
@@ -336,7 +381,9 @@ def backward(
                 tile(product, a4, c, 1.0, across, a4, work, c, 0, n)
         # The axis of ones gives the row sums; a linear term's is zero.
         for e in range(terms[t, 3], terms[t, 4]):
-            feature, axis, total = unsigned(entries[e, 0]), unsigned(entries[e, 1]), 0.0
+            feature = unsigned(entries[e, 0])
+            axis = unsigned(entries[e, 1])
+            total = 0.0
             for j in range(unsigned(n)):
                 total += (product[axes, j] * u[axis, j] - product[axis, j]) * columns[feature, j]
             gradient[entries[e, 2]] += total * (weights[e] if entries[e, 3] else 2.0)
@@ -353,7 +400,8 @@ def backward(
             )
         if kind == _ADAPTIVE:
             # With the exponent e, K = −(1 + 2ae) ∂K/∂D, and ∂K/∂log a = −ae² ∂K/∂D.
-            rough, (zeroth, first, second) = math.exp(theta[terms[t, 7]]), _moments(work, kept[slopes + size :], n)
+            rough = math.exp(theta[terms[t, 7]])
+            zeroth, first, second = _moments(work, kept[slopes + size :], n)
             gradient[terms[t, 1]] -= zeroth + 2 * rough * first
             gradient[terms[t, 7]] -= rough * second
         elif kind != _LINEAR:
@@ -361,7 +409,9 @@ def backward(
                 gradient[terms[t, 1]] += -0.5 * product[axes, j] if kind == _GAUSSIAN else by_column[j]
 
     for c in range(len(flat.curves)):
-        x, pull, twice = columns[flat.curves[c, 0]], np.zeros(n), 2 * math.exp(theta[flat.curves[c, 2]])
+        x = columns[flat.curves[c, 0]]
+        pull = np.zeros(n)
+        twice = 2 * math.exp(theta[flat.curves[c, 2]])
         gradient[flat.curves[c, 1]] += _curve(w, kept[(2 * len(terms) + c) * size :], n, x, pull)
         for j in range(n):
             gradient[flat.curves[c, 2]] += 0.5 * twice * pull[j] * x[j]

@@ -83,7 +83,8 @@ class Covariance:
         self.unknowns = UnknownNumbers(layout, self.features, shape.unknown_numbers)
         self.pick_at = layout.add(PICK).start if shape.unknown_factors else None
         response = [layout.place(segment) for segment in response]
-        self.segments, self.size = tuple(layout.segments), layout.size
+        self.segments = tuple(layout.segments)
+        self.size = layout.size
         # These count from the end of θ, so that they still hold where unseen levels lengthen it.
         self.noise_part = _positions(noise) - self.size
         self.response_part = _positions(response) - self.size
@@ -213,7 +214,8 @@ class Covariance:
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The signal's covariance between two sets of rows."""
         k = self._predicted.cross(theta, a, b) if self._predicted else np.zeros((len(a), len(b)))
-        a, b = self._moved(theta, a), self._moved(theta, b)
+        a = self._moved(theta, a)
+        b = self._moved(theta, b)
         for term in self.terms:
             k += term.cross(theta, a, b)
         return k * self.sources.between(theta, a, b) if self.sources else k
@@ -252,14 +254,16 @@ class Covariance:
 
     def places(self, draws: np.ndarray, factor: int, axes: Sequence[Axes]) -> np.ndarray:
         """A factor's levels on some of its `axes`, as (draws, levels, coordinates)."""
-        rows, embedding = self.level_rows(factor), Embedding(self.features, axes)
+        rows = self.level_rows(factor)
+        embedding = Embedding(self.features, axes)
         return np.array([rows @ embedding(theta)[:, :-1] for theta in draws])
 
     def level_correlations(self, draws: np.ndarray, factor: int) -> np.ndarray:
         """τ (draws, levels, levels) of the term that holds a factor, between rows that differ only in it."""
         if not self.structure.joint:
             raise DataError("A linear model has no correlations between levels, and no map. See lv.effects.")
-        rows, term = self.level_rows(factor), self.terms[factor if self._by_factor else 0]
+        rows = self.level_rows(factor)
+        term = self.terms[factor if self._by_factor else 0]
         tables = np.array([term.cross(theta, rows, rows) for theta in draws])
         sd = np.sqrt(np.diagonal(tables, axis1=1, axis2=2))
         return tables / sd[:, :, None] / sd[:, None, :]

@@ -9,7 +9,9 @@ from lvgp_bayes.tables import Table
 
 # In robust sds: values are kept as they are up to the first, and never pass the second.
 _STRAIGHT, _FARTHEST = 2.5, 4.0
-_MOST_KEPT, _ALIKE, _MOST_OWN_AXES = 48, 0.98, 8
+_MOST_KEPT = 48
+_ALIKE = 0.98
+_MOST_OWN_AXES = 8
 
 
 class Descriptor(NamedTuple):
@@ -45,10 +47,13 @@ def own_axes(lengths: np.ndarray) -> np.ndarray:
 
 def descriptors_of(table: Table, j: int) -> list[Descriptor]:
     """Those that vary among the levels with rows. A text column that differs for every level groups nothing."""
-    factor, has_rows = table.schema.factors[j], table.counts(j) > 0
+    factor = table.schema.factors[j]
+    has_rows = table.counts(j) > 0
     given = table.schema.roles.descriptors[factor.name]
-    rows, blank = dict(zip(given["index"], given["data"], strict=True)), [None] * len(given["columns"])
-    numbers, groups = [], []
+    rows = dict(zip(given["index"], given["data"], strict=True))
+    blank = [None] * len(given["columns"])
+    numbers = []
+    groups = []
     for name, cells in zip(
         given["columns"], zip(*(rows.get(level, blank) for level in factor.levels), strict=True), strict=True
     ):

@@ -57,7 +57,8 @@ def _hashed(bits: np.ndarray, columns: Sequence[int]) -> np.ndarray:
 
 def repeated_settings(table: Table, left_out: Collection[int] = ()) -> Grouping | None:
     """The rows of one setting, if any has several. Sources that read one setting share its quirks too."""
-    settings, source = np.hstack([table.rows.x, table.rows.codes]), table.schema.source
+    settings = np.hstack([table.rows.x, table.rows.codes])
+    source = table.schema.source
     columns = [i for i in range(settings.shape[1]) if i - table.rows.x.shape[1] != source and i not in left_out]
     if not columns:  # The source is the only input that is left.
         columns = [table.rows.x.shape[1] + (source or 0)]
@@ -66,7 +67,8 @@ def repeated_settings(table: Table, left_out: Collection[int] = ()) -> Grouping 
 
 def interactions(table: Table) -> list[Grouping]:
     """A slope in each number for each level of each factor, and an offset for each pair of levels of two factors."""
-    names, count = table.schema.names, len(table.schema.numeric)
+    names = table.schema.names
+    count = len(table.schema.numeric)
     factors = range(count, len(names))
     slopes = [Grouping(f"{names[j]} × slope of {names[i]}", (j,), i) for j in factors for i in range(count)]
     return slopes + [Grouping(f"{names[j]} × {names[k]}", (j, k)) for j, k in combinations(factors, 2)]
@@ -74,14 +76,17 @@ def interactions(table: Table) -> list[Grouping]:
 
 def block_groupings(table: Table) -> list[Grouping]:
     """Each block, and its interactions that the rows can tell from noise and each other."""
-    rows, inputs = table.rows, len(table.schema.names)
+    rows = table.rows
+    inputs = len(table.schema.names)
     names = table.schema.names + [block.name for block in table.schema.blocks]
-    settings, blocks = np.hstack([rows.x, rows.codes, rows.groups]), range(inputs, len(names))
+    settings = np.hstack([rows.x, rows.codes, rows.groups])
+    blocks = range(inputs, len(names))
     wanted: list[tuple[int, ...]] = [(block,) for block in blocks]
     for size in (1, 2)[: 1 + (len(names) <= _MOST_FOR_TRIPLES)]:
         wanted += [(block, *others) for block in blocks for others in combinations(range(block), size)]
     wanted += [(*blocks, *range(inputs))] * bool(blocks)
-    found, seen = [], set()
+    found = []
+    seen = set()
     for columns in wanted:
         labels = _labels(settings[:, columns])
         # Where nearly every row would be a group of its own, the effect could not be told from noise.
@@ -122,7 +127,9 @@ class Groups:
     """Σ v · [the rows agree in a grouping's columns] · s s', where s is 1 or an input's curve. `at` places each v."""
 
     def __init__(self, features: Features, groupings: Sequence[Grouping], at: Sequence[int]) -> None:
-        self.features, self.groupings, self.at = features, list(groupings), list(at)
+        self.features = features
+        self.groupings = list(groupings)
+        self.at = list(at)
 
     def labelled(self, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each grouping, the rows' labels and their s. It is 0 for a row that stands for a population of blocks."""
@@ -140,7 +147,8 @@ class Groups:
         return found
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
-        labelled, mask = self.labelled(rows), lower(len(rows))[0]
+        labelled = self.labelled(rows)
+        mask = lower(len(rows))[0]
 
         def part(at: int, labels: np.ndarray, s: np.ndarray) -> np.ndarray:
             return np.outer(s, np.exp(theta[at]) * s).T * (np.equal.outer(labels, labels).T & mask)
@@ -156,7 +164,8 @@ class Groups:
         return k, backward
 
     def cross(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        k, mine = np.zeros((len(a), len(b))), self.labelled(a)
+        k = np.zeros((len(a), len(b)))
+        mine = self.labelled(a)
         for at, (labels, s), (others, t) in zip(self.at, mine, mine if a is b else self.labelled(b), strict=True):
             if s.any():
                 k += np.equal.outer(labels, others) * np.outer(np.exp(theta[at]) * s, t)

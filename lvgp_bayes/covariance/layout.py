@@ -49,7 +49,8 @@ class Parameter:
 
 def variance(role: str, *prior: Any, signal: bool = True, by: str | None = None) -> Parameter:
     # A larger σ² would let the nugget, which is a share of it, pose as noise.
-    bounds, starts = (-12 * LN10, (4 + signal) * LN10), ((signal - 2.5) * LN10, (signal - 0.5) * LN10)
+    bounds = (-12 * LN10, (4 + signal) * LN10)
+    starts = ((signal - 2.5) * LN10, (signal - 0.5) * LN10)
     return Parameter(
         role, prior, None, True, signal, by, bounds=bounds, starts=starts, loose=(math.log(1e-3), math.inf)
     )

@@ -26,12 +26,17 @@ class Features:
         tables: Mapping[int, tuple[np.ndarray, np.ndarray]] | None = None, fills: Sequence[Sequence[int]] = (),
     ) -> None:  # fmt: skip
         self._fills = fills
-        self.n_numeric, self.known, self.n_blocks = n_numeric, tuple(known), n_blocks
+        self.n_numeric = n_numeric
+        self.known = tuple(known)
+        self.n_blocks = n_blocks
         self.level_counts = tuple(np.add(known, unseen).tolist() if unseen else known)
         self.offsets = n_numeric + np.cumsum([0, *self.level_counts])
-        self._tables, self._starts, self.width = tables or {}, {}, int(self.offsets[-1]) + n_blocks + 1
+        self._tables = tables or {}
+        self._starts = {}
+        self.width = int(self.offsets[-1]) + n_blocks + 1
         for j, (_, owner) in self._tables.items():
-            self._starts[j], self.width = self.width - 1, self.width + len(owner)
+            self._starts[j] = self.width - 1
+            self.width = self.width + len(owner)
 
     def known_of(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
         """The columns of a factor's table, and their parameters."""
@@ -96,7 +101,9 @@ class Embedding:
     """
 
     def __init__(self, features: Features, groups: Sequence[Axes]) -> None:
-        self.features, self.groups, count = features, groups, 0
+        self.features = features
+        self.groups = groups
+        count = 0
         # Each entry is (feature, axis, position in θ).
         plain: list[np.ndarray] = []
         roots: list[np.ndarray] = []

@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_DOUBLE, _LONG = ir.DoubleType(), ir.IntType(64)
+_DOUBLE = ir.DoubleType()
+_LONG = ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, 8)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ROUNDER = 1.5 * 2.0**52

@@ -48,7 +48,8 @@ class SourceLevels(NamedTuple):
 
         With `own_units`, the main source is standardised by its own readings alone.
         """
-        rows, y = table.rows, table.per_unit[table.order]
+        rows = table.rows
+        y = table.per_unit[table.order]
         counts = table.counts(factor)
         others = np.delete(rows.codes, factor, axis=1)
         rng = np.random.default_rng(0)

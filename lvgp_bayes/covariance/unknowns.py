@@ -29,7 +29,9 @@ class Blank(NamedTuple):
 
 def blanks_of(schema: Schema) -> tuple[list[Blank], list[Blank]]:
     """The unknown numbers, and the unknown factors."""
-    numbers, factors, count = [], [], len(schema.numeric)
+    numbers = []
+    factors = []
+    count = len(schema.numeric)
     for one in schema.unknowns:
         assert schema.source is not None
         i = schema.names.index(one.name)

@@ -24,7 +24,8 @@ class FisherScoring:
 
     def __init__(self, space: SearchBox) -> None:
         assert isinstance(space.density, Profile)
-        self.space, self.density = space, Stacked(space.density)
+        self.space = space
+        self.density = Stacked(space.density)
         process, free = space.process, space.density.free
         # For each map, its levels' features and its axes' places in the vector. Axis k is free from level k + 1 on.
         self._maps = []
@@ -48,12 +49,19 @@ class FisherScoring:
         """
         box, nugget = self.space.stage(floor)
         x = np.clip([start.vector for start in starts], *box.T)
-        here, count = self.density(x, nugget), len(x)
-        value, gradient, curvature = here.value, here.gradient, np.zeros_like(here.information)
+        here = self.density(x, nugget)
+        count = len(x)
+        value = here.value
+        gradient = here.gradient
+        curvature = np.zeros_like(here.information)
         running = np.flatnonzero(value > -math.inf)
         curvature[running] = self._curvature(here, running)
-        damping, length, secants = np.full(count, 3.0), np.ones(count), np.zeros((2, 2, *x.shape))
-        calm, spent, dropped = np.zeros(count, int), np.ones(count, int), np.zeros(count, bool)
+        damping = np.full(count, 3.0)
+        length = np.ones(count)
+        secants = np.zeros((2, 2, *x.shape))
+        calm = np.zeros(count, int)
+        spent = np.ones(count, int)
+        dropped = np.zeros(count, bool)
         past: deque[np.ndarray] = deque(maxlen=_RECENT + 1)
         for _ in range(steps):
             if not len(now := running):
@@ -61,7 +69,8 @@ class FisherScoring:
             trial, promised = self._step(x[now], gradient[now], curvature[now], damping[now], length[now], box)
             there = self.density(trial, nugget)
             gain = there.value - value[now]
-            better, kept = gain > 0, gain / np.maximum(promised, 1e-12)
+            better = gain > 0
+            kept = gain / np.maximum(promised, 1e-12)
             change = np.where(kept > 0.6, 1 / 3, np.where(kept > 0.25, 1, np.where(better, 2, 4)))
             damping[now] = np.maximum(damping[now] * change, np.where(better, 1e-4, 0.1))
             # Damping alone is slow to shorten a step along the directions of high curvature.
@@ -70,7 +79,9 @@ class FisherScoring:
                 secants[0][:, moved] = secants[1][:, moved]
                 secants[1][:, moved] = trial[better] - x[moved], gradient[moved] - there.gradient[better]
                 curvature[moved] = _corrected(self._curvature(there, better), secants[:, :, moved])
-                x[moved], value[moved], gradient[moved] = trial[better], there.value[better], there.gradient[better]
+                x[moved] = trial[better]
+                value[moved] = there.value[better]
+                gradient[moved] = there.gradient[better]
             spent[now] += 1
             calm[now] = (calm[now] + 1) * (np.maximum(gain, np.abs(promised)) < tolerance)
             running = now[calm[now] < 2]
@@ -120,7 +131,8 @@ def _corrected(curvature: np.ndarray, secants: np.ndarray) -> np.ndarray:
     """BFGS updates by some steps and the falls in the gradient over them, kept positive by Powell's damping."""
     for step, fall in secants:
         expected = np.matvec(curvature, step)
-        assumed, seen = np.vecdot(step, expected)[:, None] + 1e-100, np.vecdot(step, fall)[:, None]
+        assumed = np.vecdot(step, expected)[:, None] + 1e-100
+        seen = np.vecdot(step, fall)[:, None]
         used = np.maximum(seen, 0.2 * assumed)
         fall = fall + (expected - fall) * ((used - seen) / np.maximum(assumed - seen, 1e-100))
         curvature += np.stack([fall / used, expected / -assumed], axis=2) @ np.stack([fall, expected], axis=1)

@@ -27,7 +27,8 @@ class Framed:
         maps = posterior.process.maps
         self._plain = np.setdiff1d(np.arange(posterior.size), [i for segment in maps for i in segment.indices.ravel()])
         columns = [sparse.eye_array(posterior.size, format="csc")[:, self._plain]]
-        self._contrasts, self._pivots = [], []
+        self._contrasts = []
+        self._pivots = []
         last_axes = []
         position = len(self._plain)
         for segment in maps:
@@ -43,7 +44,8 @@ class Framed:
                     self._pivots.append((position, d - 1 - k))
                 position += m - 1 - k
             last_axes.append(slice(position - (m - d), position))
-        self.size, basis = position, sparse.hstack(columns, format="csc")
+        self.size = position
+        basis = sparse.hstack(columns, format="csc")
         # For each coordinate, the number of the map whose mirror image changes its sign, or 0.
         self.mirrored = np.zeros(position, int)
         for number, last_axis in enumerate(last_axes, 1):
@@ -120,7 +122,8 @@ def _to_frame(
         for k in range(ends[j], ends[j + 1]):
             gradient[j] += basis[k] * by_vector[at[k]]
         if powers[j]:
-            radius, log_slope = max(_softplus(position[j]), 1e-300), -_softplus(-position[j])
+            radius = max(_softplus(position[j]), 1e-300)
+            log_slope = -_softplus(-position[j])
             value += powers[j] * math.log(radius) + log_slope
             gradient[j] = (gradient[j] + powers[j] / radius - 1) * math.exp(log_slope) + 1
     return value, gradient

@@ -53,7 +53,8 @@ def build(process: Process, *, priors: bool, derived: bool = True) -> Any:
         theta = pt.concatenate([part.ravel() for part in parts])
         if derived:
             _derive(process, parts, priors)
-        op, simulator = LogLikelihood(process, priors), _Simulator(process, priors)
+        op = LogLikelihood(process, priors)
+        simulator = _Simulator(process, priors)
         pm.CustomDist(
             naming.response,
             theta,
@@ -109,7 +110,8 @@ def standard_points(name: str, shape: tuple[int, ...], dims: tuple[str, ...]) ->
 
 def _with_prior(process: Process, segment: Segment, role: str, dims: tuple[str, ...]) -> Any:
     """The log (or logit) of a parameter. As the free variable, it gives MAP and NUTS the same density."""
-    prior, name = process.prior(segment), process.naming.name(segment, f"raw_{role}")
+    prior = process.prior(segment)
+    name = process.naming.name(segment, f"raw_{role}")
     if prior.family == "LogNormal":
         return pm.Normal(name, **prior.arguments, dims=dims or None)
     middle = float(np.median(draw(prior, np.random.default_rng(0), 101)))
@@ -125,7 +127,9 @@ def _with_prior(process: Process, segment: Segment, role: str, dims: tuple[str, 
 def _unconstrained_logp(prior: Prior, raw: Any) -> Any:
     if prior.family in ("Beta", "BetaPrime"):
         # Written out, because the sigmoid of a large logit rounds to 1.
-        a, b, raw = prior.arguments["alpha"], prior.arguments["beta"], raw - np.log(prior.arguments.get("scale", 1))
+        a = prior.arguments["alpha"]
+        b = prior.arguments["beta"]
+        raw = raw - np.log(prior.arguments.get("scale", 1))
         return -a * pt.softplus(-raw) - b * pt.softplus(raw) - pt.special.betaln(np.float64(a), np.float64(b))
     arguments = {name: pt.constant(value, dtype="float64") for name, value in prior.arguments.items()}
     return pm.logp(getattr(pm, prior.family).dist(**arguments), pt.exp(raw)) + raw

@@ -80,7 +80,8 @@ class Naming:
             elif segment.role == "z":
                 coords[self.dims(segment)[-1]] = [f"z{k + 1}" for k in range(segment.shape[1])]
             elif segment.parameter.by == "pair" and segment.factor is not None:
-                levels, kind = self.levels(segment.factor), segment.parameter
+                levels = self.levels(segment.factor)
+                kind = segment.parameter
                 coords[self.dims(segment)[-1]] = [
                     kind.label(levels, *at) for at in np.transpose(kind.pairs(len(levels)))
                 ]
@@ -96,7 +97,8 @@ class Naming:
 def _claim(name: str, taken: set[str], roles: set[str]) -> str:
     # PyMC and netCDF refuse slashes, "::" nests a PyMC model, and a trailing "__" marks a transformed variable.
     base = re.sub(r"_+$", "_", re.sub(r"/|:(?=:)|^:|:$|\x00", "_", name)) or "column"
-    key, count = base, 1
+    key = base
+    count = 1
     while (family := {key, *(f"{raw}{p}_{key}" for p in (*roles, *_PREFIXES.split()) for raw in ("", "raw_"))}) & taken:
         count += 1
         key = f"{base}_{count}"

@@ -16,7 +16,8 @@ from lvgp_bayes.inference.search_box import SearchBox
 from lvgp_bayes.inference.settings import Run
 from lvgp_bayes.inference.stacked import stackable
 
-_ROUGH_STARTS, _LEAST_GAIN = 4, 1e-6
+_ROUGH_STARTS = 4
+_LEAST_GAIN = 1e-6
 
 
 class Estimate(NamedTuple):
@@ -59,7 +60,8 @@ def estimate(
     else:
         space, raced = _race(process, run, priors, starts or search.DEFAULT_STARTS, full, bounds, initial, rough)
         process = space.process
-    density, winner = space.density, search.best_first(raced)[0]
+    density = space.density
+    winner = search.best_first(raced)[0]
     # SciPy's tolerance is a share of the log density, whose size depends on the response's units.
     ftol = _LEAST_GAIN / max(abs(winner.value + process.log_jacobian), 1)
     finish = (lambda process, start, box, free=None: start) if quick else partial(_find_map, ftol=ftol)
@@ -69,7 +71,9 @@ def estimate(
             log_scales = None
         else:
             best = finish(process, winner.vector, np.tile([-40.0, 40.0], (density.size, 1)))
-            theta, log_scales, on_bound = density.theta(best), best[process.covariance.size :], ()
+            theta = density.theta(best)
+            log_scales = best[process.covariance.size :]
+            on_bound = ()
     record = {
         "log_density": np.array([start.value for start in raced]) + process.log_jacobian,
         "finished": np.array([start.rounds == winner.rounds for start in raced]),
@@ -109,7 +113,8 @@ def _race(
 
 def _rescued(space: SearchBox, starts: list[Start], climb: Callable[..., list[Start]]) -> list[Start]:
     assert isinstance(space.density, Profile)
-    process, best = space.process, search.best_first(starts)[0]
+    process = space.process
+    best = search.best_first(starts)[0]
     noise = process.noise_variances(space.density.complete(best.vector)[0]).max() + process.response.own_noise
     return [rescue(space, best, noise, climb) if start is best else start for start in starts]
 

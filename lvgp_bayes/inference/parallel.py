@@ -43,7 +43,8 @@ def workers(cores: int | None, seconds: float) -> int:
 
 
 def _run_one(task: Callable[[], T]) -> T:
-    before, _running.in_task = getattr(_running, "in_task", False), True
+    before = getattr(_running, "in_task", False)
+    _running.in_task = True
     try:
         with one_thread():
             return task()

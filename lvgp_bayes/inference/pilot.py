@@ -40,7 +40,8 @@ def from_no_maps(
     vectors = space.starts(rng, 4, whole_box=False)
     vectors[:, points] = 0  # There they have no gradient, and stay.
     space, raced = search.race(space, vectors, _QUICK, run)
-    mode, at = search.best_first(raced)[0].vector, process.noise_at
+    mode = search.best_first(raced)[0].vector
+    at = process.noise_at
     grow = ((0.5 * math.exp(-7 if at is None else mode[at]), 15, 1),)
     starts = np.tile(mode, (count, 2, 1))
     starts[..., points] = 0.3 * rng.standard_normal((count, 2, len(points)))

@@ -13,7 +13,8 @@ class Posterior:
     """Its vector is θ with standard normal points for each map, then the maps' log scales."""
 
     def __init__(self, process: Process) -> None:
-        self.process, self.likelihood = process, process.likelihood(priors=True)
+        self.process = process
+        self.likelihood = process.likelihood(priors=True)
         size = process.covariance.size
         self.size = size + len(process.maps)
         self._priors = np.empty((self.size, 6))

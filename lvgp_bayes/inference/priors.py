@@ -59,7 +59,8 @@ class Prior:
             if not isinstance(value, numbers.Real) or not math.isfinite(value) or (name != "mu" and value <= 0):
                 kind = "finite" if name == "mu" else "positive"
                 raise DataError(f"{name} of a {family} prior must be a {kind} number, not {value!r}.")
-        self._family, self._values = family, tuple(float(arguments[name]) for name in wanted)
+        self._family = family
+        self._values = tuple(float(arguments[name]) for name in wanted)
 
     @property
     def family(self) -> str:

@@ -137,7 +137,8 @@ class Process:
     @property
     def working_bytes(self) -> int:
         """A generous estimate of the memory that one evaluation of the likelihood takes."""
-        rows, covariance = len(self.y), self.covariance
+        rows = len(self.y)
+        covariance = self.covariance
         if self.structure.approximate:
             return 8 * rows * (12 * (covariance.features.width + 10) + covariance.size) + 200_000_000
         matrices = self.solver.matrices + len(covariance.terms) * covariance.kernel.matrices

@@ -18,7 +18,8 @@ class Profile:
     """
 
     def __init__(self, process: Process) -> None:
-        self.process, self.likelihood = process, process.likelihood(priors=False)
+        self.process = process
+        self.likelihood = process.likelihood(priors=False)
         self.in_model = np.ones(process.covariance.size, bool)
         for segment in process.maps:
             self.in_model[segment.indices] = anchored_mask(*segment.shape)

@@ -38,8 +38,12 @@ class _Lines:
     last_line = -_PAUSE
 
     def __init__(self, total: float, label: str, show: bool) -> None:
-        self.total, self.label, self.show, self.n = total, label, show, 0.0
-        self._start, self._quarter = time.monotonic(), -1
+        self.total = total
+        self.label = label
+        self.show = show
+        self.n = 0.0
+        self._start = time.monotonic()
+        self._quarter = -1
 
     def __enter__(self) -> Self:
         return self
@@ -49,10 +53,12 @@ class _Lines:
 
     def update(self, amount: float = 1) -> None:
         self.n += amount
-        now, share = time.monotonic(), self.n / (self.total or 1)
+        now = time.monotonic()
+        share = self.n / (self.total or 1)
         spent = now - self._start
         if self.show and self._quarter < int(4 * share) < 4 and spent >= _DELAY and now >= _Lines.last_line + _PAUSE:
-            self._quarter, _Lines.last_line = int(4 * share), now
+            self._quarter = int(4 * share)
+            _Lines.last_line = now
             left = f", about {tqdm.format_interval(spent / share - spent)} left" if share else ""
             with suppress(AttributeError, OSError, ValueError):  # A closed log must not end a fit.
                 sys.stderr.write(f"{self.label}: {share:.0%} after {tqdm.format_interval(spent)}{left}\n")
@@ -63,7 +69,9 @@ class Gauge:
     """Lets a long task report its percentage through one byte of a file. A remote worker's reports are lost."""
 
     def __init__(self, path: Path | None = None, slot: int = 0) -> None:
-        self.path, self.slot, self.shown = path, slot, 0
+        self.path = path
+        self.slot = slot
+        self.shown = 0
 
     def __call__(self, fraction: float) -> None:
         percent = min(int(100 * fraction), 100)
@@ -80,7 +88,8 @@ def gauges(count: int, label: str, show: bool) -> Iterator[list[Gauge]]:
     with ExitStack() as stack:
         path = _scratch_file(stack, count) if show else None
         if path:
-            bar, stop = stack.enter_context(progress(100 * count, label, show)), threading.Event()
+            bar = stack.enter_context(progress(100 * count, label, show))
+            stop = threading.Event()
             thread = threading.Thread(target=_follow, args=(path, bar, stop), daemon=True)
             thread.start()
             stack.callback(thread.join)

@@ -15,8 +15,10 @@ from lvgp_bayes.covariance import Segment, anchor
 from lvgp_bayes.inference.search import Start, advance_each, best_first
 from lvgp_bayes.inference.search_box import SearchBox
 
-_GLANCE, _SETTLE = ((1e-7, 20, 1),), ((1e-8, 60, 1), (0, 300, 1))
-_MOST_TRIES, _MOST_PLACES = 8, 12
+_GLANCE = ((1e-7, 20, 1),)
+_SETTLE = ((1e-8, 60, 1), (0, 300, 1))
+_MOST_TRIES = 8
+_MOST_PLACES = 12
 
 
 def stranded(points: np.ndarray) -> np.ndarray:
@@ -41,7 +43,8 @@ def rescue(space: SearchBox, best: Start, noise: float, climb: Callable[..., lis
             tried.add(level)
             glances = climb(space, [Start(vector) for vector in _places(space, theta, segment, level)], _GLANCE)
             settled = climb(space, [replace(start, evaluations=0) for start in best_first(glances)[:2]], _SETTLE)
-            top, spent = best_first(settled)[0], sum(start.evaluations for start in glances + settled)
+            top = best_first(settled)[0]
+            spent = sum(start.evaluations for start in glances + settled)
             winner = top if top.value > best.value + 0.5 else best
             best = Start(winner.vector, winner.value, best.rounds, best.evaluations + spent)
     return best
@@ -51,7 +54,8 @@ def _places(space: SearchBox, theta: np.ndarray, segment: Segment, level: int) -
     """The likeliest vectors in which `level` lies beside another."""
     vectors = []
     for other in np.delete(np.arange(segment.shape[0]), level):
-        moved, points = theta.copy(), theta[segment.indices]
+        moved = theta.copy()
+        points = theta[segment.indices]
         points[level] = points[other] + 1e-3
         moved[segment.indices] = anchor(points)
         vectors.append(space.vector(moved))

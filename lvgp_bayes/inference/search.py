@@ -57,13 +57,18 @@ class _Loss:
     """The negative log density. It remembers the best point, which a failed line search would not return."""
 
     def __init__(self, space: SearchBox, nugget: float | None, start: np.ndarray) -> None:
-        self.density, self.nugget, self.best, self.value, self.calls = space.density, nugget, start, -math.inf, 0
+        self.density = space.density
+        self.nugget = nugget
+        self.best = start
+        self.value = -math.inf
+        self.calls = 0
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = self.density(vector, self.nugget)
         self.calls += 1
         if value > self.value:
-            self.best, self.value = vector.copy(), value
+            self.best = vector.copy()
+            self.value = value
         # L-BFGS-B stops at an infinite loss, and backs away from a large one.
         return (-value if value > -math.inf else 1e3 + min(-self.value, 1e10)), -gradient
 
@@ -75,21 +80,25 @@ def race(
 
     The `warm` vectors are near an optimum already, so they come last and join the last of the `rounds`.
     """
-    process, joins = space.process, len(rounds) - 1
-    rows, sizes = len(process.y), [len(process.y)] * len(rounds)
+    process = space.process
+    joins = len(rounds) - 1
+    rows = len(process.y)
+    sizes = [len(process.y)] * len(rounds)
     fields = [min(len(vectors), max(2, math.ceil(share * len(vectors)))) if share else 1 for _, _, share in rounds]
     if process.structure.approximate or (rows > SMALL_TABLE and rounds is not FULL):
         # The field is thinned on some of the rows, and only the best two see them all.
         few = max(SMALL_TABLE, 5 * process.n_parameters * process.structure.approximate)
         sizes = [min(few, rows)] * joins + [rows] * 2
-        rounds, fields = (*rounds[:-1], (0, 40, 0), rounds[-1]), [*fields[:-1], min(2, fields[-1]), 1]
+        rounds = (*rounds[:-1], (0, 40, 0), rounds[-1])
+        fields = [*fields[:-1], min(2, fields[-1]), 1]
     growth = 1 if process.structure.approximate else 2.5
     work = [
         min(iterations, 150) * (size / rows) ** growth for (_, iterations, _), size in zip(rounds, sizes, strict=True)
     ]
     total = float(np.dot(fields, work))
     n_jobs = parallel.workers(run.cores, total * seconds_per_call(space, vectors[0]))
-    starts, running = [Start(vector) for vector in vectors], list(range(len(vectors)))
+    starts = [Start(vector) for vector in vectors]
+    running = list(range(len(vectors)))
     with parallel.progress(1.001 * total, "Searching", run.progressbar) as bar:
         for number, (this, field, size) in enumerate(zip(rounds, fields, sizes, strict=True)):
             running = sorted(running, key=lambda i: -starts[i].value)[:field]

@@ -48,7 +48,8 @@ def _ranges(segment: Segment, bounds: Mapping[str, Interval]) -> tuple[Interval,
 def _level_effects(process: Process) -> list[np.ndarray]:
     """Each factor's standardised main effects, from a ridge regression on all inputs."""
     features = process.covariance.features
-    gram, moment = 0.1 * np.eye(features.width), np.zeros(features.width)
+    gram = 0.1 * np.eye(features.width)
+    moment = np.zeros(features.width)
     for first in range(0, len(process.y), 4096):
         part = features(process.rows[first : first + 4096])
         gram += part.T @ part
@@ -102,7 +103,8 @@ class SearchBox:
         if self.process.maps and not whole_box:
             by_factor = _level_effects(self.process)
             for segment in self.process.maps:
-                points, effects = 0.2 * thetas[::4, segment.indices], by_factor[segment.factor or 0]
+                points = 0.2 * thetas[::4, segment.indices]
+                effects = by_factor[segment.factor or 0]
                 points[..., 0] = 0.2 * points[..., 0] + effects * rng.uniform(0.1, 0.5, (len(points), 1))
                 thetas[::4, segment.indices] = anchor(points)
         return np.array([self.vector(theta) for theta in thetas])

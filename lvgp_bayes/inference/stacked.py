@@ -58,31 +58,38 @@ class Stacked:
 
     def __init__(self, profile: Profile) -> None:
         process, free = profile.process, profile.free
-        covariance, n = process.covariance, len(process.y)
+        covariance = process.covariance
+        n = len(process.y)
         (term,) = covariance.terms
         assert isinstance(term, Stationary)
-        self._term, self._nugget, self._size = term, covariance.structure.nugget, len(free)
+        self._term = term
+        self._nugget = covariance.structure.nugget
+        self._size = len(free)
         self._noisy = process.noise_at is not None  # It is then the vector's last entry.
         entries = term.embedding.entries()
         entries = entries[np.isin(entries[:, 2], free)]
         self._feature, self._axis, source, root = entries[np.argsort(entries[:, 2], kind="stable")].T
-        self._source, self._root = np.searchsorted(free, source), root > 0
+        self._source = np.searchsorted(free, source)
+        self._root = root > 0
         # Where several entries of E have one parameter, each run of them is summed.
         firsts = np.unique(source, return_index=True)[1]
         self._runs = firsts if len(firsts) < len(source) else None
         self._axes = term.embedding.shape[1] - 1
         self._columns = np.ascontiguousarray(covariance.features(process.rows).T)
         self._own = self._columns[self._feature]
-        self._sides, self._identity = np.array([process.y, np.ones(n)]), np.eye(n)
+        self._sides = np.array([process.y, np.ones(n)])
+        self._identity = np.eye(n)
         # The kernel is worked out once a pair, and spread over both triangles.
         below, above = np.tril_indices(n, -1)
-        self._pairs, self._spread = below * n + above, np.zeros((n, n), int)
+        self._pairs = below * n + above
+        self._spread = np.zeros((n, n), int)
         self._spread[below, above] = self._spread[above, below] = np.arange(len(below))
         # Kept, because arrays of this size would be mapped afresh on each call.
         self._work = np.empty((3, max(1, _CELLS // n**2), n, n))
 
     def __call__(self, vectors: np.ndarray, nugget: float | None = None) -> Quadratic:
-        share, most = self._nugget if nugget is None else nugget, self._work.shape[1]
+        share = self._nugget if nugget is None else nugget
+        most = self._work.shape[1]
         with np.errstate(all="ignore"):
             parts = [self._evaluate(vectors[at : at + most], share) for at in range(0, len(vectors), most)]
             found = parts[0] if len(parts) == 1 else Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
@@ -90,8 +97,10 @@ class Stacked:
         return found
 
     def _evaluate(self, vectors: np.ndarray, nugget: float) -> Quadratic:
-        count, columns = len(vectors), self._columns
-        n, (slope, factor, inverse) = columns.shape[1], self._work[:, :count]
+        count = len(vectors)
+        columns = self._columns
+        n = columns.shape[1]
+        slope, factor, inverse = self._work[:, :count]
         entries = vectors[:, self._source]
         entries = np.where(self._root, np.exp(0.5 * entries), entries)
         matrix = np.zeros((count, self._axes, len(columns)))  # Eᵀ
@@ -167,7 +176,8 @@ class Stacked:
 
     def _moves(self, matrix: np.ndarray, points: np.ndarray, slope: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         """½ ∂K α for each entry of E. With its feature f and its axis u, ∂D is 2(f − f')(u − u')."""
-        own, along = self._own, points[:, self._axis]
+        own = self._own
+        along = points[:, self._axis]
         both = own * along
         pulled = (self._columns * alpha) @ slope
         moves = along * pulled[:, self._feature]

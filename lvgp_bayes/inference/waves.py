@@ -31,7 +31,8 @@ KINDS = (
 )  # fmt: skip
 _FLOORS = (1e-2, 1e-4, 1e-6)
 # The starts in each wave. The waves of one stage may run side by side, and the search may stop after any stage.
-_STAGES, _WIDEST = ((8,), (16,), (16, 16)), 16
+_STAGES = ((8,), (16,), (16, 16))
+_WIDEST = 16
 # Past this many rows a start is dear, and the last stage is left to those who ask for more starts.
 _MANY_ROWS = 128
 # The best optimum is confirmed once this many starts have ended this close to it.
@@ -43,7 +44,8 @@ def run_waves(space: SearchBox, count: int | None, run: Run, warm: Sequence[np.n
     stages: Sequence[Sequence[int]] = _STAGES[:-1] if len(space.process.y) > _MANY_ROWS else _STAGES
     if count is not None:
         stages = [[min(_WIDEST, count - first) for first in range(0, count, _WIDEST)]]
-    rng, starts = np.random.default_rng(run.random_seed), list[Start]()
+    rng = np.random.default_rng(run.random_seed)
+    starts = list[Start]()
     with parallel.progress(sum(map(sum, stages)), "Searching", run.progressbar) as bar:
         for sizes in stages:
             waves = [_draw(space, rng, size) for size in sizes]
@@ -75,7 +77,8 @@ def _draw(space: SearchBox, rng: np.random.Generator, count: int) -> list[tuple[
     floor, reach, spread = np.resize(KINDS, (count, 3)).T[..., None]
     thetas = np.array([space.density.theta(vector) for vector in space.starts(rng, count, whole_box=False)])
     for segment in space.process.covariance.segments[1:]:
-        at, middle = segment.indices.ravel(), np.mean(segment.parameter.starts)
+        at = segment.indices.ravel()
+        middle = np.mean(segment.parameter.starts)
         if segment.role == "z":
             thetas[:, at] *= reach
         elif segment.role == "noise_variance":
@@ -88,7 +91,8 @@ def _draw(space: SearchBox, rng: np.random.Generator, count: int) -> list[tuple[
 
 def _wave(space: SearchBox, wave: Sequence[tuple[Start, float]], rival: float) -> list[Start]:
     """The task that a worker gets."""
-    scoring, starts = FisherScoring(space), [start for start, _ in wave]
+    scoring = FisherScoring(space)
+    starts = [start for start, _ in wave]
     for floor in _FLOORS:
         if joined := [i for i, (_, first) in enumerate(wave) if first >= floor > space.process.structure.nugget]:
             for i, start in zip(joined, scoring.climb([starts[i] for i in joined], floor, 15, 0.1), strict=True):
@@ -98,7 +102,8 @@ def _wave(space: SearchBox, wave: Sequence[tuple[Start, float]], rival: float) -
 
 def advance(space: SearchBox, starts: Sequence[Start], rounds: Sequence[Round]) -> list[Start]:
     """As `search.advance_each`, in half the steps."""
-    scoring, starts = FisherScoring(space), list(starts)
+    scoring = FisherScoring(space)
+    starts = list(starts)
     for floor, steps, _ in rounds:
         starts = scoring.climb(starts, floor, steps // 2, 0.1 if floor else 0.01)
     return starts

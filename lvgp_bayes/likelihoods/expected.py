@@ -61,7 +61,8 @@ class Expected(Response):
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         straight = np.maximum.accumulate(self.inner.straightened(self.inverse(_GRID)))
         finite = np.isfinite(straight)
-        straight, grid = straight[finite], _GRID[finite]
+        straight = straight[finite]
+        grid = _GRID[finite]
         # Where it has reached an end, only the first point of that stretch is kept.
         rises = np.diff(straight) > 0
         kept = np.r_[rises, False] | np.r_[False, rises]
@@ -97,7 +98,8 @@ class _Tabulated(Predictive):
         return self.response.mean(self.mean, self.sd), np.average(gaps**2, axis=0, weights=weights)
 
     def _score(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
-        table, target = self._straight[..., rows], self.response.inner.straightened(y)
+        table = self._straight[..., rows]
+        target = self.response.inner.straightened(y)
         at = ((table <= target).sum(axis=0, keepdims=True) - 1).clip(0, len(_SCORES) - 2)
         low, high = (np.take_along_axis(table, at + k, axis=0)[0] for k in (0, 1))
         with np.errstate(all="ignore"):

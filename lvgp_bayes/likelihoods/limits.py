@@ -61,7 +61,8 @@ class Limited(Response):
             yield self.inverse(mean + z * sd), weight * (high - low) * np.exp(-0.5 * z**2) / np.sqrt(8 * np.pi)
 
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
-        sd, middle = np.maximum(sd, 1e-150), self.inverse(mean)
+        sd = np.maximum(sd, 1e-150)
+        middle = self.inverse(mean)
         if sd.max(initial=0) < 1e-6:  # As for most of an expected improvement's calls.
             return middle + 0 * sd, (self.inverse(mean + sd) - middle) ** 2
         first = second = np.zeros(())

@@ -27,7 +27,8 @@ def log_normal_gain(gap: np.ndarray, sd: np.ndarray) -> np.ndarray:
 def log_lognormal_gain(a: np.ndarray, b: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """For lognormal A and B with means eᵃ and eᵇ, where log(A / B) has this sd: log(eᵃ Φ(d₁) − eᵇ Φ(d₂))."""
     middle = (a - b) / sd
-    d1, d2 = middle + sd / 2, middle - sd / 2
+    d1 = middle + sd / 2
+    d2 = middle - sd / 2
     with np.errstate(all="ignore"):
         # eᵃ φ(d₁) = eᵇ φ(d₂), so in the tail the ratio of the terms is a ratio of Mills ratios.
         in_tail = np.log(erfcx(-d2 / math.sqrt(2)) / erfcx(-d1 / math.sqrt(2)))

@@ -83,7 +83,8 @@ class Observation:
         self.sources: SourceUnits | None = None
         if model.sharing is not None and self.schema.source is not None:
             self.sources = SourceUnits(table, self.schema.source, model.sharing)
-            units, main = self.units_at(None), self.schema.source_level
+            units = self.units_at(None)
+            main = self.schema.source_level
             self.y = self.standardised(self.raw)
             self.rows = replace(self.rows, sd=snap(table.rows.sd / self.scale / units.spread[self.sources.codes]))
             self.centre += self.scale * units.centre[main]
@@ -95,7 +96,9 @@ class Observation:
     def __getitem__(self, chosen: np.ndarray) -> "Observation":
         """A stand-in on some of the rows, which standardises a learned power by those rows alone."""
         other = copy.copy(self)
-        other.rows, other.y, other.raw = self.rows[chosen], self.y[chosen], self.raw[chosen]
+        other.rows = self.rows[chosen]
+        other.y = self.y[chosen]
+        other.raw = self.raw[chosen]
         other.side = self.side[chosen]
         other.row_noise = self.row_noise._replace(
             known=self.row_noise.known[chosen], columns=np.ascontiguousarray(self.row_noise.columns[:, chosen])
@@ -160,7 +163,8 @@ class Observation:
             )
         if not self.sources:
             return None
-        y, log_jacobian = self.standardised(raw), self.units_at(None).log_jacobian(self.sources_of(self.rows))
+        y = self.standardised(raw)
+        log_jacobian = self.units_at(None).log_jacobian(self.sources_of(self.rows))
         return partial(_fixed, y, log_jacobian)
 
     def units_at(self, theta: np.ndarray | None) -> Units:

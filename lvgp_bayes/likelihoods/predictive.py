@@ -33,7 +33,9 @@ class Predictive:
     values: np.ndarray | None = None
 
     def __init__(self, response: Scale, mean: np.ndarray, sd: np.ndarray) -> None:
-        self.response, self.mean, self.sd = response, mean, np.maximum(sd, 1e-150)
+        self.response = response
+        self.mean = mean
+        self.sd = np.maximum(sd, 1e-150)
 
     def moments(self) -> Normal:
         return self.response.moments(self.mean, self.sd)
@@ -70,7 +72,8 @@ class Predictive:
 
     def span(self, y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the stretch of the cdf in which each row is known to lie."""
-        below, cdf = self.below(y), self.cdf(y)
+        below = self.below(y)
+        cdf = self.cdf(y)
         return np.select([side < 0, side > 0], [0.0, cdf], below), np.where(side > 0, 1.0, cdf)
 
     def bracket(self, level: float) -> np.ndarray:

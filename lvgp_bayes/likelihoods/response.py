@@ -132,10 +132,13 @@ class Response:
 
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
         """The mean and variance of y where the process is N(mean, sd²)."""
-        middle, first, second = self.inverse(mean), np.zeros(()), np.zeros(())
+        middle = self.inverse(mean)
+        first = np.zeros(())
+        second = np.zeros(())
         for node, weight in zip(_HERMITE[0], _HERMITE[1] / _HERMITE[1].sum(), strict=True):
             gap = self.inverse(mean + node * sd) - middle
-            first, second = first + weight * gap, second + weight * gap**2
+            first = first + weight * gap
+            second = second + weight * gap**2
         return middle + first, (second - first**2).clip(0)
 
     def mean(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
@@ -164,12 +167,14 @@ class Response:
         """log E[max(high − low, 0)] in the user's units: that of the process, D, times a mean slope over D > 0."""
         sd = sd_of_difference(high, low, covariance)
         z = (high[0] - low[0]) / sd
-        first, last = np.maximum(z - 5, 0), np.where(z > 0, z + 5, 25 / (np.hypot(z, 5) + np.abs(z)))
+        first = np.maximum(z - 5, 0)
+        last = np.where(z > 0, z + 5, 25 / (np.hypot(z, 5) + np.abs(z)))
         t = first + np.multiply.outer((1 + _LEGENDRE[0]) / 2, last - first)
         weights = softmax(np.log(np.moveaxis(t, 0, -1) * _LEGENDRE[1]) - 0.5 * np.moveaxis(t - z, 0, -1) ** 2, axis=-1)
         # Given D, both are normal with one sd. A D near rounding error would give no slope.
         loading = (high[1] - covariance) / sd
-        middle, left = high[0] + loading * (t - z), np.sqrt(np.maximum(high[1] - loading**2, 0))
+        middle = high[0] + loading * (t - z)
+        left = np.sqrt(np.maximum(high[1] - loading**2, 0))
         step = np.maximum(sd * t, 1e-6)
         slopes = (self.quick_mean(middle, left) - self.quick_mean(middle - step, left)) / step
         # Beyond a limit there is no slope, and the process's own gain still ranks the rows.

@@ -39,7 +39,8 @@ def sharing_units(table: Table, factor: int) -> list[list[int]]:
     have one value between them borrow the sd of the largest.
     """
     named = table.schema.factors[factor]
-    codes, y = table.rows.codes[:, factor], table.y[table.order]
+    codes = table.rows.codes[:, factor]
+    y = table.y[table.order]
     each = [y[codes == s] for s in range(len(named.levels))]
     varies = np.array([np.ptp(one) > 0 for one in each])
     if not varies.any():
@@ -104,7 +105,8 @@ class UnitsOfRows(NamedTuple):
         scaled = units.scaled(y, codes)
 
         def pull_back(value: float, by_scaled: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            groups, own = len(sources.counts), sources.group_of_row
+            groups = len(sources.counts)
+            own = sources.group_of_row
             by_y = by_scaled / units.spread[codes]
             by_log_spread = -np.bincount(sources.spread_group[codes], by_scaled * scaled + 1, groups) / sources.counts
             by_training = by_log_spread[own] * units.scaled(training, sources.codes) / units.spread[sources.codes]

@@ -53,7 +53,8 @@ def auto(
         "draws": None if draws is None else checks.whole_number("draws", draws, 2),
         "wild": checks.one_of("wild", wild, ("drop", "keep")),
     }
-    run, table = Run(cores, random_seed, progressbar), make_table(data, response, Roles(**roles))
+    run = Run(cores, random_seed, progressbar)
+    table = make_table(data, response, Roles(**roles))
     process = process_of(table, wild)
     suggest_a_family(process.table)
     return announce(Recipe("LVGP", process, "auto", settings).run(run))

@@ -22,13 +22,15 @@ def process_of(table: Table, wild: str = "drop") -> Process:
     """`auto`'s model of a table."""
     if wild == "drop" and (rows := family_of(table.schema).wild(table)).any():
         warn(f"{wild_words(table, rows)} Left out of the fit; pass wild='keep' (--wild keep) if it is real.")
-        frame, tried = table.frame(), table.tried
+        frame = table.frame()
+        tried = table.tried
         table = make_table(frame[~rows], table.schema.response, table.schema.roles)
         table = table.with_tried(tried).with_tried(frame[rows])
     schema = table.schema
     if schema.roles.noise_by is None and schema.noise == "estimate" and family_of(schema).conjugate:
         table = replace(table, schema=replace(schema, roles=replace(schema.roles, noise_by=True)))
-    numbers, factors = len(table.schema.numeric), len(table.schema.factors)
+    numbers = len(table.schema.numeric)
+    factors = len(table.schema.factors)
     structure = replace(
         _STRUCTURE,
         curves=numbers <= _MOST_CURVES,
@@ -38,7 +40,8 @@ def process_of(table: Table, wild: str = "drop") -> Process:
     )
     transform = "power" if takes_a_power(table) else None
     usual = make_process(table, structure, transform, overdispersion=True)
-    names, roles = [factor.name for factor in table.schema.factors], table.schema.roles
+    names = [factor.name for factor in table.schema.factors]
+    roles = table.schema.roles
     described, ordered = ([n for n in names if n in (known or ())] for known in (roles.descriptors, roles.ordered))
     priors = _priors(numbers + factors, described, ordered)
     if family_of(schema) is not type(usual.response):

@@ -74,7 +74,8 @@ class LatentCovariance(pm.gp.cov.Covariance):
         if not isinstance(name, str) or not name:
             raise DataError("The first argument is a name for the covariance's variables, such as 'k'.")
         family, length = _KERNELS[checks.one_of("kernel", kernel, _KERNELS)]
-        latent_dim, frame = checks.whole_number("latent_dim", latent_dim), as_frame(data)
+        latent_dim = checks.whole_number("latent_dim", latent_dim)
+        frame = as_frame(data)
         # Learning the columns takes a response, of which nothing is kept.
         stand_in = np.pi + np.arange(len(frame)) * 2**0.5
         schema = make_table(frame, stand_in, Roles(inputs=find_columns(frame, inputs), categorical=categorical)).schema
@@ -82,7 +83,8 @@ class LatentCovariance(pm.gp.cov.Covariance):
         segments = layout.with_role("phi", "z")
         chosen = resolve(defaults(segments), priors, segments, [factor.name for factor in schema.factors])
         super().__init__(len(schema.numeric) + len(schema.factors))
-        self._schema, self._maps = schema, []
+        self._schema = schema
+        self._maps = []
         naming = Naming(schema, layout, 1.0)
 
         def dim(suffix: str, labels: list[Any]) -> str:
@@ -125,7 +127,8 @@ class LatentCovariance(pm.gp.cov.Covariance):
         j = self._schema.factor_index(factor)
         draws = np.asarray(idata["posterior"][self._maps[j].name])
         draws = draws.reshape(-1, *draws.shape[-2:])
-        aligned, axes = anchors.align(draws, anchors.consensus(draws)), range(1, draws.shape[-1] + 1)
+        aligned = anchors.align(draws, anchors.consensus(draws))
+        axes = range(1, draws.shape[-1] + 1)
         return pd.DataFrame(
             np.hstack([aligned.mean(axis=0), aligned.std(axis=0)]),
             pd.Index(self._schema.factors[j].levels, name=self._schema.factors[j].name),
@@ -133,7 +136,8 @@ class LatentCovariance(pm.gp.cov.Covariance):
         )
 
     def _embed(self, X: Any) -> Any:
-        X, p = pt.as_tensor_variable(self._checked(X)), len(self._schema.numeric)
+        X = pt.as_tensor_variable(self._checked(X))
+        p = len(self._schema.numeric)
         parts = [X[:, :p] * pt.sqrt(self._phi)] if p else []
         return pt.concatenate(parts + [z[X[:, p + j].astype("int64")] for j, z in enumerate(self._maps)], axis=1)
 

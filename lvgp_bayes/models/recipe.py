@@ -55,7 +55,8 @@ class Recipe:
             return replace(self, process=process_of(table, self.settings.get("wild", "drop")), fit=None)
         transform = old.response.transform
         # Other rows may make an input constant, which takes its parameters and their priors away.
-        usable, factors = make_process(table, old.structure, transform).priors, [f.name for f in table.schema.factors]
+        usable = make_process(table, old.structure, transform).priors
+        factors = [f.name for f in table.schema.factors]
         priors = {key: one for key, one in old.priors.items() if key in usable or key.partition("[")[2][:-1] in factors}
         return replace(self, process=make_process(table, old.structure, transform, priors), fit=None)
 
@@ -71,7 +72,8 @@ class Recipe:
     def _estimate(
         self, run: Run, initial: Sequence[np.ndarray], starts: Any = None, search: str = "race", bounds: Any = None
     ) -> tuple[Trace, dict[str, Any]]:
-        priors, full = self.method == "map", checks.one_of("search", search, ("race", "paper")) == "paper"
+        priors = self.method == "map"
+        full = checks.one_of("search", search, ("race", "paper")) == "paper"
         usual = optimum.default_starts(self.process, priors=priors, full=full)
         starts = usual if starts is None else checks.whole_number("starts", starts)
         if priors and bounds is not None:

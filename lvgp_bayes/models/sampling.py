@@ -30,7 +30,8 @@ def draw(chains: Chains, settings: Sampler) -> Trace:
 
 
 def _share_folds(chains: Chains, found: Convergence) -> None:
-    process, sizes = chains.posterior.process, found.table["ess"]
+    process = chains.posterior.process
+    sizes = found.table["ess"]
     names = [process.naming.name(segment, "distance") for segment in folds.foldable(process)]
     slowness = np.array([sizes.median() / sizes[sizes.index.str.startswith(f"{name}[")].min() for name in names])
     chains.efforts = folds.next_efforts(process, chains.efforts, np.nan_to_num(slowness))

@@ -49,7 +49,8 @@ def _rule_out_a_knee(chains: Chains) -> None:
     process = chains.posterior.process
     for knee in process.covariance.with_role("response_knee"):
         past, within = chains.theta, chains.theta
-        past[knee.start], within[knee.start] = 1.0, -0.03
+        past[knee.start] = 1.0
+        within[knee.start] = -0.03
         with parallel.one_thread():
             cost = chains.posterior.likelihood(past).value - chains.posterior.likelihood(within).value
         if cost > _RULED_OUT:

@@ -55,7 +55,8 @@ def update(
     >>> lv.update(fit, runs[30:])
     LVGP of 'y' on 40 rows, fitted by maximum likelihood
     """
-    old, run = inside(fit), Run(cores, random_seed, progressbar)
+    old = inside(fit)
+    run = Run(cores, random_seed, progressbar)
     starts = checks.whole_number("starts", starts)
     repeats = None if repeats is None else checks.one_of("repeats", repeats, ("drop", "keep"))
     data, tried = appended(old.table, as_frame(rows), checks.one_of("missing", missing, ("error", "drop")), repeats)

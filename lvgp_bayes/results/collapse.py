@@ -20,10 +20,15 @@ def sober_noise(process: Process) -> float:
     Its few parameters lie on a grid, over which the estimate is averaged by their likelihood.
     """
     chosen = np.random.default_rng(0).permutation(len(process.y))[:SMALL_TABLE]
-    rows, y = process.rows[chosen], process.y[chosen]
-    features, codes = process.covariance.features(rows)[:, : process.covariance.features.offsets[-1]], rows.codes
-    linear, numbers = features @ features.T, cdist(rows.x, rows.x, "sqeuclidean") / max(rows.x.shape[1], 1)
-    levels, ratios, found = (codes[:, None] != codes).sum(axis=-1), np.geomspace(1e-4, 100, 25)[:, None], []
+    rows = process.rows[chosen]
+    y = process.y[chosen]
+    features = process.covariance.features(rows)[:, : process.covariance.features.offsets[-1]]
+    codes = rows.codes
+    linear = features @ features.T
+    numbers = cdist(rows.x, rows.x, "sqeuclidean") / max(rows.x.shape[1], 1)
+    levels = (codes[:, None] != codes).sum(axis=-1)
+    ratios = np.geomspace(1e-4, 100, 25)[:, None]
+    found = []
     for phi, apart, slopes in itertools.product((0.3, 2, 10), (0.02, 0.3), (0, 0.03, 1)):
         values, vectors = np.linalg.eigh(np.exp(-phi * numbers - apart * levels) + slopes * linear + 1)
         spread = values.clip(0) + ratios
@@ -39,5 +44,6 @@ def collapsed(trace: Trace) -> tuple[float, float] | None:
     noise = process.noise_variances(trace.draws[0]).mean()
     if trace.has_priors or not process.observation.has_one_noise or noise > _COLLAPSED:
         return None
-    sober, scale = sober_noise(process), process.response.scale
+    sober = sober_noise(process)
+    scale = process.response.scale
     return (noise**0.5 * scale, sober**0.5 * scale) if sober > max(_NOISY, noise / _COLLAPSED) else None

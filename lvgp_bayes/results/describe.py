@@ -146,7 +146,8 @@ def _noise(trace: Trace) -> list[str]:
 
 
 def _informed(trace: Trace) -> list[list[str]]:
-    schema, found = trace.process.schema, []
+    schema = trace.process.schema
+    found = []
     for j in informed.described(trace):
         table = informed.descriptors(trace, name := schema.factors[j].name, 0.95)
         shown = table.iloc[[*range(min(len(table) - 1, _MOST_DESCRIPTORS)), -1]].round(2)
@@ -170,7 +171,8 @@ def _computation(result: Result) -> list[str]:
 
 def summary(result: Result) -> Summary:
     """Paragraphs in the order of a reader's questions: can I trust it, what did it find, and how was it made?"""
-    trace, table = result.trace, estimates(result.trace)
+    trace = result.trace
+    table = estimates(result.trace)
     if result.is_posterior:
         table = table.join(result.convergence.table.round({"ess": 0, "ess_tail": 0}))
     drawn = [tables.latent(trace, j) for j in range(len(result.schema.factors)) if maps.has_map(trace, j)]

@@ -19,7 +19,8 @@ BRIEF = (
 
 def sampling_faults(found: Convergence) -> tuple[list[str], list[str]]:
     """What is wrong, and what would help."""
-    causes, remedies = [], []
+    causes = []
+    remedies = []
     r_hat, ess, divergent = found.texts
     if np.isnan(found.r_hat + found.ess):
         causes.append("there are too few distinct draws to judge")
@@ -63,8 +64,10 @@ def sampling_report(trace: Trace, found: Convergence) -> list[str]:
 
 
 def estimate_problems(trace: Trace) -> list[str]:
-    process, problems = trace.process, []
-    rows, count = len(process.y), process.n_parameters
+    process = trace.process
+    problems = []
+    rows = len(process.y)
+    count = process.n_parameters
     if rows < ROWS_A_PARAMETER * count:
         problems.append(
             f"This fit estimates {count} parameters from {rows} rows and treats them as known, so its intervals are "
@@ -110,13 +113,15 @@ def lone_optimum(trace: Trace) -> list[str]:
 
 def search_report(trace: Trace) -> list[str]:
     """How many starts found the best optimum, and which estimates lie on a bound."""
-    values, finished = trace.starts["log_density"], trace.starts["finished"].astype(bool)
+    values = trace.starts["log_density"]
+    finished = trace.starts["finished"].astype(bool)
     agree = reached_best(trace)
     lines = [
         f"Search: {agree} of {len(values)} starts reached the best optimum (within {SAME_OPTIMUM}); "
         f"{finished.sum()} ran to the end.{' More `starts` may find a better one.' * (agree == 1)}"
     ]
-    naming, known = trace.process.naming, trace.process.naming.coords()
+    naming = trace.process.naming
+    known = trace.process.naming.coords()
     labels = []
     for segment in trace.process.covariance.segments:
         for at in np.argwhere(np.isin(segment.indices, trace.on_bound)):

@@ -9,7 +9,8 @@ from lvgp_bayes.results.trace import Trace
 from lvgp_bayes.results.unevenness import groups_of
 
 _NAMES = {-1.0: "its reciprocal", 0.0: "its logarithm", 0.5: "its square root", 2.0: "its square"}
-_DRAWS, _ROWS = 16, 300
+_DRAWS = 16
+_ROWS = 300
 # A smaller ratio of sds is not worth a sentence.
 _NOTABLE_RATIO = 1.3
 
@@ -71,9 +72,11 @@ def noise_findings(trace: Trace) -> list[str]:
     observation, table = trace.process.observation, trace.process.table
     if not any(pattern.parts() for pattern in observation.noise.patterns):
         return []
-    noise, groups = observation.row_noise, groups_of(table)
+    noise = observation.row_noise
+    groups = groups_of(table)
     weights = np.array([noise.weights(theta)[0] for theta in trace.draws[trace.thinned(MOST_DRAWS)]])
-    found, first = [], 0
+    found = []
+    first = 0
     for pattern in observation.noise.patterns:
         parts = pattern.parts()
         for name, width in parts.items():
@@ -91,7 +94,8 @@ def _varies(name: str, weights: np.ndarray, columns: np.ndarray, groups: pd.Cate
         groups = pd.Categorical(np.select([columns[0] <= low, columns[0] >= high], ["low", "high"], "middling"))
     means = pd.DataFrame(columns.T).groupby(groups, observed=True).mean()
     logs = weights @ means.to_numpy().T
-    most, least = logs.mean(axis=0).argmax(), logs.mean(axis=0).argmin()
+    most = logs.mean(axis=0).argmax()
+    least = logs.mean(axis=0).argmin()
     lower, middle, upper = np.exp(np.quantile(logs[:, most] - logs[:, least], [0.025, 0.5, 0.975]))
     if lower <= 1 or middle < _NOTABLE_RATIO:
         return ""
@@ -109,7 +113,8 @@ def _overdispersion(trace: Trace) -> list[str]:
         observation.model.estimate_noise or process.covariance.with_role("dispersion_alpha")
     ):
         return []
-    draws, size = trace.draws[trace.thinned(MOST_DRAWS)], np.median(process.rows.size, keepdims=True)
+    draws = trace.draws[trace.thinned(MOST_DRAWS)]
+    size = np.median(process.rows.size, keepdims=True)
     scatter = np.sqrt([[np.mean(observation.row_noise.estimated(theta))] for theta in draws])
     mean, variance = observation.response_at(draws).predictive(0 * scatter, scatter, size).moments()
     plain = mean * (1 - mean / size) if process.schema.roles.trials else mean
@@ -120,10 +125,13 @@ def _overdispersion(trace: Trace) -> list[str]:
 
 
 def findings(trace: Trace) -> list[str]:
-    process, covariance, lines = trace.process, trace.process.covariance, []
+    process = trace.process
+    covariance = trace.process.covariance
+    lines = []
     name = process.schema.response
     for power, knee in zip(covariance.with_role("response_power"), covariance.with_role("response_knee"), strict=True):
-        words, share = _power(_draws(trace, power)), np.median(_draws(trace, knee))
+        words = _power(_draws(trace, power))
+        share = np.median(_draws(trace, knee))
         bend = f", and straight above about {share * process.observation.raw.max():.3g}" if share < 0.7 else ""
         lines.append(("response", f"{name} {words}{bend}" if words else f"{name} needs no clear transform"))
     for segment in covariance.with_role("input_power"):

@@ -226,7 +226,8 @@ class Fit:
                 warn(f"No prediction for {name_rows(frame.index, ~complete)}: inputs are missing.")
         rows, labels = self._result.encode(frame if complete.all() else frame[complete], include_noise, unseen, True)
         warn_of_impossible(self._result, frame[complete], space)
-        result, at = np.full((len(frame), 4), np.nan), np.flatnonzero(complete)
+        result = np.full((len(frame), 4), np.nan)
+        at = np.flatnonzero(complete)
         for chosen, mixture in self._result.predictor(labels).batches(rows, include_noise):
             result[at[chosen]] = np.column_stack(
                 [*mixture.moments(), mixture.quantile(tail), mixture.quantile(1 - tail)]
@@ -250,7 +251,8 @@ class Fit:
 
     def probabilities(self, new: Any, *, unseen: str = "error") -> pd.DataFrame:
         """The chance of each grade, or of a fail and of a pass, for each new row. `unseen` is as in `predict`."""
-        schema, frame = self._result.schema, as_frame(new)
+        schema = self._result.schema
+        frame = as_frame(new)
         if not (schema.grades or self._result.process.response.binary):
             raise DataError(
                 f"The response {schema.response!r} is neither grades nor pass/fail. For the chance that it passes a "
@@ -271,7 +273,8 @@ class Fit:
         self, new: Any, *, draws: int = 1000, random_seed: Any = 0, include_noise: bool = True, unseen: str = "error"
     ) -> np.ndarray:
         """Joint draws of the response at new rows, as an array (draws, rows). The options are those of `predict`."""
-        draws, rng = checks.whole_number("draws", draws), np.random.default_rng(checks.seed_of(random_seed))
+        draws = checks.whole_number("draws", draws)
+        rng = np.random.default_rng(checks.seed_of(random_seed))
         rows, labels = self._result.encode(as_frame(new), include_noise, unseen)
         # Each parameter draw costs a Cholesky factor of rows × rows.
         most = int(np.clip(1e11 / max(len(rows), 1) ** 3, 50, MOST_DRAWS))

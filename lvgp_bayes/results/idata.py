@@ -19,7 +19,9 @@ def inference_data(trace: Trace) -> Any:
 
 
 def groups_of(trace: Trace) -> dict[str, xr.Dataset]:
-    naming, shape, known = trace.process.naming, trace.theta.shape[:2], tables.coords(trace)
+    naming = trace.process.naming
+    shape = trace.theta.shape[:2]
+    known = tables.coords(trace)
 
     def dataset(variables: tables.Variables, lead: tuple[str, ...] = _SAMPLE) -> xr.Dataset:
         data = xr.Dataset({name: ((*lead, *dims), values.copy()) for name, (dims, values) in variables.items()})

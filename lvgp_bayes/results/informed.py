@@ -17,7 +17,8 @@ def described(trace: Trace) -> dict[int, Described]:
 
 
 def descriptors(trace: Trace, factor: str | None, prob: float) -> pd.DataFrame:
-    schema, known = trace.process.schema, described(trace)
+    schema = trace.process.schema
+    known = described(trace)
     names = [schema.factors[j].name for j in known]
     if not known:
         raise DataError("The model has no descriptors. Give them as descriptors={factor: table} (--descriptors).")
@@ -41,10 +42,12 @@ def descriptors(trace: Trace, factor: str | None, prob: float) -> pd.DataFrame:
 
 def _spreads(trace: Trace, j: int, known: Described) -> dict[str, np.ndarray]:
     """The variance over the levels with rows (draws, descriptors and the own part), of their places and effects."""
-    covariance, draws = trace.process.covariance, trace.draws[trace.thinned(_DRAWS)]
+    covariance = trace.process.covariance
+    draws = trace.draws[trace.thinned(_DRAWS)]
     columns, owner = known.columns(0)
     each = np.bincount(owner, columns[known.has_rows].var(axis=0), len(known.labels))
-    segments, found = {segment.role: segment for segment in covariance.segments if segment.factor == j}, {}
+    segments = {segment.role: segment for segment in covariance.segments if segment.factor == j}
+    found = {}
 
     def sizes(role: str) -> np.ndarray:
         return segments[role].natural(draws) * each if role in segments else np.empty((len(draws), 0))

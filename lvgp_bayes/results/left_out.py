@@ -20,7 +20,8 @@ class LeftOut(NamedTuple):
 
 def left_out(trace: Trace, most: int = 2 * MOST_DRAWS) -> LeftOut:
     observation = trace.process.observation
-    y, chosen = observation.raw, trace.thinned(most)
+    y = observation.raw
+    chosen = trace.thinned(most)
     mean, sd = np.array([trace.conditional(i).leave_one_out() for i in chosen]).swapaxes(0, 1)
     predictive = observation.predictive(trace.draws[chosen], mean, sd)
     # p(θ | the other rows) is p(θ | all rows) / p(y_i | the other rows, θ), up to a constant.

@@ -7,7 +7,8 @@ import numpy as np
 from lvgp_bayes.covariance import anchors
 from lvgp_bayes.results.trace import Trace
 
-_MOST_DRAWS, _MOST_NUMBERS = 1000, 20_000_000
+_MOST_DRAWS = 1000
+_MOST_NUMBERS = 20_000_000
 
 
 class Drawn(NamedTuple):
@@ -48,7 +49,8 @@ def drawn(trace: Trace, factor: int) -> Drawn:
         segment = trace.map_segment(factor)
         assert segment
         return Drawn(trace.aligned[factor] if len(trace.draws) > 1 else trace.values(segment)[0])
-    levels, width = trace.covariance.known[factor], trace.covariance.features.width
+    levels = trace.covariance.known[factor]
+    width = trace.covariance.features.width
     whole = places(trace, factor, trace.draws[trace.thinned(min(_MOST_DRAWS, _MOST_NUMBERS // (levels * width) + 20))])
     axes = max(1, min(trace.process.structure.latent_dim, levels - 1, whole.shape[-1]))
     whole = np.pad(anchors.centre(whole), [(0, 0), (0, 0), (0, max(axes - whole.shape[-1], 0))])

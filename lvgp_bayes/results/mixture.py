@@ -44,7 +44,8 @@ class Mixture:
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the sd."""
-        weights, first = np.concatenate([part.weights for part in self.parts]), self._predictives[0][1]
+        weights = np.concatenate([part.weights for part in self.parts])
+        first = self._predictives[0][1]
         means, variances = np.concatenate([predictive.moments() for _, predictive in self._predictives], axis=1)
         mean = np.clip(weights @ means, first.least, first.most)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -80,7 +81,8 @@ class Mixture:
         own = np.vstack([predictive.bracket(level) for _, predictive in self._predictives]).clip(max=1e300)
         if len(own) == 1:
             return own[0]
-        low, high = own.min(axis=0), own.max(axis=0)
+        low = own.min(axis=0)
+        high = own.max(axis=0)
         found = find_root(
             lambda y, rows: self.cdf(y, rows.astype(int)) - level,
             (low, high),
@@ -96,14 +98,18 @@ class Mixture:
     def _least_count(self, level: float, most: np.ndarray) -> np.ndarray:
         """The least count whose cdf reaches `level`: strides that double from a normal's guess, and then bisection."""
         mean, sd = (np.minimum(one, _MOST_COUNT) for one in self.moments())
-        low, high = np.full(len(mean), -1.0), np.minimum(most, _MOST_COUNT)
-        guess, stride = np.floor(mean + ndtri(level) * sd), np.ceil(sd / 4).clip(1)
+        low = np.full(len(mean), -1.0)
+        high = np.minimum(most, _MOST_COUNT)
+        guess = np.floor(mean + ndtri(level) * sd)
+        stride = np.ceil(sd / 4).clip(1)
         while len(rows := np.flatnonzero(high - low > 1)):
             probe = np.clip(guess[rows], low[rows] + 1, high[rows] - 1)
             enough = self.cdf(probe, rows) >= level
-            low[rows], high[rows] = np.where(enough, low[rows], probe), np.where(enough, probe, high[rows])
+            low[rows] = np.where(enough, low[rows], probe)
+            high[rows] = np.where(enough, probe, high[rows])
             step = np.minimum(stride[rows], np.ceil((high - low)[rows] / 2))
-            guess[rows], stride[rows] = probe + np.where(enough, -step, step), 2 * step
+            guess[rows] = probe + np.where(enough, -step, step)
+            stride[rows] = 2 * step
         return high
 
 

@@ -25,7 +25,8 @@ class Result:
     """
 
     def __init__(self, trace: Trace, record: Mapping[str, Any]) -> None:
-        self.trace, self.record = trace, copy.deepcopy(dict(record))
+        self.trace = trace
+        self.record = copy.deepcopy(dict(record))
         self.method = str(record["method"])
         self.is_posterior = bool(trace.stats)
         self.process = trace.process

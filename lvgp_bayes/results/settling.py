@@ -52,7 +52,8 @@ def settling(trace: Trace) -> Settling:
 
 def _predictions(trace: Trace) -> np.ndarray:
     """The mean and the variance (2, chains, some draws, rows) of measurements at shuffled rows."""
-    process, rng = trace.process, np.random.default_rng(0)
+    process = trace.process
+    rng = np.random.default_rng(0)
     chains, draws = trace.theta.shape[:2]
     x, codes = (rng.permuted(values, axis=0)[:_PROBES] for values in (process.rows.x, process.rows.codes))
     rows = Rows.noiseless(x, codes)

@@ -9,7 +9,8 @@ from lvgp_bayes.inference import Process
 from lvgp_bayes.solvers.conditional import Conditional
 from lvgp_bayes.tables import Rows
 
-_SETTINGS, _MOST_ROWS = 60, 400
+_SETTINGS = 60
+_MOST_ROWS = 400
 
 
 class BySources(NamedTuple):
@@ -32,7 +33,8 @@ class BySources(NamedTuple):
 
 def by_sources(process: Process, conditionals: Iterable[Conditional]) -> BySources:
     assert process.schema.source is not None
-    table, count = process.table.rows, process.schema.level_counts[process.schema.source]
+    table = process.table.rows
+    count = process.schema.level_counts[process.schema.source]
     chosen = np.random.default_rng(0).permutation(len(table))[: min(_SETTINGS, _MOST_ROWS // count)]
     codes = np.tile(table.codes[chosen], (count, 1))
     codes[:, process.schema.source] = np.repeat(np.arange(count), len(chosen))
@@ -45,12 +47,15 @@ def by_sources(process: Process, conditionals: Iterable[Conditional]) -> BySourc
 
 
 def _at(process: Process, conditional: Conditional, rows: Rows, count: int) -> tuple[np.ndarray, ...]:
-    (mean, doubt), noise = conditional.joint(rows), conditional.noise_of(rows).reshape(count, -1)
-    mean, doubt = mean.reshape(count, -1), doubt.reshape(count, -1, count, len(rows) // count)
+    mean, doubt = conditional.joint(rows)
+    noise = conditional.noise_of(rows).reshape(count, -1)
+    mean = mean.reshape(count, -1)
+    doubt = doubt.reshape(count, -1, count, len(rows) // count)
     # The expected covariance over the settings: that of the means, and of what is still unknown about them.
     between = np.cov(mean, bias=True) + np.einsum("aibi->ab", doubt) / mean.shape[1] - doubt.mean(axis=(1, 3))
     between += np.diag(noise.mean(axis=1))
-    spread, response = np.sqrt(between.diagonal()), process.observation.response_at(conditional.theta)
+    spread = np.sqrt(between.diagonal())
+    response = process.observation.response_at(conditional.theta)
     middle, unknown = response.moments(mean, np.sqrt(np.einsum("aiai->ai", doubt).clip(0)))
     scatter = response.moments(mean, np.sqrt(noise))[1]
     sd = np.sqrt(middle.var(axis=1) + unknown.mean(axis=1))

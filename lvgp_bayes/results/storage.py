@@ -120,7 +120,8 @@ def _trace(table: Table, model: Mapping[str, Any], arrays: Mapping[str, np.ndarr
         maps = [one["factor"] for one in saved if one["role"] == "z"]
         log_scales = log_scales.take([maps.index(one.factor) for one in process.maps], axis=-1)
     on_bound = tuple(np.flatnonzero(np.isin(at, model["on_bound"])).tolist())
-    stats, starts = _under(arrays, "stats_"), _under(arrays, "starts_")
+    stats = _under(arrays, "stats_")
+    starts = _under(arrays, "starts_")
     return Trace(process, arrays["theta"].take(at, axis=-1), log_scales, stats, starts, on_bound)
 
 

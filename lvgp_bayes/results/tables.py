@@ -30,7 +30,8 @@ def _estimate(trace: Trace, segment: Segment) -> Any:
         single = len(trace.draws) == 1
         points = trace.values(segment)[0, 0] if single else anchors.anchor(trace.aligned[segment.factor].mean(axis=0))
         return _map_frame(trace, segment.factor, points)
-    median, naming = np.median(trace.values(segment), axis=(0, 1)), trace.process.naming
+    median = np.median(trace.values(segment), axis=(0, 1))
+    naming = trace.process.naming
     return (
         pd.Series(median, naming.coords()[naming.dims(segment)[0]], name=segment.role)
         if segment.shape
@@ -86,7 +87,8 @@ def correlations(trace: Trace, factor: int, prob: float) -> pd.DataFrame:
 
 def identified(trace: Trace) -> Variables:
     """All that no frame affects: φ, variances, distances between levels."""
-    naming, found = trace.process.naming, {}
+    naming = trace.process.naming
+    found = {}
     for segment in trace.process.covariance.segments:
         if segment.role != "z":
             found[naming.name(segment)] = (naming.dims(segment), trace.values(segment))
@@ -111,7 +113,8 @@ def with_mean(trace: Trace) -> Variables:
 
 def aligned(trace: Trace) -> Variables:
     """The latent points, with each draw aligned to the mean map."""
-    naming, found = trace.process.naming, {}
+    naming = trace.process.naming
+    found = {}
     for segment in trace.process.maps:
         assert segment.factor is not None
         points = trace.aligned[segment.factor].reshape(*trace.theta.shape[:2], *segment.shape)
@@ -132,7 +135,9 @@ def coords(trace: Trace) -> dict[str, Any]:
 
 def flat(trace: Trace, variables: Variables | None = None) -> tuple[list[str], np.ndarray]:
     """The labels and draws (chains, draws, quantities) of some variables, by default the `identified` ones."""
-    labels, columns, known = [], [], coords(trace)
+    labels = []
+    columns = []
+    known = coords(trace)
     for name, (dims, values) in (identified(trace) if variables is None else variables).items():
         places = product(*(map(str, known[dim]) for dim in dims))
         labels += [f"{name}[{', '.join(place)}]" for place in places] if dims else [name]

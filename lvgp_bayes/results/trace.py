@@ -112,7 +112,8 @@ class Trace:
 
         A posterior integrates μ out, so μ is drawn here from its conditional distribution.
         """
-        observation, count = self.process.observation, len(self.draws)
+        observation = self.process.observation
+        count = len(self.draws)
         shocks = np.random.default_rng(0).standard_normal(count) * (count > 1)
         mu, value = np.empty((2, count))
         pointwise = np.empty((count, len(observation.y)))

@@ -60,14 +60,17 @@ def by_group(table: Table, left_out: LeftOut) -> pd.DataFrame:
 
     `chance` is that of spreads so different within the input if all were alike, by Levene's test.
     """
-    z, parts = errors(table, left_out), {}
+    z = errors(table, left_out)
+    parts = {}
     rows = pd.DataFrame({"size": np.abs(z), "square": z**2, "inside": np.abs(z) <= ndtri((1 + PROB) / 2)})
     for name, groups in groups_of(table).items():
         each = rows.groupby(groups, observed=True)
-        counts, means = each.size(), each.mean()
+        counts = each.size()
+        means = each.mean()
         within = ((rows["size"] - each["size"].transform("mean")) ** 2).sum()
         between = (counts * (means["size"] - rows["size"].mean()) ** 2).sum()
-        first, second = len(counts) - 1, len(rows) - len(counts)
+        first = len(counts) - 1
+        second = len(rows) - len(counts)
         chance = fdtrc(first, second, between * second / (within * first)) if first * second * within else 1.0
         own = {"rows": counts, "coverage": means["inside"], "spread": means["square"] ** 0.5, "chance": chance}
         parts[name] = pd.DataFrame(own).set_axis(counts.index.astype(object))

@@ -7,7 +7,8 @@ from lvgp_bayes.covariance import Covariance, Described
 
 def placed(covariance: Covariance, theta: np.ndarray) -> tuple[Covariance, np.ndarray]:
     """θ with those levels' own points regressed on their descriptors, and a covariance that holds the doubt of that."""
-    informed, theta = dict(covariance.shape.informed), theta.copy()
+    informed = dict(covariance.shape.informed)
+    theta = theta.copy()
     for segment in covariance.with_role("z"):
         known = informed.get(segment.factor)  # type: ignore[arg-type]
         if isinstance(known, Described) and segment.factor is not None and not known.has_rows.all():

@@ -37,7 +37,8 @@ def censored_sites(
 ) -> tuple[Sites, float]:
     """For rows of which the exact ones come first: all rows' sites, and the log-likelihood less that of the sites."""
     exact = np.count_nonzero(side == 0)
-    sign, bounds = side[exact:], y[exact:]
+    sign = side[exact:]
+    bounds = y[exact:]
     if mu_prior and mu_prior[1]:
         mu = mu_prior[0]
         k = k + 1 / mu_prior[1]
@@ -47,7 +48,8 @@ def censored_sites(
     white = dtrtrs(factor[:exact, :exact], np.array([y[:exact], np.ones(exact)]).T, lower=1)[0]
     # Given the exact rows, each censored one lies beyond its bound by `offset` + μ × `by_mu`, give or take `spread`.
     from_y, from_one = (factor[exact:, :exact] @ white).T
-    offset, by_mu = sign * (from_y - bounds), sign * (1 - from_one)
+    offset = sign * (from_y - bounds)
+    by_mu = sign * (1 - from_one)
     root = factor[exact:, exact:] * sign[:, None]
     spread = root @ root.T
 
@@ -58,7 +60,8 @@ def censored_sites(
         if mu is not None:
             break
         weights = np.linalg.solve(spread + np.diag(variance), by_mu)
-        before, level = level, (along + weights @ (beyond - offset)) / (ones + weights @ by_mu)
+        before = level
+        level = (along + weights @ (beyond - offset)) / (ones + weights @ by_mu)
         if abs(level - before) < _MU_SETTLED:
             break
     sites = Sites(y.copy(), np.zeros(len(y)))
@@ -75,8 +78,10 @@ class CensoredMarginal:
         sweeps: Callable,
     ) -> None:  # fmt: skip
         self._covariance, self._mu_prior, self._sweeps = covariance, mu_prior, sweeps
-        self._order, self._restore = order, np.argsort(order)
-        self._y, self._side = y, side[order].astype(float)
+        self._order = order
+        self._restore = np.argsort(order)
+        self._y = y
+        self._side = side[order].astype(float)
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,

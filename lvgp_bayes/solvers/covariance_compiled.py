@@ -36,7 +36,8 @@ class CompiledCovariance(NoisyCovariance):
 def _forward(theta: np.ndarray, share: float, *arrays: Any) -> tuple:
     noise = RowNoise(*arrays[:_NOISE_ARRAYS])
     flat = Flattened(*arrays[_NOISE_ARRAYS:])
-    n, size = flat.n, flat.columns.shape[1]
+    n = flat.n
+    size = flat.columns.shape[1]
     work = np.zeros((size, size))
     level, ratio = ratios(theta, noise)
     diagonal = np.empty(n)

@@ -48,10 +48,12 @@ def _evaluate(
 ) -> tuple[float, np.ndarray, float, float, float, np.ndarray]:  # fmt: skip
     noise = RowNoise(*arrays[:_NOISE_ARRAYS])
     flat = Flattened(*arrays[_NOISE_ARRAYS:])
-    n, size = flat.n, flat.columns.shape[1]
+    n = flat.n
+    size = flat.columns.shape[1]
     # Eliminating in [K | y 1 | I] leaves [Lᵀ | L⁻¹y L⁻¹1 | L⁻¹].
     work = np.zeros((size, 2 * size + 16))
-    sides, inverse = size, size + 8
+    sides = size
+    inverse = size + 8
     level, ratio = ratios(theta, noise)
     diagonal = np.empty(n)
     for i in range(n):
@@ -59,14 +61,18 @@ def _evaluate(
     state = forward(theta, share, flat, work, diagonal)
     for i in range(n):
         work[i, i] += diagonal[i] + noise.known[i]
-        work[i, sides], work[i, sides + 1], work[i, inverse + i] = y[i], 1.0, 1.0
+        work[i, sides] = y[i]
+        work[i, sides + 1] = 1.0
+        work[i, inverse + i] = 1.0
 
     log_det = 0.0
     for i in range(0, n, 4):
         for c in range(i // 8 * 8, inverse + i, 8):
             tile(work, i, c, -1.0, work, i, work, c, max(c - inverse, 0), i)
         for row in range(i, min(i + 4, n)):
-            here, start, stop = unsigned(row), unsigned(i), unsigned(inverse + i + 8)
+            here = unsigned(row)
+            start = unsigned(i)
+            stop = unsigned(inverse + i + 8)
             for above in range(start, here):
                 factor = work[above, here]
                 for j in range(start, stop):
@@ -99,7 +105,8 @@ def _evaluate(
         work[i, sides] /= math.sqrt(scale)
         work[i, sides + 1] *= spread
 
-    alpha, w = np.zeros((4, size)), np.zeros((size, size))
+    alpha = np.zeros((4, size))
+    w = np.zeros((size, size))
     for c in range(0, size, 8):
         tile(alpha, 0, c, 1.0, work, sides, work, inverse + c, c, n)
     for i in range(0, n, 4):

@@ -76,7 +76,8 @@ class Kriging(Conditional):
 
 def leave_one_out(inverse: np.ndarray, y: np.ndarray, mu_prior: MuPrior) -> tuple[np.ndarray, np.ndarray]:
     """From L⁻¹, the mean and sd of each y given the others, with μ estimated without it."""
-    white, ones = inverse @ y, inverse.sum(axis=1)
+    white = inverse @ y
+    ones = inverse.sum(axis=1)
     precision = float(ones @ ones) + mu_prior[1]
     mu = float(ones @ white + mu_prior[0] * mu_prior[1]) / precision
     alpha = inverse.T @ (white - mu * ones)

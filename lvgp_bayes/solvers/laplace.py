@@ -64,7 +64,8 @@ def find_mode(k: np.ndarray, family: Family, y: np.ndarray, size: np.ndarray, mu
     rounding = 1e-14 * k.diagonal().max()
 
     def moved(start: Point, step: tuple[np.ndarray, float], share: float = 1.0) -> Point:
-        alpha, level = start.alpha + share * step[0], start.mu + share * step[1]
+        alpha = start.alpha + share * step[0]
+        level = start.mu + share * step[1]
         signal = dsymv(1.0, k, alpha, lower=1)
         f = signal + level
         log, slope, curvature = family.terms(f, y, size)
@@ -122,7 +123,8 @@ class LaplaceMarginal:
 
     def _evaluate(self, theta: np.ndarray, mu: float | None, nugget: float | None) -> Evaluation:
         y, size = self._y, self._observation.rows.size
-        family, part = self._observation.unlimited_at(theta), self._observation.part
+        family = self._observation.unlimited_at(theta)
+        part = self._observation.part
         k, backward = self._covariance(theta, nugget)
         if self._mu_prior:
             mu = self._mu_prior[0]

@@ -15,7 +15,8 @@ def invert_lower(factor: np.ndarray) -> np.ndarray:
     if n <= 64:
         return dtrtri(factor, lower=1, overwrite_c=1)[0]
     half = n // 16 * 8
-    top, bottom = invert_lower(factor[:half, :half]), invert_lower(factor[half:, half:])
+    top = invert_lower(factor[:half, :half])
+    bottom = invert_lower(factor[half:, half:])
     corner = dtrmm(-1.0, top, factor[half:, :half], side=1, lower=1)
     factor[half:, :half] = dtrmm(1.0, bottom, corner, lower=1, overwrite_b=1)
     factor[:half, :half], factor[half:, half:] = top, bottom

@@ -49,7 +49,8 @@ class LocalKriging(Conditional):
         cell_of = self._cell_of[self._tree.query(self.covariance.points(self.theta, rows))[1]]
         mean, variance = np.empty((2, len(rows)))
         for i in np.unique(cell_of):
-            local, inside = self._around(self._cells[i]), np.flatnonzero(cell_of == i)
+            local = self._around(self._cells[i])
+            inside = np.flatnonzero(cell_of == i)
             for chunk in np.array_split(inside, len(inside) // _CHUNK + 1):
                 mean[chunk], variance[chunk] = local.moments(rows[chunk])
         return mean, variance
@@ -73,7 +74,8 @@ class LocalKriging(Conditional):
     def _parabola(self) -> tuple[float, float, float]:
         """The log-likelihood at μ = 0, with its slope and curvature in μ."""
         likelihood = self._marginal(self._y)
-        at_zero, at_one = likelihood(self.theta, 0.0), likelihood(self.theta, 1.0)
+        at_zero = likelihood(self.theta, 0.0)
+        at_one = likelihood(self.theta, 1.0)
         return at_zero.value, at_zero.d_mu, at_zero.d_mu - at_one.d_mu
 
     @property

@@ -21,9 +21,12 @@ def propagate(mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.
     """
     m = len(mean)
     mean = mean.copy()
-    precision, pull, logs = np.zeros(m), np.zeros(m), np.zeros(m)
+    precision = np.zeros(m)
+    pull = np.zeros(m)
+    logs = np.zeros(m)
     # A sweep's rank-one changes of the covariance are kept as columns and gains, and made together at its end.
-    columns, gains = np.zeros((m, m)), np.zeros(m)
+    columns = np.zeros((m, m))
+    gains = np.zeros(m)
     for _ in range(_MOST_SWEEPS):
         change = 0.0
         for i in range(m):

@@ -34,15 +34,18 @@ class PooledConditional(Conditional):
         return self._inner.scatter_of(rows) * self._units.spread[self._of(rows)]
 
     def moments(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-        (mean, variance), codes = self._inner.moments(rows), self._of(rows)
+        mean, variance = self._inner.moments(rows)
+        codes = self._of(rows)
         return self._units.pooled(mean, codes), variance * self._units.spread[codes] ** 2
 
     def joint(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-        (mean, covariance), spread = self._inner.joint(rows), self._units.spread[self._of(rows)]
+        mean, covariance = self._inner.joint(rows)
+        spread = self._units.spread[self._of(rows)]
         return self._units.pooled(mean, self._of(rows)), covariance * np.outer(spread, spread)
 
     def beside(self, rows: Rows, few: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (mean, variance, cross), codes = self._inner.beside(rows, few), self._of(few.stack(rows))
+        mean, variance, cross = self._inner.beside(rows, few)
+        codes = self._of(few.stack(rows))
         spread = self._units.spread[codes]
         return self._units.pooled(mean, codes), variance * spread**2, cross * np.outer(spread, spread[: len(few)])
 

@@ -12,12 +12,14 @@ from scipy.spatial import KDTree
 
 from lvgp_bayes.solvers.marginal import Evaluation, Marginal
 
-BLOCK, NEIGHBOURS = 64, 128
+BLOCK = 64
+NEIGHBOURS = 128
 
 
 def cells(points: np.ndarray, most: int) -> list[np.ndarray]:
     """Split the points along their widest axis, again and again, into groups of at most `most`."""
-    pending, done = [np.arange(len(points))], []
+    pending = [np.arange(len(points))]
+    done = []
     while pending:
         group = pending.pop()
         count = math.ceil(len(group) / most)
@@ -46,7 +48,8 @@ def plan(points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     done = min(len(points), 2 * NEIGHBOURS)
     yield order[:done], order[:0]
     while done < len(points):
-        layer, tree = order[done : done + BLOCK * (done // (4 * BLOCK))], KDTree(points[order[:done]])
+        layer = order[done : done + BLOCK * (done // (4 * BLOCK))]
+        tree = KDTree(points[order[:done]])
         for cell in cells(points[layer], BLOCK):
             yield layer[cell], order[nearest(tree, points[layer[cell]], NEIGHBOURS)]
         done += len(layer)
@@ -57,7 +60,8 @@ class VecchiaMarginal:
 
     def __init__(self, points: np.ndarray, exact: Callable[[np.ndarray], Marginal], has_prior: bool) -> None:
         """`points` say which rows are close, and `exact` gives the likelihood of some rows."""
-        self._rows, self._has_prior = len(points), has_prior
+        self._rows = len(points)
+        self._has_prior = has_prior
         self._factors = []
         for block, neighbours in plan(points):
             self._factors.append((1, np.r_[neighbours, block], exact(np.r_[neighbours, block])))

@@ -34,7 +34,9 @@ class Described:
     def axes(self, layout: Layout, features: Features, j: int) -> list[Axes]:
         columns, owner = features.known_of(j)
         segment = layout.add(PHI, len(self.labels), factor=j, labels=self.labels)
-        doubt, columns, owner = columns[owner < 0], columns[owner >= 0], owner[owner >= 0]
+        doubt = columns[owner < 0]
+        columns = columns[owner >= 0]
+        owner = owner[owner >= 0]
         found = [Axes(columns, np.arange(len(columns)), segment.indices[owner])]
         return found + [Axes(doubt, np.arange(len(doubt)), np.array(-1))] * bool(len(doubt))
 
@@ -51,14 +53,21 @@ class Described:
         A point estimate may put in the own parts what a descriptor could explain, and has no prior to place the other
         levels by. So we average the Bayesian regressions on no descriptor, on each one, and on all.
         """
-        (m, d), middle, count = points.shape, points.mean(axis=0), len(self.descriptors)
-        centred, each = points - middle, [one.columns() for one in self.descriptors]
+        m, d = points.shape
+        middle = points.mean(axis=0)
+        count = len(self.descriptors)
+        centred = points - middle
+        each = [one.columns() for one in self.descriptors]
         total = (centred**2).sum() + 1e-300
-        weights, means, doubts, shares = [], [], [], []
+        weights = []
+        means = []
+        doubts = []
+        shares = []
         for k, x in enumerate([*each, self.columns(0)[0], np.zeros((len(self.has_rows), 1))]):
             x = x - x[self.has_rows].mean(axis=0)
             left, values, right = np.linalg.svd(x[self.has_rows], full_matrices=False)
-            along, rotated = left.T @ centred, x @ right.T
+            along = left.T @ centred
+            rotated = x @ right.T
             for ratio in _RATIOS:
                 gain = ratio / (1 + ratio * values**2)
                 rest = total - ((gain * values**2) @ along**2).sum()

@@ -30,7 +30,8 @@ class _Sphere:
     """One factor's unit vectors, from the angles below the diagonal of an m × m table."""
 
     def __init__(self, segment: Segment, columns: np.ndarray) -> None:
-        self.segment, self.columns = segment, slice(columns[0], columns[-1] + 1)
+        self.segment = segment
+        self.columns = slice(columns[0], columns[-1] + 1)
         self.at = segment.indices
         self.below = np.tri(len(columns), k=-1, dtype=bool)
 
@@ -56,7 +57,8 @@ class Hypersphere:
 
     def __init__(self, layout: Layout, numeric: Term, features: Features, factors: Sequence[int]) -> None:
         angles = {j: layout.add(ANGLE, math.comb(features.level_counts[j], 2), factor=j) for j in factors}
-        self.numeric, self.spheres = numeric, [_Sphere(segment, features.levels(j)) for j, segment in angles.items()]
+        self.numeric = numeric
+        self.spheres = [_Sphere(segment, features.levels(j)) for j, segment in angles.items()]
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
         base, base_backward = self.numeric.forward(theta, rows)

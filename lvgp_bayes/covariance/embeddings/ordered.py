@@ -11,19 +11,22 @@ from lvgp_bayes.tables import Label
 
 # Were all gaps' φ equal, the factor would be a number in [0, 1] with that φ.
 PHI = Parameter("step_phi", ("LogNormal", -1.5, 2), by="step", starts=(-3, 1))
-SLOPE, STEP = variance("rank_variance", "LogNormal", -1, 2), variance("step_variance", "BetaPrime", 0.4, 1, 0.5)
+SLOPE = variance("rank_variance", "LogNormal", -1, 2)
+STEP = variance("step_variance", "BetaPrime", 0.4, 1, 0.5)
 
 
 class Ordered:
     """A level without rows divides its gap evenly, and past either end the last gap's spacing goes on."""
 
     def __init__(self, levels: Sequence[Label], has_rows: np.ndarray) -> None:
-        self.has_rows, self._ends = has_rows, np.flatnonzero(has_rows)
+        self.has_rows = has_rows
+        self._ends = np.flatnonzero(has_rows)
         self.labels = tuple(f"{levels[a]} – {levels[b]}" for a, b in pairwise(self._ends.tolist()))
 
     def columns(self, unseen: int) -> tuple[np.ndarray, np.ndarray]:
         """How far each level has come through each gap, and last its rank."""
-        gaps, rank = len(self.labels), np.arange(len(self.has_rows) + unseen)[:, None]
+        gaps = len(self.labels)
+        rank = np.arange(len(self.has_rows) + unseen)[:, None]
         through = (rank - self._ends[:-1]) / np.diff(self._ends)
         through[:, 1:] = through[:, 1:].clip(0)
         through[:, :-1] = through[:, :-1].clip(max=1)

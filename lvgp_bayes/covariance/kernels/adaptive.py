@@ -18,7 +18,8 @@ class Adaptive(Stationary):
     e is a Bernstein function of D, so this is a mixture of Gaussian kernels, and valid in any number of axes.
     """
 
-    compiled, matrices = 4, 5
+    compiled = 4
+    matrices = 5
 
     def __init__(self, layout: Layout, embedding: Embedding, variance_at: int) -> None:
         super().__init__(layout, embedding, variance_at)
@@ -30,7 +31,8 @@ class Adaptive(Stationary):
 
     def forward(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Backward]:
         mask, ones = lower(len(rows))
-        matrix, a = self.embedding(theta), math.exp(theta[self.shape_at])
+        matrix = self.embedding(theta)
+        a = math.exp(theta[self.shape_at])
         points = np.dot(matrix.T, rows.T).T
         d = dsyrk(-2.0, points, lower=1)
         e = self._exponent(theta, dsyr2(-0.5, d.diagonal().copy(), ones, a=d, lower=1, overwrite_a=1))

@@ -21,7 +21,9 @@ class Binomial(Counting):
     sized_by: ClassVar[str | None] = "trials"
     note = long_note = ", binomial"
     dispersion_advice = "Use lv.auto, which allows for that, or name a column that differs in every row in `blocks`."
-    on_scale, noise_words, mean_words = " in log odds", "binomial", "share of {}"
+    on_scale = " in log odds"
+    noise_words = "binomial"
+    mean_words = "share of {}"
 
     @classmethod
     def of(cls, table: Table) -> Self:
@@ -75,12 +77,15 @@ class Binomial(Counting):
         first, variance = map(np.array, super().moments(mean, sd))
         if (wide := self.scale * sd > 1.5).any():
             # There p is a step. It is the cdf of a logistic T, and p² that of the greater of two: integrate over those.
-            odds, spread = self.centre + self.scale * mean[wide], self.scale * sd[wide]
+            odds = self.centre + self.scale * mean[wide]
+            spread = self.scale * sd[wide]
             rare, square = np.zeros((2, len(odds)))
             for t, weight in zip(NODES, _LOGISTIC / _LOGISTIC.sum(), strict=True):
                 part = weight * ndtr((-np.abs(odds) - t) / spread)
-                rare, square = rare + part, square + 2 * expit(t) * part
-            first[wide], variance[wide] = np.where(odds > 0, 1 - rare, rare), (square - rare**2).clip(0)
+                rare = rare + part
+                square = square + 2 * expit(t) * part
+            first[wide] = np.where(odds > 0, 1 - rare, rare)
+            variance[wide] = (square - rare**2).clip(0)
         return first, variance
 
     def count_moments(self, mean: np.ndarray, sd: np.ndarray, size: np.ndarray) -> Normal:
@@ -92,10 +97,13 @@ class Binomial(Counting):
 
 
 class Bernoulli(Binomial):
-    family, sized_by = "bernoulli", None
+    family = "bernoulli"
+    sized_by = None
     note = long_note = ", pass/fail"
     dispersion_advice = ""
-    noise_words, mean_words, binary = "that of a pass or a fail (bernoulli)", "probability of {}", True
+    noise_words = "that of a pass or a fail (bernoulli)"
+    mean_words = "probability of {}"
+    binary = True
 
     def check_rows(self, y: Any, size: np.ndarray) -> None:
         rule = "A pass/fail response is 0 or 1 (for successes out of trials, use family='binomial')"

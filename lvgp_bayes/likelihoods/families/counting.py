@@ -68,11 +68,14 @@ class Counting(Family):
 class Counted(Predictive):
     """The count of rows of these sizes."""
 
-    whole, least = True, 0.0
+    whole = True
+    least = 0.0
 
     def __init__(self, family: Counting, mean: np.ndarray, sd: np.ndarray, size: np.ndarray) -> None:
         super().__init__(family, mean, np.maximum(sd, 1e-7))
-        self.family, self.size, self.most = family, size, family.most(size)
+        self.family = family
+        self.size = size
+        self.most = family.most(size)
 
     def moments(self) -> Normal:
         return self.family.count_moments(self.mean, self.sd, self.size)
@@ -82,7 +85,8 @@ class Counted(Predictive):
         arrays = np.broadcast_arrays(
             wanted, self.family.psi, y, self.size[rows], self.mean[..., rows], self.sd[..., rows]
         )
-        result, at = np.zeros(arrays[0].shape), np.flatnonzero(arrays[0])
+        result = np.zeros(arrays[0].shape)
+        at = np.flatnonzero(arrays[0])
         for first in range(0, len(at), _CHUNK):
             chosen = np.unravel_index(at[first : first + _CHUNK], result.shape)
             psi, *own = (array[chosen] for array in arrays[1:])
@@ -91,7 +95,8 @@ class Counted(Predictive):
 
     def _tail(self, y: np.ndarray, rows: Any, side: int) -> np.ndarray:
         y = np.floor(y)
-        under, over = y < 0, y >= self.most[rows]
+        under = y < 0
+        over = y >= self.most[rows]
         return self._each(_tail, y, rows, ~(under | over), side) + (under if side > 0 else over)
 
     def cdf(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
@@ -108,7 +113,8 @@ class Counted(Predictive):
         possible = (y >= 0) & (y <= self.most) & (y == np.round(y))
         # At either end p(y | f) is a step, which quadrature over a wide normal would miss.
         wide = self.sd * self.family.scale > 1.5
-        none, full = wide & (y == 0), wide & (y == self.most)
+        none = wide & (y == 0)
+        full = wide & (y == self.most)
         ends = self._each(_tail, y, ALL, none, -1) + self._each(_tail, y - 1, ALL, full, 1)
         found = np.where(none | full, np.log(ends), self._each(_log_mass, y, ALL, possible & ~(none | full)))
         return np.where(possible, found, -np.inf)
@@ -116,7 +122,8 @@ class Counted(Predictive):
 
 def _tail(family: Counting, y: np.ndarray, size: np.ndarray, mean: np.ndarray, sd: np.ndarray, side: int) -> np.ndarray:
     """P(f > T) or its complement, by quadrature over the narrower of the two."""
-    pseudo, plain = family.threshold(y, size), family.canonical()
+    pseudo = family.threshold(y, size)
+    plain = family.canonical()
     peak = plain.forward(pseudo[0] / pseudo[1])
     width = plain.terms(peak, *pseudo)[2] ** -0.5
     result = np.empty(len(y))
@@ -137,7 +144,8 @@ def _tail(family: Counting, y: np.ndarray, size: np.ndarray, mean: np.ndarray, s
 
 def _log_mass(family: Counting, y: np.ndarray, size: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """By quadrature around the integrand's mode, which short Newton steps find."""
-    f, precision = family.working(y, size), sd**-2
+    f = family.working(y, size)
+    precision = sd**-2
     curvature = family.terms(f, y, size)[2]
     f = (curvature * f + precision * mean) / (curvature + precision)
     for _ in range(100):

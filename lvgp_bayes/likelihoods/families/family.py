@@ -10,7 +10,8 @@ from lvgp_bayes.tables import Table
 
 # The trapezoid rule after a sinh, which is exact to many digits on normal and on exponential tails alike.
 _STEPS = np.linspace(-3.6, 3.6, 37)
-NODES, WIDTHS = 1.3 * np.sinh(_STEPS), 1.3 * 0.2 * np.cosh(_STEPS)
+NODES = 1.3 * np.sinh(_STEPS)
+WIDTHS = 1.3 * 0.2 * np.cosh(_STEPS)
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Family(Response):
         top = log.max(axis=0)
         weights = np.exp(log - top) * widths
         total = weights.sum(axis=0)
-        first, second = (weights * nodes).sum(axis=0) / total, (weights * nodes**2).sum(axis=0) / total
+        first = (weights * nodes).sum(axis=0) / total
+        second = (weights * nodes**2).sum(axis=0) / total
         mass = top + np.log(total * width / np.sqrt(2 * np.pi * cavity[1])) + self.constant(y, size)
         return mass, near + width * first, width**2 * (second - first**2)

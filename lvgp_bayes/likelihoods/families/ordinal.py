@@ -102,8 +102,10 @@ class Ordinal(Family):
     def terms(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         low, high = self._bounds(y)
         odds = self.centre + self.scale * f
-        log_short, log_within = -np.logaddexp(0, low - odds), -np.logaddexp(0, odds - high)
-        under, over = -np.expm1(log_short), -np.expm1(log_within)
+        log_short = -np.logaddexp(0, low - odds)
+        log_within = -np.logaddexp(0, odds - high)
+        under = -np.expm1(log_short)
+        over = -np.expm1(log_within)
         curvature = under * np.exp(log_short) + over * np.exp(log_within)
         return log_short + log_within, self.scale * (under - over), self.scale**2 * curvature
 

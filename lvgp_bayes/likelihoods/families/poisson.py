@@ -62,8 +62,10 @@ class Poisson(Counting):
     @np.errstate(over="ignore", invalid="ignore")
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> Normal:
         """Those of a lognormal under the knee, and of a normal over it."""
-        middle, sd = self.centre + self.scale * mean, np.maximum(self.scale * sd, 1e-12)
-        z, top = np.minimum((self.knee - middle) / sd, 1e100), math.exp(self.knee)
+        middle = self.centre + self.scale * mean
+        sd = np.maximum(self.scale * sd, 1e-12)
+        z = np.minimum((self.knee - middle) / sd, 1e100)
+        top = math.exp(self.knee)
         over = ndtr(-z)
         excess = sd * (np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi) - z * over)
         first = np.exp(middle + sd**2 / 2 + log_ndtr(z - sd)) + top * (over + excess)
@@ -133,13 +135,16 @@ class NegativeBinomial(Poisson):
         return self.terms(f, y, size)[2], self.scale * (1 - 2 * expit(self._log_mean(f, size)[0] - self.psi))
 
     def by_psi(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        alpha, odds = np.exp(self.psi), self._log_mean(f, size)[0] - self.psi
-        p, total = expit(odds), y + alpha
+        alpha = np.exp(self.psi)
+        odds = self._log_mean(f, size)[0] - self.psi
+        p = expit(odds)
+        total = y + alpha
         log = alpha * (digamma(total) - digamma(alpha) - np.logaddexp(0, odds)) - y + total * p
         return log, self.scale * p * (total * (1 - p) - alpha), alpha / total - 1 + 2 * p
 
     def tail(self, f: np.ndarray, y: np.ndarray, size: np.ndarray, side: int) -> np.ndarray:
-        alpha, p = np.exp(self.psi), expit(side * (self._log_mean(f, size)[0] - self.psi))
+        alpha = np.exp(self.psi)
+        p = expit(side * (self._log_mean(f, size)[0] - self.psi))
         return betainc(y + 1, alpha, p) if side > 0 else betainc(alpha, y + 1, p)
 
     @np.errstate(over="ignore")

@@ -26,7 +26,9 @@ _SHARES = softmax(NU / 2 * (_LOGS - np.exp(_LOGS)))
 class StudentT(Family, Identity):
     """`psi` is the log of the squared scale."""
 
-    family, parameters, concave = "student_t", (_SCALE2,), False
+    family = "student_t"
+    parameters = (_SCALE2,)
+    concave = False
     noise_words = f"Student's t with {NU:g} degrees of freedom, and the squared scale noise_scale2"
 
     @classmethod
@@ -36,7 +38,8 @@ class StudentT(Family, Identity):
 
     def _gaps(self, f: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The residual r, νσ², and their total νσ² + r²."""
-        r, spread = self.forward(y) - f, NU * np.exp(self.psi)
+        r = self.forward(y) - f
+        spread = NU * np.exp(self.psi)
         return r, spread, spread + r * r
 
     def terms(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +75,8 @@ class Heavy(Predictive):
     response: StudentT
 
     def _tail(self, y: np.ndarray, rows: Any, side: int) -> np.ndarray:
-        gap, variance = side * (self.mean[..., rows] - self.response.forward(y)), self.sd[..., rows] ** 2
+        gap = side * (self.mean[..., rows] - self.response.forward(y))
+        variance = self.sd[..., rows] ** 2
         parts = (ndtr(gap / np.sqrt(variance + np.exp(self.response.psi - log))) for log in _LOGS)
         return np.asarray(sum(share * part for share, part in zip(_SHARES, parts, strict=True)))
 

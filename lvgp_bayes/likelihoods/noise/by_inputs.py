@@ -75,7 +75,8 @@ class Basis:
 def _chosen(table: Table) -> tuple[list[int], list[int]]:
     """The numbers and the factors that `noise_by` stands for. A source has its own noise anyway."""
     schema, wanted = table.schema, table.schema.roles.noise_by
-    count, unknown = len(schema.numeric), schema.unknown_inputs
+    count = len(schema.numeric)
+    unknown = schema.unknown_inputs
     if named := [schema.names[i] for i in sorted(unknown) if wanted is not True and schema.names[i] in (wanted or ())]:
         raise DataError(f"`noise_by` cannot take {named[0]!r}, which a source leaves blank.")
     factors = [j for j in range(len(schema.factors)) if j != schema.source and count + j not in unknown]
@@ -99,7 +100,8 @@ class ByInputs(Pattern, Basis):
 
     @classmethod
     def of(cls, table: Table) -> Self | None:
-        schema, (numbers, factors) = table.schema, _chosen(table)
+        schema = table.schema
+        numbers, factors = _chosen(table)
         if not numbers and not factors:
             return None
         basis = Basis.of_inputs(table, numbers, factors)
@@ -146,7 +148,8 @@ class WithResponse(Pattern, Basis):
         factors = [j for j, levels in enumerate(schema.level_counts) if levels <= _MOST_LEVELS]
         basis = Basis.of_inputs(table, range(len(schema.numeric)), factors)
         chosen = np.random.default_rng(0).permutation(len(table))[:2000]
-        x, y = basis.basis(table.rows[chosen]), table.y[table.order][chosen]
+        x = basis.basis(table.rows[chosen])
+        y = table.y[table.order][chosen]
         if not x.shape[1]:
             return None
         ordered = np.sort(y)

@@ -13,7 +13,9 @@ from lvgp_bayes.tables import name_rows
 
 class Log(Response):
     transform: ClassVar[str | None] = "log"
-    note, long_note, on_scale = ", logged", ", modelled as its logarithm", " on the log scale"
+    note = ", logged"
+    long_note = ", modelled as its logarithm"
+    on_scale = " on the log scale"
 
     @classmethod
     def learn(cls, y: pd.Series) -> Self:

@@ -51,10 +51,12 @@ class Power(Response):
             raise DataError(
                 f"A power needs a response of at least 0, and {y.name!r} is not in {name_rows(y.index, bad)}."
             )
-        plain, positive = Response.learn(y), values[values > 0]
+        plain = Response.learn(y)
+        positive = values[values > 0]
         # Zeros would pull the power down without end, were the slope at zero not held to that at a typical small value.
         low = positive.min() / 2 if values.min() > 0 else max(np.quantile(positive, 0.1) / 2, 0.05 * plain.centre)
-        low, high = float(max(low, 1e-12 * values.max())), float(_REACH * values.max())
+        low = float(max(low, 1e-12 * values.max()))
+        high = float(_REACH * values.max())
         unit = math.sqrt(low) * math.sqrt(high)
         return cls(plain.centre, plain.scale, low, high, 1.0, 0.0, plain.centre / unit - 1, plain.scale / unit)
 
@@ -127,7 +129,8 @@ class _Standardiser:
         self, response: Power, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None
     ) -> None:
         self._response, self._units = response, units
-        self._trained, self._rows = len(training), len(y)
+        self._trained = len(training)
+        self._rows = len(y)
         self._count = int(exact.sum())
         self._exact = slice(None) if exact.all() else exact
         self._parts = response.parts(training if np.array_equal(training, y) else np.r_[training, y])

@@ -45,7 +45,8 @@ def _forward(
     by_jacobian = np.zeros(2)
     total = count = 0.0
     for i in range(n):
-        log, excess = logs[i], excesses[i]
+        log = logs[i]
+        excess = excesses[i]
         if log > top:
             log, excess = top, (1 + excess) * math.exp(log - top) - 1
             table[2, i] = free * (power - 1) * math.exp(power * top) * excess
