@@ -15,10 +15,13 @@ from scipy.spatial.distance import cdist
 from lvgp_bayes.covariance.embeddings import latent
 from lvgp_bayes.covariance.layout import Layout, Parameter
 from lvgp_bayes.covariance.points import Features
+from lvgp_bayes.covariance.unknowns import blanks_of
 from lvgp_bayes.tables import Table
 
 # The rows of each source that the first guess at its sign looks at.
 _ROWS = 200
+# The values of any unknowns that it tries.
+_GUESSES = 30
 # The scale is ±(1 + STRETCH·sinh θ): likely to be near its first guess, yet free to vanish, grow or change sign.
 STRETCH = 0.15
 SCALE = Parameter(
@@ -28,6 +31,8 @@ SCALE = Parameter(
 MAIN_SCALE = Parameter("source_scale", ("LogNormal", 0, 1), bounds=(-3, 5), starts=(-0.5, 0.5), loose=(-1, 3))
 # The sd of its log, times the root of those rows.
 _MAIN_DOUBT = 2.5
+
+_Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class SourceLevels(NamedTuple):
@@ -51,25 +56,42 @@ class SourceLevels(NamedTuple):
         rows = table.rows
         y = table.per_unit[table.order]
         counts = table.counts(factor)
-        others = np.delete(rows.codes, factor, axis=1)
         rng = np.random.default_rng(0)
         each = [rng.permutation(np.flatnonzero(rows.codes[:, factor] == s))[:_ROWS] for s in range(len(counts))]
-
-        def kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            apart = 6 * cdist(rows.x[a], rows.x[b], "sqeuclidean") + (others[a, None] != others[b]).sum(axis=2)
-            return np.exp(-apart / max(rows.x.shape[1] + others.shape[1], 1))
-
-        main = each[table.schema.source_level]
-        signs = np.ones(len(counts), int)
-        for s, own in enumerate(each):
-            smooth = kernel(main, own) @ np.linalg.solve(kernel(own, own) + 0.03 * np.eye(len(own)), _ranks(y[own]))
-            signs[s] = -1 if (smooth @ _ranks(y[main])).round(6) < 0 else 1
-        # Readings that huddle in a corner of the other sources' settings show only a part of their source's spread.
         everywhere = rng.permutation(len(rows))[:_ROWS]
+        main = each[table.schema.source_level]
+
+        def agreement(kernel: _Kernel, own: np.ndarray) -> float:
+            smooth = kernel(main, own) @ np.linalg.solve(kernel(own, own) + 0.03 * np.eye(len(own)), _ranks(y[own]))
+            return round(float(smooth @ _ranks(y[main])), 6)
+
+        # At a wrong value of an unknown a source may seem to run against the other, so it must at all that are tried.
+        tried = everywhere[: _GUESSES if table.schema.unknowns else 1]
+        kernels = [_rough_kernel(table, factor, unknowns_from=row) for row in tried]
+        signs = np.array([-1 if all(agreement(one, own) < 0 for one in kernels) else 1 for own in each])
+        # Readings that huddle in a corner of the other sources' settings show only a part of their source's spread.
+        kernel = _rough_kernel(table, factor)
         shown = max(1 - kernel(main, main).mean(), 1e-3) / max(1 - kernel(everywhere, everywhere).mean(), 1e-3)
         prior = round(-0.5 * math.log(min(shown, 1)), 2) + 0.0, round(_MAIN_DOUBT / math.sqrt(counts.min()), 2)
         labels = [str(level) for level in table.schema.factors[factor].levels]
         return cls(factor, labels, counts, signs, prior if own_units else None)
+
+
+def _rough_kernel(table: Table, factor: int, unknowns_from: int | None = None) -> _Kernel:
+    """A correlation between the rows at two sets of positions. Unknowns take the values of the row `unknowns_from`."""
+    x = table.rows.x.copy()
+    codes = table.rows.codes.copy()
+    if unknowns_from is not None:
+        for values, blanks in zip((x, codes), blanks_of(table.schema), strict=True):
+            for one in blanks:
+                values[codes[:, factor] == one.source, one.column] = values[unknowns_from, one.column]
+    others = np.delete(codes, factor, axis=1)
+
+    def kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        apart = 6 * cdist(x[a], x[b], "sqeuclidean") + (others[a, None] != others[b]).sum(axis=2)
+        return np.exp(-apart / max(x.shape[1] + others.shape[1], 1))
+
+    return kernel
 
 
 def _ranks(y: np.ndarray) -> np.ndarray:

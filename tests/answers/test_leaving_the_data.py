@@ -90,7 +90,7 @@ def test_a_level_is_averaged_over_the_levels_nested_in_it():
 def test_inputs_that_are_tied_in_a_chain_move_together():
     table = grid(land=list("ab"), mill=list("01"), lot=list("01"), heat=[0.0, 1.0, 2.5])
     table = table.assign(mill=table["land"] + table["mill"], lot=lambda t: t["mill"] + t["lot"])
-    model = lv.LVGP(table.assign(y=np.random.default_rng(0).normal(size=24)), "y")
+    model = lv.LVGP(table.assign(y=np.random.default_rng(0).normal(size=24)), "y", inputs=list(table))
     fit = fit_of(model, np.random.default_rng(0).normal(size=theta_of(model).shape))
     expected = fit.predict(table)["mean"].groupby([table["land"], table["heat"]]).mean()
     with pytest.warns(lv.DataWarning, match="nested") as caught:

@@ -39,6 +39,9 @@ def covariance(params, a, b):
     slopes, block = np.outer(*((t["dose"] - 5.5) / 9 for t in (a, b))), params["block_variance"]
     k += params["interaction_variance"]["kind × slope of dose"] * same("kind") * slopes
     k += block["field"] * same("field") + block["field × slope of dose"] * same("field") * slopes
+    for name, end in (("rise", 1), ("fall", 10)):
+        along = np.outer(*((t["dose"] - end) / 9 for t in (a, b)))
+        k += block[f"field × {name} along dose"] * same("field") * along
     return k + block["field × kind"] * same("field", "kind") + block["field × dose"] * same("field", "dose")
 
 

@@ -129,6 +129,13 @@ def test_only_an_input_that_is_blank_in_all_of_a_sources_rows_is_an_unknown(quic
         pd.testing.assert_frame_equal(quick.predict(NEW.assign(k=3)), quick.predict(NEW))
 
 
+@pytest.mark.parametrize("law", LAWS)
+def test_no_level_of_an_unknown_makes_a_source_seem_to_run_against_the_other(law):
+    field = pd.DataFrame({"x": np.linspace(0, 1, 14), "by": "field"})
+    table = pd.concat([TABLE[~FIELD], field.assign(y=truth(field.assign(k=8, law=law)))], ignore_index=True)
+    assert lv.LVGP(table, "y", source="by")._process.covariance.shape.source.signs.tolist() == [1, 1]
+
+
 def test_updates_and_folds_keep_the_unknowns(quick):
     more = NEW.assign(y=truth(NEW.assign(k=8, law="c")))
     updated = lv.update(quick, more, cores=1)

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import quietly
 
+import lvgp_bayes as lv
 from lvgp_bayes.tables import InputDependencies
 
 
@@ -21,7 +23,8 @@ def test_a_sum_tells_new_settings_that_break_it():
 
 def test_nesting_has_a_direction_and_crossing_is_none():
     table = pd.DataFrame({"lot": np.repeat(list("abcdef"), 4), "mill": np.repeat(["east", "west"], 12)})
-    assert dependencies(table.assign(oven=["p", "q"] * 12)).nested == [("lot", "mill")]
+    with pytest.warns(lv.DataWarning, match="name 'lot' in `blocks`"):
+        assert dependencies(table.assign(oven=["p", "q"] * 12)).nested == [("lot", "mill")]
 
 
 def test_a_level_settles_a_number_in_its_own_units():
