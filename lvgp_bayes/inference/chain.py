@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,9 @@ def _nutpie(
         return {"position": position.copy()}
 
     size = len(start)
+    # nutpie asks again where a gradient is exactly zero, as it can be where levels coincide.
+    nudges = np.random.default_rng(seed)
+    starts = (start + 1e-6 * attempt * nudges.standard_normal(size) for attempt in count())
     model = from_pyfunc(
         size,
         lambda: logp,
@@ -73,7 +77,7 @@ def _nutpie(
         [np.dtype(float)],
         [(size,)],
         ["position"],
-        make_initial_point_fn=lambda _: start.copy(),
+        make_initial_point_fn=lambda _: next(starts),
     )
     # Blocking, nutpie would swallow Ctrl-C and return the draws so far as if they were all.
     sampler: Any = nutpie.sample(

@@ -67,7 +67,7 @@ def failure_rate(
     --------
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0, transform="log").fit("map", starts=4)
     >>> beam = {"length": 15, "height": 1.5, "section": "square"}
-    >>> rate = lv.failure_rate(fit, beam, goals={"y": "<= 1.2e-6"}, scatter={"length": 0.1, "height": 0.1})
+    >>> rate = lv.failure_rate(fit, beam, goals={"y": "<= 3e-6"}, scatter={"length": 0.1, "height": 0.1})
     >>> list(rate), next(iter(rate.attrs["causes"][0]))
     (['mean', 'lower', 'upper'], 'height')
     """

@@ -13,9 +13,11 @@ from scipy.spatial.distance import pdist
 import lvgp_bayes as lv
 from lvgp_bayes import _compat
 from lvgp_bayes.inference import folds, trajectory
+from lvgp_bayes.inference.chain import run_chain
 from lvgp_bayes.inference.frame import Framed
 from lvgp_bayes.inference.posterior import Posterior
 from lvgp_bayes.inference.process import Process
+from lvgp_bayes.inference.settings import Sampler
 from lvgp_bayes.inference.whitening import Whitened
 from lvgp_bayes.likelihoods import Identity
 
@@ -230,3 +232,9 @@ def test_whitened_nuts_moves_alike_in_a_map_and_its_mirror_image():
         vector, own = framed.leave(whitened.position(mirrored), value)
         assert own == pytest.approx(posterior(vector)[0])
         assert framed(framed.position(vector))[0] == pytest.approx(value)
+
+
+def test_a_chain_starts_where_the_gradient_is_zero():
+    settings = Sampler(draws=400, tune=100, chains=1)
+    found = run_chain(lambda x: (-0.5 * x @ x, -x), np.zeros(3), settings, 0, lambda _: None)
+    np.testing.assert_allclose(found["position"].std(axis=0), 1, atol=0.2)
