@@ -19,15 +19,16 @@ _ON_A_LARGE_TABLE = (
     Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=3, chains=2),
     Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=4, chains=2),
 )
+# So few rows of the main source fit many scales of it, and short chains can all agree on one of those.
+_FEW_MAIN_ROWS = 5
+_FOR_FEW_MAIN_ROWS = (Sampler(draws=250, tune=150, target_accept=0.9, max_treedepth=6),)
 # A knee that costs this much of the log-likelihood is ruled out. The prior then keeps it past the largest response.
 _RULED_OUT = 8
 _NO_KNEE = Prior("LogNormal", mu=3, sigma=0.7)
 
 
 def sample_until_settled(process: Process, run: Run) -> Trace:
-    stretches: tuple[Sampler, ...] = _BY_ITERATION if process.solver.words else _STRETCHES
-    if len(process.y) > SMALL_TABLE:
-        stretches = _ON_A_LARGE_TABLE
+    stretches = _stretches_for(process)
     chains = Chains(process, stretches[0], run, quick=True)
     for settings in stretches:
         _rule_out_a_knee(chains)
@@ -39,6 +40,15 @@ def sample_until_settled(process: Process, run: Run) -> Trace:
         if not settling(trace).over(GO_ON):
             break
     return trace
+
+
+def _stretches_for(process: Process) -> tuple[Sampler, ...]:
+    if len(process.y) > SMALL_TABLE:
+        return _ON_A_LARGE_TABLE
+    if process.solver.words:
+        return _BY_ITERATION
+    source = process.covariance.shape.source
+    return _FOR_FEW_MAIN_ROWS if source and source.counts.min() <= _FEW_MAIN_ROWS else _STRETCHES
 
 
 def _rule_out_a_knee(chains: Chains) -> None:
