@@ -1,4 +1,4 @@
-"""`lv.auto`: one model that holds the simpler ones as special cases. docs/auto.md gives the reasons."""
+"""`lv.auto`: one model that holds the simpler ones as special cases. docs/model.md gives the reasons."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The model that `lv.auto` fits, and its priors. docs/methods/auto.md gives the reasons."""
+"""The model that `lv.auto` fits, and its priors. docs/model.md gives the reasons."""
 
 import math
 from collections.abc import Sequence

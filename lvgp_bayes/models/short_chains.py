@@ -1,4 +1,4 @@
-"""The chains of `lv.auto`, which run until their answers have settled. docs/methods/auto.md gives the reasons."""
+"""The chains of `lv.auto`, which run until their answers have settled. docs/methods.md gives the reasons."""
 
 from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.inference import Prior, Process, Run, Sampler, parallel

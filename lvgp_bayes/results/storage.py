@@ -1,4 +1,4 @@
-"""A fit to and from plain data and arrays. docs/saved-fits.md describes the format.
+"""A fit to and from plain data and arrays. docs/files.md describes the format.
 
 The file holds the model as rules resolved it, and names each entry of θ. So loading decides nothing anew.
 """
