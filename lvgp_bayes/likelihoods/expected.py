@@ -16,7 +16,7 @@ from lvgp_bayes.likelihoods.transforms import Log
 
 # Where a function of the standardised process is tabulated, densely in the middle.
 _GRID = np.sinh(np.linspace(-4.5, 4.5, 1025))
-# The normal scores at which a distribution is tabulated.
+# The normal scores at which a distribution is tabulated. `_score` halves their 16 gaps four times.
 _SCORES = np.linspace(-4, 4, 17)
 
 
@@ -98,11 +98,16 @@ class _Tabulated(Predictive):
         return self.response.mean(self.mean, self.sd), np.average(gaps**2, axis=0, weights=weights)
 
     def _score(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
-        table = self._straight[..., rows]
         target = self.response.inner.straightened(y)
-        at = ((table <= target).sum(axis=0, keepdims=True) - 1).clip(0, len(_SCORES) - 2)
-        low, high = (np.take_along_axis(table, at + k, axis=0)[0] for k in (0, 1))
+        table = self._straight.ravel()
+        stride = self._straight[0].size
+        # Bisection finds each cell's place in its own column of the table, and reads only a few entries of that.
+        at = np.arange(stride).reshape(self._straight.shape[1:])[..., rows]
+        for step in (8 * stride, 4 * stride, 2 * stride, stride):
+            at = at + step * (table[at + step] <= target)
+        low = table[at]
+        high = table[at + stride]
         with np.errstate(all="ignore"):
             share = np.where(high > low, (target - low) / (high - low), np.where(target < low, -np.inf, np.inf))
-        score = _SCORES[at[0]] + (_SCORES[1] - _SCORES[0]) * share
+        score = _SCORES[at // stride] + (_SCORES[1] - _SCORES[0]) * share
         return np.where(y < self.least, -np.inf, np.where(y >= self.most, np.inf, score))

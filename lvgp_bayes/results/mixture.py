@@ -12,6 +12,8 @@ from lvgp_bayes.likelihoods import Predictive, Response, without_noise
 
 # Past this, floats no longer tell one count from the next.
 _MOST_COUNT = 2.0**52
+# A quantile is found to this many sds. A learned power rounds y (`snap`), so a finer search would only bisect a step.
+_SCORE_TOLERANCE = 1e-8
 
 
 class Part(NamedTuple):
@@ -83,12 +85,12 @@ class Mixture:
             return own[0]
         low = own.min(axis=0)
         high = own.max(axis=0)
-        found = find_root(
-            lambda y, rows: self.cdf(y, rows.astype(int)) - level,
-            (low, high),
-            args=(np.arange(len(low)),),
-            tolerances={"fatol": 1e-11 * min(level, 1 - level)},
-        )
+
+        def excess(y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            """As a normal score, which is nearly linear in y, so that a few steps find its zero."""
+            return ndtri(self.cdf(y, rows.astype(int)).clip(1e-300, 1 - 1e-16)) - ndtri(level)
+
+        found = find_root(excess, (low, high), args=(np.arange(len(low)),), tolerances={"fatol": _SCORE_TOLERANCE})
         # A bracket fails only where rounding or a limit closes it, and then one of its ends is the answer.
         x = np.where(np.isfinite(found.x), found.x, np.where(self.cdf(low) >= level, low, high))
         if np.isfinite(first.most):  # At a jump of the cdf, the search stops a rounding error short.
