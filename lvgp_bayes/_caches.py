@@ -16,7 +16,8 @@ def make_room() -> None:
     """
     if os.name != "posix":
         return
-    home, environ = Path(os.path.expanduser("~")), os.environ
+    home = Path(os.path.expanduser("~"))
+    environ = os.environ
     caches = Path(environ.get("XDG_CACHE_HOME") or home / ".cache")
     settings = Path(environ.get("XDG_CONFIG_HOME") or home / ".config")
     with suppress(OSError):  # With no temporary folder either, each library has its own say.

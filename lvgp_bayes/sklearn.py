@@ -10,6 +10,7 @@ import pandas as pd
 
 from lvgp_bayes.answers.decisions import probability_above
 from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.common.choices import METHODS, UNSEEN
 from lvgp_bayes.inference import TUNE, Prior
 from lvgp_bayes.models.auto import auto
 from lvgp_bayes.models.lvgp import LVGP
@@ -66,8 +67,8 @@ class _Estimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the rows of `X`, a DataFrame or an array, to `y`, which is matched by position."""
-        method = checks.one_of("method", self.method, ("mle", "map", "nuts", "auto"))
-        if checks.one_of("unseen", self.unseen, ("error", "prior")) == "prior" and method in ("mle", "map"):
+        method = checks.one_of("method", self.method, METHODS)
+        if checks.one_of("unseen", self.unseen, UNSEEN) == "prior" and method in ("mle", "map"):
             raise DataError("unseen='prior' needs a posterior: use method='nuts' or 'auto'.")
         if y is None:
             raise DataError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
@@ -78,7 +79,8 @@ class _Estimator(BaseEstimator):
         # Under a name of its own, so that a feature which equals y stays a feature.
         while name in frame.columns:
             name += "_"
-        data, categorical = frame.assign(**{name: values}), self._names(self.categorical, frame)
+        data = frame.assign(**{name: values})
+        categorical = self._names(self.categorical, frame)
         seed = self.random_state
         run: dict[str, Any] = {
             "cores": joblib.effective_n_jobs(self.n_jobs),

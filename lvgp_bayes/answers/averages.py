@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.common import checks
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.likelihoods import expected
 from lvgp_bayes.results import MOST_DRAWS, Component, Predictor
@@ -40,6 +41,11 @@ def share_of_wins(draws: np.ndarray) -> np.ndarray:
     return (top / top.sum(axis=1, keepdims=True)).mean(axis=0)
 
 
+def apportioned(draws: int, shares: np.ndarray) -> np.ndarray:
+    """Whole numbers in proportion to the `shares`, which sum to `draws`."""
+    return np.diff(np.floor(np.r_[0, np.cumsum(shares)] * draws + 0.5)).astype(int)
+
+
 class Averages(NamedTuple):
     """The `mean` (cells,), which is integrated and not drawn, and `draws` (draws, cells)."""
 
@@ -47,7 +53,7 @@ class Averages(NamedTuple):
     draws: np.ndarray
 
     def table(self, prob: float) -> pd.DataFrame:
-        lower, upper = np.quantile(self.draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        lower, upper = equal_tailed(self.draws, prob)
         return pd.DataFrame({"mean": self.mean, "sd": self.draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
 
     def best(self, sign: float) -> np.ndarray:
@@ -117,7 +123,9 @@ def average(
     # An approximate fit solves its neighbourhoods anew in each call, so it gets few and large calls.
     local = fit.process.structure.approximate
     trained = min(len(fit.table), 1600) if local else len(fit.table)
-    chunk, batch, probes = (2000, 50_000, 2) if local else (int(np.clip(trained // 2, 128, 1000)), 1024, _PROBES)
+    chunk = 2000 if local else int(np.clip(trained // 2, 128, 1000))
+    batch = 50_000 if local else 1024
+    probes = 2 if local else _PROBES
     every = sums = _Sums(points, weights, np.array(coefficients or [1.0]), columns.n_numeric, batch)
     # Beyond some hundreds of rows, the products of matrices cost more than their entries do.
     solve = trained * (1 + trained / 600)
@@ -141,7 +149,7 @@ def average(
     checks.check_memory(f"Comparing {cells:,} averages", needed, "Ask for fewer levels, values or draws.")
     predictor = fit.predictor(labels, int(np.clip(affordable(kept), least, max(least, min(draws, MOST_DRAWS)))))
     shares = predictor.weights / predictor.weights.sum()
-    counts = np.diff(np.floor(np.r_[0, np.cumsum(shares)] * draws + 0.5)).astype(int)
+    counts = apportioned(draws, shares)
     with one_thread():
         if kept < count:
             sums = _stand_ins(every, predictor, kept, probes, rng)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lvgp_bayes.answers.level_responses import Grid
+from lvgp_bayes.answers.level_responses import LevelGrid
 from lvgp_bayes.tables import Factor, Numeric
 
 # An input is named alone if it explains the first share of a loading's variance, and "in part" from the second.
@@ -39,7 +39,7 @@ class Meaning:
     trend: Trend | None
 
 
-def oriented(grid: Grid, loading: np.ndarray) -> tuple[np.ndarray, list[Meaning]]:
+def oriented(grid: LevelGrid, loading: np.ndarray) -> tuple[np.ndarray, list[Meaning]]:
     """The loading (rows, axes) with the signs that read best, and what each axis then means."""
     signs = []
     meanings = []
@@ -51,7 +51,7 @@ def oriented(grid: Grid, loading: np.ndarray) -> tuple[np.ndarray, list[Meaning]
     return loading * signs, meanings
 
 
-def _strongest_trend(grid: Grid, gain: np.ndarray) -> Trend | None:
+def _strongest_trend(grid: LevelGrid, gain: np.ndarray) -> Trend | None:
     # An input that is nested in the factor has a value for each level, and none that belongs to the row.
     typical = np.median(grid.settings, axis=0)
     shared = ((grid.settings == typical).mean(axis=0) > 0.5).all(axis=0)

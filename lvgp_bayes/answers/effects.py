@@ -1,7 +1,7 @@
 """The response at each level, averaged over the other inputs: which is best, by how much, and how surely."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,13 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.noise_sd import average_sd
 from lvgp_bayes.answers.options import direction
 from lvgp_bayes.answers.support import spread
+from lvgp_bayes.answers.sweeps import Sweep, crossed, level_code, sweep_of
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.results import Fit, inside
-from lvgp_bayes.tables import BLANK, Factor, Numeric, label_of
+from lvgp_bayes.tables import Factor, Numeric, label_of
 
-# A number with no more values than this in the table is taken at those.
-_OWN_VALUES = 8
-# Any other is taken at this many even steps.
-_STEPS = 5
 # Joint draws are slow, so more cells than this get them only where they are compared.
 _MOST_JOINT = 60
-# The most rows of a table of effects.
-_MOST_CELLS = 5000
-
-
-class Sweep(NamedTuple):
-    """An input, the `labels` at which it is taken, and their `settings` (labels, inputs)."""
-
-    column: Numeric | Factor
-    labels: pd.Index
-    settings: np.ndarray
 
 
 def effects(
@@ -108,7 +95,7 @@ def effects(
     if inputs is None and reference:
         chosen = [column for column in chosen if column.name in reference]
         inputs = list(reference)
-    axes = [axis_of(columns, column, grids.get(column.name), reference.get(column.name)) for column in chosen]
+    axes = [sweep_of(columns, column, grids.get(column.name), reference.get(column.name)) for column in chosen]
     groups = [[axis] for axis in axes] if inputs is None else [axes]
     tables = []
     notes = []
@@ -145,55 +132,6 @@ def _stacked(pairs: Sequence[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([[name for name, _ in pairs], labels], names=["input", "level"])
 
 
-def axis_of(columns: Columns, column: Numeric | Factor, values: Any = None, also: Any = None) -> Sweep:
-    """An input at some `values`, or its default ones, and at one more if it is `also` given."""
-    extra = [] if also is None else [also]
-    places = columns.places(column)
-    if isinstance(column, Factor):
-        codes = list(range(len(column.levels))) if values is None else _codes(column, values)
-        codes = list(dict.fromkeys(codes + _codes(column, extra)))
-        settings = np.full((len(codes), len(columns.names)), np.nan)
-        settings[:, places] = columns.codes_of(column)[codes]
-        return Sweep(column, pd.Index([column.levels[code] for code in codes], name=column.name), settings)
-    if values is None:
-        numbers = np.unique(columns.fit.table.x[:, places[0]])
-        low, high = columns.ends(column)
-        if len(numbers) > _OWN_VALUES or not ((low <= numbers) & (numbers <= high)).any():
-            numbers = np.linspace(low, high, _STEPS)
-    else:
-        numbers = column.numbers(pd.Series(list(values), name=column.name))
-    if extra:
-        other = column.numbers(pd.Series(extra, name=column.name))
-        numbers = (
-            np.r_[numbers, other] if np.abs(numbers - other).min() > 1e-9 * (column.high - column.low) else numbers
-        )
-    labels = pd.Index(column.values(np.sort(numbers) if values is None else numbers), name=column.name).unique()
-    return Sweep(column, labels, columns.code(labels.to_frame(index=False), [column.name]))
-
-
-def crossed(axes: Sequence[Sweep]) -> tuple[np.ndarray, pd.Index]:
-    """The cells (combinations, inputs), in which the last axis varies fastest, and their labels."""
-    sizes = [len(axis.labels) for axis in axes]
-    checks.check_size("Combinations of levels", int(np.prod(sizes, dtype=float)), _MOST_CELLS, "Choose fewer.")
-    at = np.indices(sizes).reshape(len(sizes), -1)
-    cells = np.fmax.reduce([axis.settings[own] for axis, own in zip(axes, at, strict=True)])
-    return cells, axes[0].labels if len(axes) == 1 else pd.MultiIndex.from_product([axis.labels for axis in axes])
-
-
-def _code(factor: Factor, level: Any) -> int | None:
-    label = BLANK if np.ndim(level) == 0 and pd.isna(level) else label_of(level, factor.kind)
-    return factor.levels.index(label) if label in factor.levels else None
-
-
-def _codes(factor: Factor, levels: Sequence[Any]) -> list[int]:
-    codes = [_code(factor, level) for level in levels]
-    if unknown := [level for level, code in zip(levels, codes, strict=True) if code is None]:
-        raise DataError(
-            f"{factor.name!r} has no level {listing(unknown)}. Its levels are {listing(factor.levels, 40)}."
-        )
-    return [code for code in codes if code is not None]
-
-
 def _by_name(chosen: Sequence[Numeric | Factor], given: Mapping[Any, Any], option: str) -> dict[str, Any]:
     names = [column.name for column in chosen]
     return {checks.one_of(f"An input in `{option}`", str(name), names): value for name, value in given.items()}
@@ -225,7 +163,7 @@ def _reference(chosen: Sequence[Numeric | Factor], versus: Any, any_input: bool)
     if isinstance(versus, Mapping):
         return _by_name(chosen, versus, "versus")
     factors = [column for column in chosen if isinstance(column, Factor)]
-    owners = [factor.name for factor in factors if _code(factor, versus) is not None]
+    owners = [factor.name for factor in factors if level_code(factor, versus) is not None]
     if not owners and (len(chosen) == 1 or not isinstance(label_of(versus, "number"), str)):
         owners = [column.name for column in chosen if isinstance(column, Numeric) or len(chosen) == 1]
     if not owners:
@@ -241,7 +179,7 @@ def _partners(columns: Columns, axes: Sequence[Sweep], reference: Mapping[str, A
     wanted = cells
     for axis in axes:
         if axis.column.name in reference:
-            setting = axis_of(columns, axis.column, [reference[axis.column.name]]).settings
+            setting = sweep_of(columns, axis.column, [reference[axis.column.name]]).settings
             nearest = axis.settings[np.nansum(np.abs(axis.settings - setting), axis=1).argmin()]
             wanted = np.where(np.isnan(nearest), wanted, nearest)
     position = {tuple(cell): i for i, cell in enumerate(np.nan_to_num(cells))}

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from lvgp_bayes.answers.options import settings
 from lvgp_bayes.answers.scatter import About, Scatter, Shares
-from lvgp_bayes.answers.support import OUTSIDE
+from lvgp_bayes.answers.support import OUTSIDE, beyond_range
 from lvgp_bayes.common import DataError, listing, warn
 from lvgp_bayes.results import Result
 from lvgp_bayes.results.possible import sums_of
@@ -37,7 +37,7 @@ class InputDistribution:
         x = self.rows(np.tile((np.arange(200)[:, None] + 0.5) / 200, len(schema.names))).x
         if not np.ptp(x, axis=0).any() and all(len(own) == 1 for own in self.levels):
             raise DataError("Every input is held, so the response has no variance to share out. Give `scatter`.")
-        beyond = ((x < -0.02) | (x > 1.02)).mean(axis=0) >= OUTSIDE
+        beyond = beyond_range(x).mean(axis=0) >= OUTSIDE
         notes = [
             f"{c.name!r} leaves {' to '.join(c.ends)}" for c, far in zip(schema.numeric, beyond, strict=True) if far
         ]

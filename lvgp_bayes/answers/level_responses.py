@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist, pdist
 
 from lvgp_bayes.answers.averages import as_rows, average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import axis_of
 from lvgp_bayes.answers.support import sampled, source_note, spread
+from lvgp_bayes.answers.sweeps import sweep_of
 from lvgp_bayes.common import DataError
 from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.tables import Factor, as_frame
@@ -28,7 +28,7 @@ _WORK = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LevelGrid:
     """The `settings` (levels, rows, inputs) at which levels are compared, and the user's `rows` behind them."""
 
     columns: Columns
@@ -38,9 +38,9 @@ class Grid:
     notes: list[str]
 
     @classmethod
-    def of(cls, columns: Columns, factor: Factor, over: Any = None, *, keep_all: bool = False) -> "Grid":
+    def of(cls, columns: Columns, factor: Factor, over: Any = None, *, keep_all: bool = False) -> "LevelGrid":
         """On the rows of `over` or the fit's own, of which a long table gives a sample unless `keep_all`."""
-        cells = axis_of(columns, factor).settings
+        cells = sweep_of(columns, factor).settings
         if over is None:
             background = columns.fit.table.restore(columns.usual.T).T
             frame = columns.fit.table.frame()
@@ -74,7 +74,7 @@ class LevelResponses:
     group: np.ndarray
 
     @classmethod
-    def draw(cls, grid: Grid, draws: int, rng: np.random.Generator) -> "LevelResponses":
+    def draw(cls, grid: LevelGrid, draws: int, rng: np.random.Generator) -> "LevelResponses":
         levels, _, inputs = grid.settings.shape
         distinct, group = np.unique(grid.settings, axis=1, return_inverse=True)
         group = group.ravel()

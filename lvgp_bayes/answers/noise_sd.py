@@ -14,7 +14,8 @@ _PREDICTIONS = 400_000
 
 def average_sd(columns: Columns, settings: np.ndarray, rng: np.random.Generator) -> tuple[Averages, list[str]]:
     """For settings (cells, rows, inputs), the root of each cell's mean variance at each draw, and any notes."""
-    fit, observation = columns.fit, columns.fit.process.observation
+    fit = columns.fit
+    observation = columns.fit.process.observation
     if fit.schema.noise != "estimate":
         raise DataError("The noise was given, and not estimated, so the fit has learned nothing of its sd.")
     notes = []

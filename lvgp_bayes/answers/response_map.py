@@ -8,7 +8,7 @@ import xarray as xr
 
 from lvgp_bayes.answers.axis_meaning import oriented
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.level_responses import Grid, LevelResponses
+from lvgp_bayes.answers.level_responses import LevelGrid, LevelResponses
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Factor
@@ -60,7 +60,7 @@ def response_map(
     chains = columns.fit.trace.theta.shape[0]
     per_chain = -(-checks.whole_number("draws", draws, 2) // chains)
     rng = np.random.default_rng(checks.seed_of(random_seed))
-    grid = Grid.of(columns, _factor(columns, factor), over)
+    grid = LevelGrid.of(columns, _factor(columns, factor), over)
     levels = grid.factor.levels
     needed = 12 * chains * per_chain * len(levels) ** 2
     checks.check_memory(f"Keeping the distances between {len(levels):,} levels", needed, "Ask for fewer draws.")

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
+from lvgp_bayes.answers.averages import apportioned
 from lvgp_bayes.answers.input_distribution import InputDistribution
 from lvgp_bayes.common import checks
 from lvgp_bayes.inference.parallel import one_thread
@@ -44,8 +45,8 @@ def sobol(
 
     Inputs are taken as independent. By default numbers are uniform on their training ranges, and the levels that have
     rows are equally likely. The response is without noise and in the user's units.
-    Each draw is a whole function from the fit, so the intervals hold the
-    doubt about the function and, for a posterior, about its parameters.
+    Each draw is a whole function from the fit, so the intervals hold the doubt about the function and, for a
+    posterior, about its parameters.
 
     Parameters
     ----------
@@ -85,7 +86,7 @@ def sobol(
     affordable = int(np.clip(1e8 / (len(names) * (len(fitted.table.rows) + 300) ** 2), 20, 100))
     predictor = fitted.predictor((), min(affordable, draws))
     weights = predictor.weights
-    counts = np.diff(np.floor(np.r_[0, np.cumsum(weights / weights.sum())] * draws + 0.5)).astype(int)
+    counts = apportioned(draws, weights / weights.sum())
     listed = not schema.numeric and inputs.is_even and math.prod(map(len, inputs.levels)) <= _LISTED
     shares = []
     with one_thread():

@@ -12,6 +12,8 @@ from lvgp_bayes.tables import InputDependencies, Sum, Tie
 
 # An average with this share of its settings outside the table gets a note.
 OUTSIDE = 0.1
+# A number within this share of its range beyond either end still counts as inside the table.
+_MARGIN = 0.02
 # Cells are compared on the rows that all of them can take, if at least this share of the rows is such.
 _COMMON = 0.2
 # An average runs over a sample of at most this many rows.
@@ -94,7 +96,8 @@ def source_note(columns: Columns) -> list[str]:
 
 def _weights_note(columns: Columns, averaged: np.ndarray) -> list[str]:
     """A note, if the trials or the exposure lie at other settings of the `averaged` inputs than the rows do."""
-    size, name = columns.fit.table.rows.size, columns.schema.size_column
+    size = columns.fit.table.rows.size
+    name = columns.schema.size_column
     if not name or not averaged.any() or len(columns.usual) != len(size):
         return []
     setting = np.unique(columns.usual[:, averaged], axis=0, return_inverse=True)[1].ravel()
@@ -110,6 +113,11 @@ def sampled(rows: np.ndarray, most: int) -> np.ndarray:
     """All the rows, or a fixed random sample of a long table's."""
     most = int(np.clip(most, 100, _MOST_ROWS))
     return rows if len(rows) <= most else rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:most])]
+
+
+def beyond_range(unit: np.ndarray) -> np.ndarray:
+    """Which numbers lie outside the table, on the scale in which its range is 0 to 1."""
+    return (unit < -_MARGIN) | (unit > 1 + _MARGIN)
 
 
 def outside(marked: Sequence[tuple[Tie, np.ndarray]], settings: np.ndarray) -> list[str]:

@@ -1,19 +1,21 @@
 """lvgp compare."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import names
+from lvgp_bayes.cli import guard, names
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.model_options import as_keywords, settings_for, structure, structure_for, take_structure
 from lvgp_bayes.cli.options import Options, option, refuse, take
 from lvgp_bayes.common import DataError, fold, quiet, warn
+from lvgp_bayes.common.choices import METHODS
 
 # A model with more parameters than this takes many minutes, so it runs only when it is named.
 _SLOW = 500
@@ -35,7 +37,7 @@ def _list_option(*flags: str, choices: Sequence[str], text: str) -> shared.Decor
 @click.argument("table")
 @shared.roles
 @_list_option("--models", "--model", choices=shared.MODELS, text="[default: all that suit the table]")
-@_list_option("--methods", "--method", choices=shared.METHODS, text="[default: mle]")
+@_list_option("--methods", "--method", choices=METHODS, text="[default: mle]")
 @option("--test", metavar="TABLE", help="Score on these rows. [default: cross-validate]")
 @option("--folds", type=click.IntRange(min=2), metavar="K", help="Folds of the cross-validation. [default: 5]")
 @option("--groups", metavar="COL", help="Hold out together the rows that share a value of this column.")
@@ -46,7 +48,7 @@ def _list_option(*flags: str, choices: Sequence[str], text: str) -> shared.Decor
     help="Keep the repeats of a setting in one fold, or split them. [default: settings, except on a small grid]",
 )
 @option("--scored", metavar="LEVEL", help="With --source: the source to score. [default: that with fewest rows]")
-@option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
+@shared.prob
 @shared.table_output
 @option("--plot", metavar="FILE", help="Also draw the comparison, as .png, .svg or .pdf.")
 @structure
@@ -79,14 +81,14 @@ def compare(
     if test is not None:
         refuse({name: options[name] for name in _FOLDS}, "cannot be used with --test")
 
-    from lvgp_bayes.cli import figures, known, tables
+    from lvgp_bayes.cli import level_options, tables, training
     from lvgp_bayes.tables import Roles, make_table
 
-    tables.check_output(output, [table, test, *known.files(options["descriptors"])])
+    tables.check_output(output, [table, test, *level_options.files(options["descriptors"])])
     if plot is not None:
-        figures.check(plot, [table, test], output)
+        _check_plot(plot, [table, test], output)
     layout = tables.take_layout(options)
-    data, response, arguments = tables.read_training(table, options, layout)
+    data, response, arguments = training.read_training(table, options, layout)
     if "combine" in shape:
         shape["combine"] = names.split(shape["combine"], data.columns)
     # Every model gets the same rows, even one that leaves out the columns with gaps.
@@ -103,7 +105,9 @@ def compare(
         settings |= take(options, *_FOLDS, "prob", "cores", "random_seed") | {"source": options["scored"]}
         scores = lv.compare(built, methods=methods, progressbar=not options["quiet"], **settings)
     if plot is not None:
-        figures.save(lv.plot_comparison(scores), plot)
+        from lvgp_bayes.plots import saving
+
+        saving.save(lv.plot_comparison(scores), plot)
     flat = scores.reset_index()
     if "method" not in flat:
         flat.insert(1, "method", methods[0])
@@ -112,6 +116,14 @@ def compare(
     tables.emit(flat, output)
     if not options["quiet"]:
         note(f"{scores.attrs['note']} {_verdict(scores)}".strip())
+
+
+def _check_plot(path: str, inputs: Iterable[str | None], other_output: str | None) -> None:
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise DataError(f"Cannot write {path}: choose a name that ends in .png, .svg or .pdf.")
+    if other_output and Path(path).resolve() == Path(other_output).resolve():
+        raise DataError(f"Cannot write both the table and the figure to {path}.")
+    guard.check(path, inputs, "figure")
 
 
 def _narrow(flat: Any) -> Any:
@@ -163,10 +175,12 @@ def _build(
 
     built: Options = {}
     for key in keys:
-        rows, own = data, arguments
+        rows = data
+        own = arguments
         if key == "linear":
             # What a line cannot follow is noise to it, even where the readings are exact.
-            rows, own = data.drop(columns=[sds] if sds else []), arguments | {"noise": "estimate", "noise_by": False}
+            rows = data.drop(columns=[sds] if sds else [])
+            own = arguments | {"noise": "estimate", "noise_by": False}
         try:
             model = MODELS[key](rows, response, **own, **as_keywords(structure_for(key, shape)))
         except DataError as error:

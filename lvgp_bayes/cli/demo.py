@@ -3,7 +3,7 @@
 import click
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import figures, guard
+from lvgp_bayes.cli import guard
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.files.output import make_folder
 
@@ -19,6 +19,9 @@ _TEST_ROWS = 1000
 @shared.quiet
 def demo(out: str, random_seed: int, quiet: bool) -> None:
     """Fit the paper's beam, score the fit, and draw its latent map."""
+    from lvgp_bayes.plots import saving
+    from lvgp_bayes.validation.scores import rrmse
+
     folder = make_folder(out)
     table, saved, predicted, picture = (folder / name for name in _FILES)
     beam = lv.problems["beam"]
@@ -35,17 +38,17 @@ def demo(out: str, random_seed: int, quiet: bool) -> None:
 
     fit = lv.LVGP(train, "y", noise=0).fit(random_seed=random_seed, progressbar=not quiet)
     predictions = fit.predict(test)
-    rrmse = ((predictions["mean"] - test["y"]) ** 2).mean() ** 0.5 / test["y"].std(ddof=0)
+    error = rrmse(test["y"], predictions["mean"])
 
     for path, rows in (tables | {predicted: test.join(predictions)}).items():
         lv.write_table(rows, path)
         guard.remember(path)
     fit.save(saved)
-    figures.save(lv.plot_latent(fit), picture)
+    saving.save(lv.plot_latent(fit), picture)
     click.echo(
         f"The deflection y of a cantilever beam, from its length, its height and one of six cross-sections.\n"
         f"{fit!r}.\n\n"
-        f"RRMSE on {len(test):,} held-out rows: {rrmse:.3f} (0 is perfect, and 1 is no better than their mean)\n\n"
+        f"RRMSE on {len(test):,} held-out rows: {error:.3f} (0 is perfect, and 1 is no better than their mean)\n\n"
         f"The latent map, on which sections that bend alike lie close together:\n"
         f"{fit.latent().to_string(float_format='{:.3f}'.format)}\n\n"
         f"The map:          {picture}\nThe predictions:  {predicted}\nThe fit:          {saved}\n"

@@ -43,7 +43,7 @@ def design(space: str, count: int, response: Sequence[str], output: str | None, 
         raise lv.DataError(f"Cannot read {space}: {error}") from None
     if output not in (None, "-"):
         check_format(output)
-        guard.check(output, [space_file.file_and_sheet(space)[0]], "design", inputs=read.inputs)
+        guard.check(output, [space_file.file_of(space)], "design", inputs=read.inputs)
     runs = lv.design(read, count, response=list(response) or "y", random_seed=random_seed)
     if output and Path(output).suffix.lower() == ".xlsx":
         sheet = space_sheet.as_table(inputs, read.constraints, read.formulas)

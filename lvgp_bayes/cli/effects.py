@@ -20,7 +20,7 @@ from lvgp_bayes.cli.options import option, take
 @option("--versus", metavar="LEVEL", help="Give differences from this level. COL=LEVEL also names its column.")
 @click.option("--values", multiple=True, metavar="COL=A,B", help="The values or levels to take. May be repeated.")
 @option("--space", metavar="FILE", help="Keep the levels and the averages to this space.")
-@option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
+@shared.prob
 @option("--draws", type=click.IntRange(min=2), metavar="N", help="Joint draws. [default: 4000]")
 @shared.table_output
 @shared.seed
@@ -43,13 +43,13 @@ def effects(
         raise click.UsageError("Give at most one of --maximize and --minimize.")
 
     from lvgp_bayes.cli import tables
-    from lvgp_bayes.planning.space.space_file import file_and_sheet
+    from lvgp_bayes.planning.space.space_file import file_of
     from lvgp_bayes.results import inside
 
     loaded = lv.load(fit)
     schema = inside(loaded).schema
     space = options.pop("space")
-    tables.check_output(output, [fit, space and file_and_sheet(space)[0]], [schema])
+    tables.check_output(output, [fit, file_of(space)], [schema])
     known = [*schema.inputs, *schema.names]
     grids: dict[str, list[str]] = {}
     for pair in values:

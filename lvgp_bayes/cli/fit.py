@@ -16,6 +16,7 @@ from lvgp_bayes.cli.model_options import STRUCTURE, as_keywords, settings_for, s
 from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.cli.sections import Sectioned
 from lvgp_bayes.common import DataError, warn
+from lvgp_bayes.common.choices import METHODS
 
 
 @click.command(
@@ -41,7 +42,7 @@ from lvgp_bayes.common import DataError, warn
 )
 @click.option(
     "--method",
-    type=click.Choice(shared.METHODS),
+    type=click.Choice(METHODS),
     default="mle",
     help="Maximum likelihood; the posterior's mode; the posterior, whose intervals hold on small tables; "
     "or the most accurate fit, which chooses its own model. [default: mle]",
@@ -75,18 +76,18 @@ def fit(
     if "-" in output:
         raise click.UsageError("A fit is saved to a file: give -o FIT.nc.")
 
-    from lvgp_bayes.cli import known, training
+    from lvgp_bayes.cli import level_options, training
     from lvgp_bayes.models.registry import MODELS
 
     responses = options.pop("response")
     scheduler = options.pop("scheduler")
     paths = _paths(output, responses)
     for path in paths:
-        guard.check(path, [table, *known.files(options["descriptors"])], "fit")
+        guard.check(path, [table, *level_options.files(options["descriptors"])], "fit")
     run = {"cores": options["cores"], "random_seed": options["random_seed"], "progressbar": not options["quiet"]}
     # Every response is read and checked before any is fitted.
     jobs = [training.read_for(table, response, responses, dict(options)) for response in responses]
-    outcomes = []
+    fitted = []
     with cluster(scheduler, options["cores"]):
         for (data, response, arguments), path in zip(jobs, paths, strict=True):
             own = shape | ({"combine": names.split(shape["combine"], data.columns)} if "combine" in shape else {})
@@ -100,8 +101,8 @@ def fit(
                 note(f"Saved the fit as {path}.")
             # A posterior's refits would take longer than the fit did.
             is_checked = method in ("mle", "map") if check is None else check
-            outcomes.append(fit_screen.Outcome(response, path, result, _check(result, run) if is_checked else None))
-    click.echo("\n\n".join(map(fit_screen.full, outcomes)) if full else fit_screen.short(outcomes))
+            fitted.append(fit_screen.Fitted(response, path, result, _check(result, run) if is_checked else None))
+    click.echo("\n\n".join(map(fit_screen.full, fitted)) if full else fit_screen.short(fitted))
 
 
 def _check(result: Any, run: shared.Options) -> Any:

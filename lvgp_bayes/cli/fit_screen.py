@@ -11,7 +11,7 @@ from lvgp_bayes.cli.console import in_flags
 _PROMPT_LINES = 2
 
 
-class Outcome(NamedTuple):
+class Fitted(NamedTuple):
     """`check` is what `lv.check` gave, if it was run."""
 
     response: str
@@ -20,44 +20,44 @@ class Outcome(NamedTuple):
     check: Any
 
 
-def full(outcome: Outcome) -> str:
-    return _joined([*_paragraphs(outcome), *_check(outcome)])
+def full(one: Fitted) -> str:
+    return _joined([*_paragraphs(one), *_check(one)])
 
 
-def short(outcomes: Sequence[Outcome]) -> str:
-    if len(outcomes) > 1 and any(outcome.check is not None for outcome in outcomes):
-        return _table(outcomes)
+def short(fitted: Sequence[Fitted]) -> str:
+    if len(fitted) > 1 and any(one.check is not None for one in fitted):
+        return _table(fitted)
     # A summary puts what matters most first, so each gives as many paragraphs as there is room for.
-    summaries = [_paragraphs(outcome) for outcome in outcomes]
+    summaries = [_paragraphs(one) for one in fitted]
     most = max(map(len, summaries))
     for count in range(most, 0, -1):
         shown = [paragraph for paragraphs in summaries for paragraph in paragraphs[:count]]
-        text = _joined([*shown, *["The rest is printed with --full."] * (count < most), *_check(outcomes[0])])
+        text = _joined([*shown, *["The rest is printed with --full."] * (count < most), *_check(fitted[0])])
         if text.count("\n") < screen.size().lines - _PROMPT_LINES:
             break
     return text
 
 
-def _paragraphs(outcome: Outcome) -> list[str]:
+def _paragraphs(one: Fitted) -> list[str]:
     """Those of the summary, less its warnings, which have gone to standard error already."""
-    return [text for text in re.split(r"\n\s*\n", outcome.fit.summary()) if not text.startswith("Warning: ")]
+    return [text for text in re.split(r"\n\s*\n", one.fit.summary()) if not text.startswith("Warning: ")]
 
 
-def _check(outcome: Outcome) -> list[str]:
-    return [] if outcome.check is None else [str(outcome.check)]
+def _check(one: Fitted) -> list[str]:
+    return [] if one.check is None else [str(one.check)]
 
 
 def _joined(paragraphs: Sequence[str]) -> str:
     return screen.wrapped("\n".join(map(in_flags, "\n\n".join(paragraphs).splitlines())))
 
 
-def _table(outcomes: Sequence[Outcome]) -> str:
+def _table(fitted: Sequence[Fitted]) -> str:
     """A row for each response, and then each of the checks' remarks once."""
     import pandas as pd
 
     rows = []
     remarks = defaultdict(list)
-    for response, path, fit, check in outcomes:
+    for response, path, fit, check in fitted:
         row = {"response": response, "rows": len(fit.data)}
         if check is not None:
             own = check.table.loc["fit"]
@@ -73,8 +73,8 @@ def _table(outcomes: Sequence[Outcome]) -> str:
     table = table[[*table.columns.drop("saved as"), "saved as"]]
     by_responses = defaultdict(list)
     for line, responses in sorted(remarks.items(), key=lambda remark: len(remark[1])):
-        by_responses["All" if len(responses) == len(outcomes) else ", ".join(responses)].append(line)
-    title = f"{len(outcomes)} responses, each fitted by --method {outcomes[0].fit.method}:"
+        by_responses["All" if len(responses) == len(fitted) else ", ".join(responses)].append(line)
+    title = f"{len(fitted)} responses, each fitted by --method {fitted[0].fit.method}:"
     legend = (
         "On held-out rows: the error (RMSE), that over the response's sd, the same for a linear model, and the "
         "share that the 95% intervals covered."

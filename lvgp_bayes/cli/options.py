@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
+from lvgp_bayes.common.choices import UNSEEN
+
 # Spelled out, so that --help need not import the models. A test holds them equal to the library's.
 MODELS = ("lvgp", "uc", "mc", "ec", "add-uc", "numeric", "linear")
-METHODS = ("mle", "map", "nuts", "auto")
 FAMILIES = ("normal", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial", "ordinal")
 
 Decorator = Callable[[Any], Any]
@@ -120,6 +121,13 @@ sampler = group(
 )
 seed = click.option(
     "--seed", "random_seed", type=click.IntRange(min=0), default=0, metavar="N", help="The random seed. [default: 0]"
+)
+prob = option("--prob", type=float, metavar="P", help="The probability of the intervals. [default: 0.95]")
+unseen = option(
+    "--unseen", type=click.Choice(UNSEEN), help="For a new level; prior needs a posterior. [default: error]"
+)
+full_width = click.option(
+    "--full", is_flag=True, help="Show every column on a terminal, even if they do not fit its width."
 )
 quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
 running = group(

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import lvgp_bayes as lv
-from lvgp_bayes.cli import guard, wanted
+from lvgp_bayes.cli import goal_options, guard
 from lvgp_bayes.cli import options as shared
 from lvgp_bayes.cli.cluster import cluster
 from lvgp_bayes.cli.console import note
@@ -20,7 +20,7 @@ from lvgp_bayes.cli.options import option
     "-o", "--output", required=True, metavar="FILE", help="The page (.html), or the what-if workbook (.xlsx)."
 )
 @option("--maximize/--minimize", help="Which way is better, for one response. [default: say what matters]")
-@wanted.goal
+@goal_options.goal
 @option("--space", metavar="FILE", help="The settings on offer: TOML, or BOOK.xlsx[#SHEET]. [default: as the table]")
 @option("--by", metavar="COL", help="Compare this input's levels, each at its best. [default: the strongest factor]")
 @option("--folds", type=click.IntRange(min=0), metavar="K", help="Folds to cross-validate; 0 skips it. [default: 5]")
@@ -38,14 +38,14 @@ def report(
     if output == "-":
         raise click.UsageError("A report is written to a file: give -o REPORT.html.")
 
-    from lvgp_bayes.planning.space.space_file import file_and_sheet
+    from lvgp_bayes.planning.space.space_file import file_of
     from lvgp_bayes.results import inside
 
-    guard.check(output, [*fits, options["space"] and file_and_sheet(options["space"])[0]], "report")
+    guard.check(output, [*fits, file_of(options["space"])], "report")
     paths = list(dict.fromkeys(fits))
     stems = [Path(path).stem for path in paths]
     loaded = {stem if stems.count(stem) == 1 else path: lv.load(path) for stem, path in zip(stems, paths, strict=True)}
-    goals = wanted.read_goals(goal, [inside(fit).schema.response for fit in loaded.values()])
+    goals = goal_options.read_goals(goal, [inside(fit).schema.response for fit in loaded.values()])
     with cluster(scheduler, options["cores"]):
         lv.report(loaded, output, goals=goals, progressbar=not quiet, **shared.take(options, *options))
     guard.remember(output)

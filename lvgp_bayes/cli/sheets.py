@@ -30,8 +30,7 @@ class Sheet:
         self.path = path
         self._layout = layout
         self._responses = [schema.response for schema in schemas]
-        widest = max(schemas, key=lambda schema: len(schema.by_name))
-        self._wanted = replace(tables.wanted_for(widest), response=self._responses)
+        self._wanted = replace(tables.wanted_for(tables.widest(schemas)), response=self._responses)
         self.reading = read_file(path, self._wanted, **layout)
         warn_of(path, self.reading.notes)
         columns = {name: column for schema in schemas for name, column in schema.by_name.items()}

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import lvgp_bayes as lv
+from lvgp_bayes.cli import goal_options
 from lvgp_bayes.cli import options as shared
-from lvgp_bayes.cli import wanted
 from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, refuse, take
 from lvgp_bayes.cli.sections import Sectioned
@@ -25,21 +25,21 @@ from lvgp_bayes.cli.sections import Sectioned
     },
 )
 @click.argument("fit", metavar="FIT.nc [FIT.nc ...]", nargs=-1, required=True)
-@wanted.aims
+@goal_options.aims
 @option("--count", type=shared.COUNT, metavar="K", help="The number of runs. [default: 1]")
-@wanted.choices
+@goal_options.choices
 @option("--pending", metavar="TABLE", help="Runs that have begun, and have no result yet.")
 @option("--append", metavar="TABLE", help="Also add the runs to this sheet, with their responses blank.")
 @option("--source", metavar="LEVEL", help="The source that counts. [default: the dearest, or that with fewest rows]")
 @click.option("--cost", multiple=True, metavar="LEVEL=COST", help="What a run of a source costs. Give one for each.")
-@wanted.under_scatter
+@goal_options.under_scatter
 @option(
     "--strategy",
     type=click.Choice(["ei", "thompson", "explore"]),
     help="Expected improvement, Thompson sampling or pure exploration. [default: ei]",
 )
-@option("--unseen", type=click.Choice(["error", "prior"]), help="As for predict. [default: error]")
-@click.option("--full", is_flag=True, help="Show every column on a terminal, even if they do not fit its width.")
+@shared.unseen
+@shared.full_width
 @shared.table_output
 @shared.layout
 @shared.seed
@@ -55,23 +55,25 @@ def suggest(
     The output has their inputs, or the candidates' own columns, then mean, sd, lower and upper for each response,
     the probability of meeting any limits, and score. With one aim, a last line says whether to go on.
     """
-    wanted.check_aims(options)
+    goal_options.check_aims(options)
     if not (paths := take(options, "candidates", "pending", "append")):
         reason = "describes a table of --candidates, --pending or --append, and there is none"
         refuse({name: options[name] for name in shared.LAYOUT}, reason)
 
     from lvgp_bayes.cli import chosen, sheets, tables
     from lvgp_bayes.files.workbook import SPACE_SHEET
-    from lvgp_bayes.planning.space.space_file import file_and_sheet
+    from lvgp_bayes.planning.space.space_file import file_of
     from lvgp_bayes.results import inside
 
     loaded = [lv.load(path) for path in fit]
     schemas = [inside(one).schema for one in loaded]
-    space_file = options["space"] and file_and_sheet(options["space"])[0]
+    space_file = file_of(options["space"])
     tables.check_output(output, [*fit, *paths.values(), space_file], schemas)
     layout = tables.take_layout(options)
-    schema = max(schemas, key=lambda one: len(one.by_name))
-    how = wanted.take_goals(options, schemas) | take(options, "count", "source", "strategy", "unseen", "random_seed")
+    schema = tables.widest(schemas)
+    how = goal_options.take_goals(options, schemas) | take(
+        options, "count", "source", "strategy", "unseen", "random_seed"
+    )
     how |= {"costs": _costs(cost)} if cost else {}
     own = None
     if "candidates" in paths:
@@ -81,7 +83,7 @@ def suggest(
         if sheet:
             for path, one in zip(fit, loaded, strict=True):
                 sheet.warn_if_newer(path, inside(one))
-            if space_file in sheet.reading.sheets and not os.path.exists(space_file):
+            if space_file and space_file in sheet.reading.sheets and not os.path.exists(space_file):
                 how["space"] = f"{sheet.path}#{space_file}"
         found = lv.suggest(loaded, pending=sheets.running(paths.get("pending"), sheet, schemas, layout), **how)
         runs = chosen.inputs_of(found)
@@ -96,7 +98,9 @@ def suggest(
 
 
 def _costs(given: Sequence[str]) -> dict[str, float]:
-    found = wanted.pairs(given, [pair.rpartition("=")[0] for pair in given], "--cost", "LEVEL=COST, such as test=10")
+    found = goal_options.pairs(
+        given, [pair.rpartition("=")[0] for pair in given], "--cost", "LEVEL=COST, such as test=10"
+    )
     try:
         return {label: float(cost) for label, cost in found.items()}
     except ValueError:

@@ -43,7 +43,8 @@ class _Column:
         if numerals.numbers[marked].all() and (self.role == "response" or others > 2):
             lower = pc.if_else(matches(self.cells, "[<≤].*"), "<", ">")
             self.signs = pc.if_else(marked, lower, "").cast(TEXT)
-            self.cells, self.numerals = bare, numerals
+            self.cells = bare
+            self.numerals = numerals
 
     def scan(self, decimal: str | None) -> None:
         self.numbers = {".": self.numerals.point, ",": self.numerals.comma, None: self.numerals.numbers}[decimal]
@@ -64,7 +65,8 @@ class _Column:
             )
 
     def _mostly_numbers(self) -> bool:
-        numbers, words = int(self.numbers.sum()), int(self.words.sum())
+        numbers = int(self.numbers.sum())
+        words = int(self.words.sum())
         if not numbers or not words:
             return numbers > 0
         values, labels = (len(pc.unique(self.cells.filter(where))) for where in (self.numbers, self.words))
@@ -100,7 +102,8 @@ def convert(
     quantities = [column for column in columns if column.quantity]
     marks = {mark for column in quantities for mark in column.numerals.marks()}
     missing = {word for column in quantities for word in column.missing_words}
-    arrays, written = {}, {}
+    arrays = {}
+    written = {}
     for column in columns:
         possible = {decimal} if decimal else column.numerals.marks() or marks
         if not column.quantity:
@@ -109,7 +112,8 @@ def convert(
             arrays[column.name] = _echo(column, possible)
         else:
             mark = decimal or _decimal_mark(column, marks, grid.delimiter, notes)
-            arrays[column.name], possible = _quantity(column, mark, wanted.strict, notes), {mark}
+            arrays[column.name] = _quantity(column, mark, wanted.strict, notes)
+            possible = {mark}
         if echo:
             written[column.name] = _with_signs(column, _as_written(column, possible))
         arrays[column.name] = _with_signs(column, arrays[column.name])
@@ -137,7 +141,8 @@ def _decimal_mark(column: _Column, in_file: set[str], delimiter: str | None, not
     numerals = column.numerals
     own = numerals.marks()
     if len(own) == 2:
-        point, comma = numerals.point & ~numerals.comma, numerals.comma & ~numerals.point
+        point = numerals.point & ~numerals.comma
+        comma = numerals.comma & ~numerals.point
         mixed = f"column {column.name!r} has both {column.first(point)} and {column.first(comma)}"
         if (unsure := numerals.ambiguous()).any():
             raise DataError(f"{mixed}, so {column.first(unsure)} is ambiguous. Use one decimal mark in the column.")
@@ -232,7 +237,8 @@ def _as_numbers(numbers: pa.Array) -> np.ndarray:
 
 
 def _labels(column: _Column, missing: set[str], notes: list[str]) -> Any:
-    cells, found = column.cells, column.missing_words
+    cells = column.cells
+    found = column.missing_words
     if column.role == "echo":
         return _as_text(cells)
     if column.levels is not None:

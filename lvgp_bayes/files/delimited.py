@@ -35,7 +35,8 @@ def read_delimited(content: bytes, delimiter: str | None, known: Collection[str]
         if len(delimiter) != 1 or delimiter in '"\r\n':
             raise DataError(f"the delimiter must be one character, such as ',' or ';', or 'tab', not {delimiter!r}.")
     if declared := re.match(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t]*(?=[\r\n])', content, re.IGNORECASE):
-        delimiter, content = delimiter or declared[1].decode(), content[declared.end() :]
+        delimiter = delimiter or declared[1].decode()
+        content = content[declared.end() :]
     rows = max(content.count(b"\n"), content.count(b"\r"), 1)
     check_shape(rows, 1)
     sample = re.split(r"[\r\n]+", content[: 2**18].decode(errors="ignore").strip("\r\n"))[:300]
@@ -84,7 +85,8 @@ def _split(content: bytes, delimiter: str, notes: list[str]) -> Grid:
     # Strict parsing would refuse a space after a quote. An open quote shows by swallowing the end mark.
     reader = csv.reader(chain(text, [_END]), delimiter=delimiter, skipinitialspace=True)
     records: list[list[str]] = []
-    chunks, ends = [], [0]
+    chunks = []
+    ends = [0]
     try:
         for record in reader:
             if len(records) == 500:  # few live lists keep the garbage collector idle

@@ -43,7 +43,8 @@ class Top:
         broad = np.flatnonzero(counts >= min(2, counts.max()))
         body = broad[len(broad) // 2 :]
         self.core = np.flatnonzero(self.filled[body].mean(axis=0) >= 0.5)
-        numbers, words = self.numbers[body].sum(axis=0), self.words[body].sum(axis=0)
+        numbers = self.numbers[body].sum(axis=0)
+        words = self.words[body].sum(axis=0)
         self.numeric = (numbers > 0) & (numbers >= words)
 
     def named(self, known: Collection[str]) -> int | None:
@@ -88,7 +89,8 @@ class Top:
 
     def is_header(self, row: int) -> bool | None:
         """Tell whether a row is a header, or return None if nothing shows."""
-        words, numbers = self.words[row, self.numeric].sum(), self.numbers[row, self.numeric].sum()
+        words = self.words[row, self.numeric].sum()
+        numbers = self.numbers[row, self.numeric].sum()
         if words:
             return bool(words > numbers or not self._recurs(row))
         counted = [cell for cell in self.cells[row] if cell]

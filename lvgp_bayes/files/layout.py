@@ -57,11 +57,14 @@ def find_table(
         return _headerless(body, names)
     width = int(grid.lengths[start])
     if _has_row_names(body, width):
-        titles, width, body = ["", *titles[:-1]], width + 1, replace(body, quoted=True)
+        titles = ["", *titles[:-1]]
+        width = width + 1
+        body = replace(body, quoted=True)
     _check_lengths(body, width, notes)
     several.check_beside(body, titles, notes)
     used = [j for j, filled in enumerate(body.filled().any(axis=0)) if filled or titles[j]]
-    titles, body = [titles[j] for j in used], body.select(used)
+    titles = [titles[j] for j in used]
+    body = body.select(used)
     nameless = len(titles) > 1 and _NO_NAME.fullmatch(titles[0]) and fold(titles[0] or "column_1") not in known
     if nameless and _is_index(body, keep_row_names):
         notes.append("dropped the first column, which has no name and only numbers or names the rows.")
@@ -72,7 +75,8 @@ def find_table(
 def distinct(titles: Sequence[str], notes: list[str]) -> list[str]:
     """Name the nameless columns by position, and number the repeats of a name."""
     names: list[str] = []
-    taken, renamed = set(titles), []
+    taken = set(titles)
+    renamed = []
     for position, title in enumerate(titles, 1):
         name = title
         if not title or title in names:

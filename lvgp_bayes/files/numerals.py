@@ -24,7 +24,8 @@ def _notation(decimal: str, group: str) -> str:
     return f"[+-]?(?:(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}|inf|Inf|INF|[Ii]nfinity)"
 
 
-_POINT, _COMMA = _notation(".", ","), _notation(",", ".")
+_POINT = _notation(".", ",")
+_COMMA = _notation(",", ".")
 _EITHER = re.compile(f"{_POINT}|{_COMMA}")
 _SIGN = f"^([+-]?)[{_CURRENCY}][{_SPACES}]?|[{_SPACES}]?[%{_CURRENCY}]$"
 # Loose, and quick: it also takes in dates and times that are written in figures.
@@ -61,7 +62,8 @@ class Numerals:
             signs = pc.unique(pc.replace_substring_regex(numbers, f"[^%{_CURRENCY}]+", "")).to_pylist()
             # Only a sign that every number carries is the column's unit. 5% beside 7 could mean two things.
             if len(signs) == 1:
-                cells, percent = bare, "%" in signs[0]
+                cells = bare
+                percent = "%" in signs[0]
             point = matches(cells, _POINT)
         comma = matches(cells, _COMMA) if point.any() or not plain else point
         return cls(cells, point | stored, comma | stored, stored, plain, percent)

@@ -29,9 +29,11 @@ def read_parquet(
         names = distinct([name.strip() for name in table.column_names], notes)
         roles = wanted.match(names)
         lines = np.arange(1, len(table) + 1)
-        arrays, own = {}, {}
+        arrays = {}
+        own = {}
         for name, column in zip(names, table.columns, strict=True):
-            values, (role, levels) = column.combine_chunks(), roles[name]
+            values = column.combine_chunks()
+            (role, levels) = roles[name]
             if role == "response":
                 labelled = not pa.types.is_floating(values.type) and _two_labels(values)
                 role = "categorical" if labelled else "numeric"

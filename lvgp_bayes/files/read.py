@@ -155,7 +155,8 @@ def read_content(
     if content.startswith(parquet.SIGNATURE) and b"\0" in content:
         table, written = parquet.read_parquet(content, wanted, decimal, notes)
         return Reading(content, table.rename_axis("line"), written.rename_axis("line"), notes)
-    chosen, sheets = None, list[str]()
+    chosen = None
+    sheets: list[str] = []
     if is_workbook:
         whole, chosen, sheets = workbook.read_workbook(content, sheet, notes)
     else:

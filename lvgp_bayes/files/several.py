@@ -29,7 +29,8 @@ def check_above(grid: Grid, top: Top, start: int, known: Collection[str]) -> Non
             continue
         alike = top.numbers[row + 1 : start][:, names].any(axis=1)
         records = slice(row + 1, row + 1 + int(np.append(alike, False).argmin()))
-        numeric, first = top.numbers[records][:, names].all(axis=0), top.cells[records, names.argmax()]
+        numeric = top.numbers[records][:, names].all(axis=0)
+        first = top.cells[records, names.argmax()]
         # A block of settings has a new name on each line, and one column of values.
         settings = numeric.sum() < 2 and not numeric[0] and len(set(first)) == len(first)
         shared = set(map(fold, top.cells[row, names])) & set(map(fold, top.cells[start]))
@@ -68,7 +69,8 @@ def _has_number(body: Grid) -> np.ndarray:
 
 def _is_header(body: Grid, row: int, titles: Sequence[str], numbers: np.ndarray, apart: bool) -> bool:
     """Whether a row names columns, as opposed to a record with words where its numbers should be."""
-    cells, below = body.row(row), body.row(row + 1)
+    cells = body.row(row)
+    below = body.row(row + 1)
     words = [j for j, cell in enumerate(cells) if not is_number(cell) and not is_missing_word(cell)]
     records = (numbers if numbers.any() else np.ones(len(body), bool)) & (np.arange(len(body)) != row)
     if any((among(body.columns[j], [cells[j]]) & records).any() for j in words):

@@ -16,7 +16,10 @@ Marks = tuple[list[str], list[tuple[Place, Place]]]
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _KIND = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 # The numbers of records in [MS-XLSB].
-_ROW, _ERRORS, _SHEET, _MERGE = 0, (3, 11), 156, 176
+_ROW = 0
+_ERRORS = (3, 11)
+_SHEET = 156
+_MERGE = 176
 
 
 def marks(content: bytes, name: str) -> Marks:
@@ -31,7 +34,8 @@ def marks(content: bytes, name: str) -> Marks:
 def _address(row: int, column: int) -> str:
     letters = ""
     while column >= 0:
-        letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+        letters = chr(ord("A") + column % 26) + letters
+        column = column // 26 - 1
     return f"{letters}{row + 1}"
 
 
@@ -50,13 +54,17 @@ def _xlsx(archive: zipfile.ZipFile, name: str) -> Marks:
 
 
 def _ods(archive: zipfile.ZipFile, name: str) -> Marks:
-    xml, errors, merged = archive.read("content.xml"), [], []
+    xml = archive.read("content.xml")
+    errors = []
+    merged = []
     if b"rows-spanned" not in xml and b'value-type="error"' not in xml:
         return [], []
-    row, inside = 0, False
+    row = 0
+    inside = False
     for event, element in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
         if event == "start" and element.tag == f"{_TABLE}table":
-            row, inside = 0, element.get(f"{_TABLE}name") == name
+            row = 0
+            inside = element.get(f"{_TABLE}name") == name
         elif event == "end" and element.tag == f"{_TABLE}table-row":
             column = 0
             for cell in element if inside else ():
@@ -76,7 +84,9 @@ def _xlsb(archive: zipfile.ZipFile, name: str) -> Marks:
         if kind == _SHEET:  # Two numbers, and then the link and the name, each after its length.
             end = 12 + 2 * struct.unpack_from("<I", body, 8)[0]
             links[body[end + 4 :].decode("utf-16-le", "replace")] = body[12:end].decode("utf-16-le", "replace")
-    row, errors, merged = 0, [], []
+    row = 0
+    errors = []
+    merged = []
     for kind, body in _records(_linked(archive, "workbook.bin", links[name])):
         if kind == _ROW:
             (row,) = struct.unpack_from("<I", body)
@@ -94,10 +104,14 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
     while at < len(data):
         numbers = []
         for _ in range(2):
-            value, shift, more = 0, 0, True
+            value = 0
+            shift = 0
+            more = True
             while more:
-                value, more = value | (data[at] & 127) << shift, data[at] > 127
-                at, shift = at + 1, shift + 7
+                value = value | (data[at] & 127) << shift
+                more = data[at] > 127
+                at = at + 1
+                shift = shift + 7
             numbers.append(value)
         yield numbers[0], data[at : at + numbers[1]]
         at += numbers[1]

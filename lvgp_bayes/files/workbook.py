@@ -58,7 +58,8 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> 
         notes.append(f"sheet {name!r} was read, out of {listing(visible)}. Choose another with sheet= (--sheet).")
     if errors:
         notes.append(f"cells that show an error, such as #DIV/0!, were read as missing: {listing(errors)}.")
-    chunks, flags = [], bytearray()
+    chunks = []
+    flags = bytearray()
     while replies.tell() < len(process.stdout):
         texts, numbers = pickle.load(replies)
         chunks.append(pa.array(texts, RECORDS))

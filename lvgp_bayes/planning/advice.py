@@ -42,8 +42,8 @@ def after_best(
         rate = columns["failure_rate"][0]
         if upper == 0:
             return f"You can stop: the fits leave no room for a failure rate below this one, {rate:.2g}."
-        verdict = "More runs may pay" if upper > max(rate / 2, _NEGLIGIBLE_RATE) else "You can stop"
-        return f"{verdict}: the least failure rate may be up to {upper:.2g} lower than this one, {rate:.2g}."
+        judgement = "More runs may pay" if upper > max(rate / 2, _NEGLIGIBLE_RATE) else "You can stop"
+        return f"{judgement}: the least failure rate may be up to {upper:.2g} lower than this one, {rate:.2g}."
     if aim is None:
         return "You can stop: this setting is sure enough to meet the limits."
     bar, words = _yardstick(aim, noise_sd(aim, choices, runs))
@@ -68,8 +68,12 @@ def after_suggest(
     noise = noise_sd(aim, choices, runs)
     bar, words = _yardstick(aim, noise)
     expected = f"{'these runs are' if len(runs) > 1 else 'this run is'} expected to gain {_amount(gains.sum())}"
-    verdict = "Go on" if gains.max() > _WORTH_A_RUN * bar else "You can stop, unless runs are cheap"
-    return {"gain": gains.tolist(), "noise": noise, "advice": f"{verdict}: {expected} in {aim.name!r}, beside {words}."}
+    judgement = "Go on" if gains.max() > _WORTH_A_RUN * bar else "You can stop, unless runs are cheap"
+    return {
+        "gain": gains.tolist(),
+        "noise": noise,
+        "advice": f"{judgement}: {expected} in {aim.name!r}, beside {words}.",
+    }
 
 
 def _yardstick(aim: Goal, noise: float) -> tuple[float, str]:

@@ -13,7 +13,7 @@ from lvgp_bayes.planning.given import without
 from lvgp_bayes.planning.goals import read_goals
 from lvgp_bayes.planning.judging import Judge
 from lvgp_bayes.planning.optimum import CONFIDENCE, Search
-from lvgp_bayes.planning.problem import Problem
+from lvgp_bayes.planning.problem import SettingProblem
 from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit
@@ -81,35 +81,35 @@ def best(
     wanted = read_goals(fits, goals, maximize, target, given)
     rng = np.random.default_rng(checks.seed_of(random_seed))
     with one_thread():
-        problem = Problem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
+        problem = SettingProblem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
         usual = ROBUST_CONFIDENCE if problem.is_robust else CONFIDENCE
         confidence = usual if confidence is None else checks.probability("confidence", confidence)
         choices = problem.choices
         search: Search
         if problem.is_robust:
             search = problem.robust_search(confidence, by, rng, include_noise)
-            winners, verdict = search.run()
+            winners, judgement = search.run()
             runs = search.pool.frame(search.settings[winners])
-            columns = search.columns(winners, verdict)
+            columns = search.columns(winners, judgement)
         else:
             search = problem.search(confidence, by, rng)
             search.climb(hopeful=bool(problem.aim))
-            winners, verdict = search.winners(Judge(wanted, choices.coder, None))
+            winners, judgement = search.winners(Judge(wanted, choices.coder, None))
             runs = search.pool.frame(search.settings[winners])
             columns = outcomes.predictions(wanted, choices, runs, measured=False)
         shortfalls = np.full((1, len(winners)), np.nan)
         if problem.aim or problem.is_robust:
             shortfalls = search.shortfalls(winners)
         columns |= {"shortfall": shortfalls.mean(axis=0), "shortfall_upper": np.quantile(shortfalls, 0.95, axis=0)}
-        _warn_if_unsure(problem, verdict.chance, confidence, choices.inputs(runs)[search.by] if search.by else None)
-        words = advice.after_best(problem.aim, choices, runs, columns, sure=verdict.chance[0] >= confidence)
+        _warn_if_unsure(problem, judgement.chance, confidence, choices.inputs(runs)[search.by] if search.by else None)
+        words = advice.after_best(problem.aim, choices, runs, columns, sure=judgement.chance[0] >= confidence)
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
         runs = outcomes.beside(without(choices.shown(runs), problem.scatter), columns)
     runs.attrs |= {"advice": words} | ({"space": str(choices.region)} if choices.region else {})
     return runs
 
 
-def _warn_if_unsure(problem: Problem, chances: np.ndarray, confidence: float, levels: pd.Series | None) -> None:
+def _warn_if_unsure(problem: SettingProblem, chances: np.ndarray, confidence: float, levels: pd.Series | None) -> None:
     unsure = chances < confidence
     if not unsure.any():
         return

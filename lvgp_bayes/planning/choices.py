@@ -8,11 +8,12 @@ import pandas as pd
 
 from lvgp_bayes.answers.options import settings
 from lvgp_bayes.common import DataError, checks, fold, listing, warn
-from lvgp_bayes.planning.coding import Coder
+from lvgp_bayes.common.choices import UNSEEN
+from lvgp_bayes.planning.coding import Coded, Coder
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.planning.scope import Scope
 from lvgp_bayes.planning.sources import read_sources
-from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.region import Region, first_of_each
 from lvgp_bayes.results import Result
 from lvgp_bayes.tables import (
     BLANK,
@@ -27,6 +28,8 @@ from lvgp_bayes.tables import (
 from lvgp_bayes.tables.matching import identities
 
 MAX_PENDING = 10_000
+# The most pending runs that a new one is scored beside. They are drawn jointly, at a cubic cost.
+_MOST_BUSY = 128
 
 
 class Choices:
@@ -42,7 +45,7 @@ class Choices:
     ) -> None:  # fmt: skip
         self.fits = fits = [goal.fit for goal in goals if goal.fit]
         formulas = given.formulas if given else []
-        self.unseen = checks.one_of("unseen", unseen, ("error", "prior"))
+        self.unseen = checks.one_of("unseen", unseen, UNSEEN)
         whole = _with_all_inputs(fits)
         self.main = whole[0]
         self.columns = whole[0].schema.by_name
@@ -73,7 +76,7 @@ class Choices:
         self.done = _stacked(frames)
         exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])
         keys = identities([self.done], self.columns.values())[0]
-        first = np.sort(np.unique(keys, return_index=True)[1])
+        first = first_of_each(keys)
         self.done = self.done.iloc[first]
         self.exact = np.isin(keys[first], keys[exact])
         self.comparable = self._hold_fixed(self.done)
@@ -82,6 +85,11 @@ class Choices:
         if given is not None:
             self.comparable &= given.contains(given.read(self.done), roughly=True)
         self.busy = _stacked([self._pending(pending), *(fit.table.tried for fit in whole)])
+
+    def coded_busy(self) -> Coded:
+        """The first of the `busy` runs that every fit can predict."""
+        busy = self.coder(self.busy)
+        return busy[self.coder.knows(busy)][:_MOST_BUSY]
 
     def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
         """A user's table under the fit's names. An input that never varied may be absent or blank."""

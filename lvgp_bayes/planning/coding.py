@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.planning.known import KnownPredictor, as_rows
+from lvgp_bayes.planning.formula_predictor import FormulaPredictor, formula_rows
 from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.results import MOST_DRAWS, Predictor, Result
 from lvgp_bayes.tables import Label, Rows
@@ -61,7 +61,7 @@ class Coder:
             for j, factor in enumerate(factors if len(frame) else ()):
                 codes[:, j] = factor.encode([frame[part.name] for part in factor.columns])[0]
             found.append(Rows.noiseless(fit.schema.scale(x).clip(-1e12, 1e12), codes))
-        return Coded((*found, *(as_rows(formula.of(frame, lenient)) for formula in self.formulas)))
+        return Coded((*found, *(formula_rows(formula.of(frame, lenient)) for formula in self.formulas)))
 
     def places(self, frame: pd.DataFrame) -> np.ndarray:
         """Coordinates in which each range is 1 long, and any two levels are at least that far apart."""
@@ -100,5 +100,5 @@ class Coder:
             fit.predictor(own, MOST_DRAWS if most is None else int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
             for fit, own in zip(self.fits, self.unseen, strict=True)
         ]
-        self._predictors[most] = found + [KnownPredictor() for _ in self.formulas]
+        self._predictors[most] = found + [FormulaPredictor() for _ in self.formulas]
         return self._predictors[most]

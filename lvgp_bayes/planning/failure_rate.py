@@ -12,7 +12,7 @@ from lvgp_bayes.inference.parallel import one_thread
 from lvgp_bayes.planning.choices import main_fit
 from lvgp_bayes.planning.given import as_table, coder_for, without
 from lvgp_bayes.planning.goals import read_goals
-from lvgp_bayes.planning.robust import beyond
+from lvgp_bayes.planning.robust import extrapolation
 from lvgp_bayes.planning.robust.production import Production
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit
@@ -92,8 +92,8 @@ def failure_rate(
             rates = production.rates(setting, seed)
             found.append([rates.mean, *np.quantile(rates.draws, [tail, 1 - tail])])
             causes.append(_ranked(varying, production.causes(setting, rates, seed)))
-            outside.append(beyond.shares_outside(production, setting, rates.sample, rates))
-        beyond.warn_of_leaving(production, outside)
+            outside.append(extrapolation.shares_outside(production, setting, rates.sample, rates))
+        extrapolation.warn_of_leaving(production, outside)
     table = pd.DataFrame(found, frame.index, ["mean", "lower", "upper"])
     table.attrs = {"prob": float(prob), "causes": causes}
     return table

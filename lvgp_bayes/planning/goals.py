@@ -59,10 +59,9 @@ class Goal:
 
     def allowed(self, luck: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The interval within its limits. A run passes if its probability exceeds a uniform number, its `luck`."""
-        low, high = np.full_like(luck, self.low), np.full_like(luck, self.high)
-        return np.maximum(low, luck) if self.outcome == 1 else low, np.minimum(
-            high, luck
-        ) if self.outcome == 0 else high
+        low = np.maximum(self.low, luck) if self.outcome == 1 else np.full_like(luck, self.low)
+        high = np.minimum(self.high, luck) if self.outcome == 0 else np.full_like(luck, self.high)
+        return low, high
 
     def chance(self, predictor: Predictor, rows: Rows) -> np.ndarray:
         """The probability that each row meets the limits."""
@@ -94,6 +93,11 @@ class Goal:
     def limits_in_words(self) -> str:
         bounds = [(">=", self.low), ("<=", self.high), ("==", math.inf if self.outcome is None else self.outcome)]
         return " and ".join(f"{self.name} {sign} {value:g}" for sign, value in bounds if math.isfinite(value))
+
+
+def demanding(goals: Sequence[Goal]) -> list[int]:
+    """The positions of the goals that have an aim or a limit."""
+    return [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
 
 
 def idle_goals(fits: Any, space: Region | None) -> list[Goal]:
@@ -135,7 +139,7 @@ def read_goals(
             )
         aim = ("max" if direction(maximize) > 0 else "min") if target is None else finite("target", target)
         found[idle[0].name] = _with(idle[0], aim)
-    if not any(goal.aims or goal.limits for goal in found.values()):
+    if not demanding(list(found.values())):
         raise DataError("Say what is wanted: maximize=True or False, a `target`, or `goals`.")
     return list(found.values())
 
@@ -196,10 +200,10 @@ def _with(goal: Goal, wanted: Any) -> Goal:
         number += ROUNDING * max(abs(number), goal.spread) * (1 if sign[0] == "<" else -1)
     if sign[0] == "=":
         goal = replace(goal, target=number)
+    elif sign[0] == ">":
+        goal = replace(goal, low=max(goal.low, number))
     else:
-        goal = (
-            replace(goal, low=max(goal.low, number)) if sign[0] == ">" else replace(goal, high=min(goal.high, number))
-        )
+        goal = replace(goal, high=min(goal.high, number))
     if goal.low >= goal.high:
         raise DataError(f"No value of {goal.name!r} lies above {goal.low:g} and below {goal.high:g}.")
     return goal

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from lvgp_bayes.likelihoods.log_ei import log_normal_gain
 from lvgp_bayes.planning.coding import Coder
-from lvgp_bayes.planning.goals import Goal
+from lvgp_bayes.planning.goals import Goal, demanding
 from lvgp_bayes.results.mixture import Mixture
 
 # Draws of each fit's parameters in a search. They are few, since it predicts many times.
@@ -18,7 +18,7 @@ SEARCH_DRAWS = 16
 _CAUTION = 1.0
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     """For each setting: its `merit` with that merit's `sd`, and its `chance` of meeting the limits.
 
     `log_miss` grows with how far it is expected to miss them, and ranks settings whose chance rounds to 0 or 1.
@@ -29,8 +29,8 @@ class Verdict(NamedTuple):
     chance: np.ndarray
     log_miss: np.ndarray
 
-    def at(self, chosen: np.ndarray) -> "Verdict":
-        return Verdict(*(one[chosen] for one in self))
+    def at(self, chosen: np.ndarray) -> "Judgement":
+        return Judgement(*(one[chosen] for one in self))
 
     def ranking(self, confidence: float, caution: float = _CAUTION) -> np.ndarray:
         """Best first: those that are sure enough of the limits by merit, then the likely ones, then the nearest."""
@@ -54,9 +54,9 @@ class Judge:
         self.goals = goals
         self.coder = coder
         self.predictors = coder.predictors(draws)
-        self.used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
+        self.used = demanding(goals)
 
-    def __call__(self, runs: pd.DataFrame) -> Verdict:
+    def __call__(self, runs: pd.DataFrame) -> Judgement:
         coded = self.coder(runs)
         merit, sd = np.zeros((2, len(runs)))
         chance = np.ones(len(runs))
@@ -71,7 +71,7 @@ class Judge:
                 if goal.limits:
                     chance[at] *= goal.chance_in(mixture)
                     log_miss[at] = np.logaddexp(log_miss[at], _log_miss(goal, centre, spread))
-        return Verdict(merit, sd, chance, log_miss)
+        return Judgement(merit, sd, chance, log_miss)
 
     def draws(self, runs: pd.DataFrame, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Joint draws (count, runs) of the true merit, and of whether the limits are met."""

@@ -113,7 +113,7 @@ def _is_worth_listing(region: Region) -> bool:
 
 def _spread(region: Region, near: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     """An even spread, and neighbours of the runs `near`."""
-    starts = region.read(near).clip([axis.low for axis in region.axes], [axis.high for axis in region.axes])
+    starts = region.read(near).clip(region.low, region.high)
     found = distinct(np.vstack([region.draw(_POOL, rng), region.neighbours(starts, _NEIGHBOURS, 0.1, rng)]))
     if not len(found):
         raise DataError(f"The rules leave too little room to search. Give candidates instead.\n{region}")

@@ -23,10 +23,11 @@ from lvgp_bayes.tables import as_frame
 
 # The failure rate that is allowed beside an aim, unless the user gives one.
 _USUAL_RATE = 0.01
-_MOST_GROUPS = 100
+# The most values of the input `by`.
+MOST_GROUPS = 100
 
 
-class Problem:
+class SettingProblem:
     """`most` is the failure rate that is allowed. It is None with no limit, or where that rate is itself the aim.
 
     In `choices`, an input that the scatter replaces is held, at a value that plays no part.
@@ -87,8 +88,6 @@ class Problem:
             size = float(len(np.unique(pool.codes(pool.settings, name))))
         else:
             size = 1 if name in pool.region.held else pool.region.axes[pool.region.names.index(name)].size
-        if size > _MOST_GROUPS:
-            raise DataError(
-                f"`by` takes an input with at most {_MOST_GROUPS} values. List some of {name!r} in a space."
-            )
+        if size > MOST_GROUPS:
+            raise DataError(f"`by` takes an input with at most {MOST_GROUPS} values. List some of {name!r} in a space.")
         return name

@@ -28,6 +28,5 @@ def step(
         elite = ranked[kind == kind[head]][:_ELITE]
         one, other = elite[rng.integers(len(elite), size=(2, each // 2))]
         moved.append(ranked[head] + rng.uniform(0.2, 1.5, (each // 2, 1)) * (one - other))
-    low, high = np.array([(axis.low, axis.high) for axis in region.axes]).T
-    found.append(region.repaired(np.vstack(moved).clip(low, high)))
+    found.append(region.repaired(np.vstack(moved).clip(region.low, region.high)))
     return distinct(np.vstack(found))

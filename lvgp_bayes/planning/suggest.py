@@ -20,9 +20,9 @@ from lvgp_bayes.planning.goals import Goal, read_goals
 from lvgp_bayes.planning.judging import Judge
 from lvgp_bayes.planning.optimum import Search
 from lvgp_bayes.planning.pool import Pool
-from lvgp_bayes.planning.problem import Problem
+from lvgp_bayes.planning.problem import SettingProblem
+from lvgp_bayes.planning.robust.knowledge_gradient import settling_runs
 from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
-from lvgp_bayes.planning.robust.settling import settling_runs
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import as_frame
@@ -179,7 +179,7 @@ def suggest(
             if strategy != "ei" or costs is not None:
                 raise DataError("With `scatter` or `max_failure_rate`, leave out `strategy` and `costs`.")
             with quiet():  # The table's own warnings have been given.
-                problem = Problem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
+                problem = SettingProblem(wanted, candidates, given, fixed, unseen, source, scatter, max_failure_rate)
             pool = Pool(choices, choices.done.iloc[:0], rng)
             settings, scores = settling_runs(problem.robust_search(ROBUST_CONFIDENCE, None, rng), pool, count)
         runs = pool.frame(settings)

@@ -11,7 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from scipy.stats import binom
 
 from lvgp_bayes.common import DataError, checks
-from lvgp_bayes.plots import style
+from lvgp_bayes.common.choices import UNSEEN
+from lvgp_bayes.plots import selection, style
 from lvgp_bayes.plots.reliability import draw_reliability
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.results.mixture import within_jump
@@ -53,9 +54,9 @@ def plot_calibration(
     >>> fit = lv.LVGP(beam.sample(60), "y", noise=0).fit(starts=4)
     >>> figure = lv.plot_calibration(fit, test=beam.sample(200, design="uniform"))
     """
-    named = style.named_fits(fits)
+    named = selection.named_fits(fits)
     prob = checks.probability("prob", prob)
-    checks.one_of("unseen", unseen, ("error", "prior"))
+    checks.one_of("unseen", unseen, UNSEEN)
     found = {}
     notes = []
     for name, fit in named.items():
@@ -81,7 +82,7 @@ class _Judged(NamedTuple):
     unreliable: int = 0
 
 
-def _tested(fit: Fit, test: Any, unseen: str = "error") -> _Judged:
+def _tested(fit: Fit, test: Any, unseen: str) -> _Judged:
     frame = as_frame(test)
     result = inside(fit)
     if not len(frame):

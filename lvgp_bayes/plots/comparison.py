@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from lvgp_bayes.common import DataError, listing
-from lvgp_bayes.plots import style
+from lvgp_bayes.plots import selection, style
 from lvgp_bayes.validation import ranking
 
 # Each score's title, and which way is better.
@@ -55,11 +55,11 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     except (TypeError, ValueError) as error:
         raise DataError(f"The scores must be numbers: {error}.") from None
     names = [
-        ", ".join(str(style.METHODS.get(part, part)) for part in key) if isinstance(key, tuple) else str(key)
+        ", ".join(str(selection.METHODS.get(part, part)) for part in key) if isinstance(key, tuple) else str(key)
         for key in table.index
     ]
     labels = [style.wrapped(name, 32) for name in names]
-    width = 2.0 + (0.3 + 0.065 * min(max(map(len, names)), 32)) / len(scores)
+    width = 2.0 + (0.3 + style.LETTER * min(max(map(len, names)), 32)) / len(scores)
     height = 1.0 + len(table) * (0.14 + 0.13 * max(1 + label.count("\n") for label in labels))
     figure, axes = style.panels(len(scores), width, height, ax, columns=4)
     for panel, score in zip(axes, scores, strict=True):
@@ -72,7 +72,8 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Figure:
             if prob:
                 panel.axvline(prob, color=style.GREY, lw=0.8, ls="--")
         if score == "lpd" and "lpd_se" in numbers and score not in paired:
-            se, hint = numbers["lpd_se"].to_numpy(), f"± 1 se; {hint}"
+            se = numbers["lpd_se"].to_numpy()
+            hint = f"± 1 se; {hint}"
             rows = np.flatnonzero(np.isfinite(values) & np.isfinite(se))
             panel.hlines(rows, values[rows] - se[rows], values[rows] + se[rows], color=style.colours(1), lw=1.1)
         hint += _scale(panel, score, values[np.isfinite(values)])

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.curves import bands
-from lvgp_bayes.answers.effects import axis_of
+from lvgp_bayes.answers.sweeps import sweep_of
 from lvgp_bayes.common import DataError, checks, listing, warn
 from lvgp_bayes.plots import selection, style
 from lvgp_bayes.plots.effect_drawing import GUESSED, STEPS, Effect, draw, marker
@@ -70,7 +70,7 @@ def plot_effect(
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
     >>> figure = lv.plot_effect(fit, "length", by="section", at={"height": 1.5})
     """
-    named = style.named_fits([fit])
+    named = selection.named_fits([fit])
     prob = checks.probability("prob", prob)
     if at is not None and (not isinstance(at, Mapping) or any(np.ndim(value) for value in at.values())):
         raise DataError("at must be a dict with one value for each input, such as {'height': 1.5}.")
@@ -141,13 +141,13 @@ def _effect(columns: Columns, input: Any, by: Any, at: dict[str, Any], levels: A
     every = [str(level) for level in group.levels] if group else [""]
     kept = every if levels is None else selection.known_levels(levels, every)
     held = columns.code(pd.DataFrame([at], dtype=object), at)
-    by_level = axis_of(columns, group).settings[[every.index(level) for level in kept]] if group else held
+    by_level = sweep_of(columns, group).settings[[every.index(level) for level in kept]] if group else held
     others = [name for name in columns.names if name not in [*at, *_names(along), *(_names(group) if group else [])]]
     places = columns.places(along)
     order = columns.fit.table.order
     if isinstance(along, Factor):
         grid = np.arange(float(len(along.levels)))
-        settings = axis_of(columns, along).settings
+        settings = sweep_of(columns, along).settings
         seen = (training[:, None, places] == settings[:, places]).all(axis=2).argmax(axis=1)
     else:
         seen = columns.fit.table.x[order, places[0]]

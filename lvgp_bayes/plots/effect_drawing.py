@@ -152,10 +152,10 @@ def _draw_levels(ax: Axes, effect: Effect, colour: Mapping[str, Any]) -> None:
             ax.plot(*hollow, shape, ms=size, color=own, mfc="white", zorder=3.5)
         # The rows stand just beside their interval, and a little apart, so that equal ones all show.
         rows = effect.rows[level][effect.rows[level]["match"]]
-        beside = min(width / count, 0.3) * (0.2 + 0.3 * (np.arange(len(rows)) * 0.618034 % 1))
+        beside = min(width / count, 0.3) * (0.2 + 0.3 * (np.arange(len(rows)) * style.GOLDEN % 1))
         ax.plot(rows["x"].to_numpy() + shift + beside, rows["y"].to_numpy(), **_dots(effect, level, colour, faint=True))
     if count > _MOST_BANDS:
         for left in range(1, len(labels), 2):
-            ax.axvspan(left - 0.5, left + 0.5, color="#f3f3f3", lw=0, zorder=0)
+            ax.axvspan(left - 0.5, left + 0.5, color=style.SHADE, lw=0, zorder=0)
     ax.set_xticks(range(len(labels)), labels, rotation=90 if len(labels) * max(map(len, labels)) > 45 else 0)
     ax.set_xlim(-0.6, len(labels) - 0.4)

@@ -116,7 +116,7 @@ def _plot_pairs(
     xlabel: str,
 ) -> Figure:
     """`measure` gives (draws, levels, levels), and `sign` times it is least for levels that are alike."""
-    named = style.named_fits(fits)
+    named = selection.named_fits(fits)
     prob = checks.probability("prob", prob)
     chosen = selection.paired_levels(named, selection.choose_factors(named, factors), levels)
     panels = [_pairs(named, factor, kept, measure) for factor, kept in chosen.items()]
@@ -125,7 +125,7 @@ def _plot_pairs(
     }
     forests = [one for one in panels if one.factor not in heat_maps]
     shown = [name for name in named if any(name in forest.draws for forest in forests)]
-    looks = looks_of({name: inside(named[name]).is_posterior for name in shown})
+    looks = style.looks_of({name: inside(named[name]).is_posterior for name in shown})
 
     sizes = [_forest_size(forest, len(shown)) for forest in forests] + [one.size for one in heat_maps.values()]
     width, height = np.max(sizes, axis=0)
@@ -154,17 +154,7 @@ def _forest_size(forest: _Pairs, fits: int) -> tuple[float, float]:
     labels = [label.split("\n") for label in forest.labels]
     letters = max(len(line) for lines in labels for line in lines)
     row = max(0.1 + 0.075 * fits, 0.13 * max(map(len, labels)))
-    return 3.8 + 0.065 * letters, 1.0 + row * len(labels)
-
-
-def looks_of(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
-    """By fit, a colour, with a line for a posterior and an open mark for an estimate."""
-    looks = {}
-    shapes = iter(style.MARKERS[1:] * len(uncertain))
-    for (name, posterior), colour in zip(uncertain.items(), style.colours(len(uncertain)), strict=True):
-        own = {"marker": "o", "ls": "-"} if posterior else {"marker": next(shapes), "ls": "none", "mfc": "white"}
-        looks[name] = {"color": colour, "ms": 4.5, "mew": 1.1, "lw": 1.0, **own}
-    return looks
+    return 3.8 + style.LETTER * letters, 1.0 + row * len(labels)
 
 
 def _pairs(

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from scipy.cluster.hierarchy import leaves_list, linkage
 
-from lvgp_bayes.plots import regions, style
+from lvgp_bayes.common.intervals import equal_tailed
+from lvgp_bayes.plots import style
 
 # In inches: the greatest side of one fit's square, and the room for the colour bars.
 _MOST_SIDE = 10.0
@@ -35,7 +36,7 @@ class HeatMap:
             self.labels = [style.plain(levels[i]) for i in order]
         self.medians = {name: _square(values, order) for name, values in medians.items()}
         self.widths = {
-            name: _square(np.ptp(regions.interval(values, prob), axis=0), order)
+            name: _square(np.ptp(equal_tailed(values, prob), axis=0), order)
             for name, values in draws.items()
             if len(values) > 1
         }
@@ -44,7 +45,7 @@ class HeatMap:
     @property
     def size(self) -> tuple[float, float]:
         """The inches that it needs."""
-        text = 0.065 * max(map(len, self.labels))
+        text = style.LETTER * max(map(len, self.labels))
         return 1.06 * self.side * len(self.medians) + text + _BARS + 0.3, self.side + text + 1.2
 
     @property

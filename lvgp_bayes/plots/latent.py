@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.plots import frames, map_drawing, regions, selection, side_panels, style
 from lvgp_bayes.plots.frames import Gathered, Map
 from lvgp_bayes.plots.level_effects import MOST_LEVELS, EffectsPanel
@@ -75,7 +76,7 @@ def plot_latent(
     >>> fit = lv.LVGP(lv.problems["beam"].sample(60), "y", noise=0).fit(starts=4)
     >>> lv.plot_latent(fit).savefig("map.png")
     """
-    named = style.named_fits(fits)
+    named = selection.named_fits(fits)
     if frame is not None:
         checks.one_of("frame", frame, ("shape", "aligned", "anchored"))
     gathered = {factor: frames.gather(named, factor, frame) for factor in selection.choose_factors(named, factors)}
@@ -210,7 +211,7 @@ def _size_note(latent: Gathered, prob: float) -> list[str]:
     for one in latent.maps:
         text = f"{one.name} {_two_digits(np.median(one.sizes))}"
         if one.uncertain:
-            low, high = regions.interval(one.sizes, prob)
+            low, high = equal_tailed(one.sizes, prob)
             text += f" ({style.percent(prob)}: {_two_digits(low)} to {_two_digits(high)})"
         sizes.append(text)
     notes = ["The map shows shape alone. Its size, as the RMS distance between levels:", "; ".join(sizes) + "."]

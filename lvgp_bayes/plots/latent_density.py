@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from lvgp_bayes import _compat_plots
 from lvgp_bayes.common import DataError
 from lvgp_bayes.plots import frames, selection, style
-from lvgp_bayes.plots.forest import looks_of
 from lvgp_bayes.results import Fit
 
 _MOST_AXES = 3
@@ -43,11 +42,11 @@ def plot_latent_density(
     >>> post = model.sample(40, tune=40, chains=2, max_treedepth=4)  # Far too short, but quick.
     >>> figure = lv.plot_latent_density(post)
     """
-    named = style.named_fits(fits)
+    named = selection.named_fits(fits)
     gathered = {factor: frames.gather(named, factor, "aligned") for factor in selection.choose_factors(named, factors)}
     if not any(maps[0].uncertain for maps, _, _ in gathered.values()):
         raise DataError("A density needs the posterior of an LVGP, from sample(). For an estimate, use lv.plot_latent.")
-    looks = looks_of({one.name: one.uncertain for maps, _, _ in gathered.values() for one in maps})
+    looks = style.looks_of({one.name: one.uncertain for maps, _, _ in gathered.values() for one in maps})
     widths = {factor: min(maps[0].points.shape[-1], _MOST_AXES) for factor, (maps, _, _) in gathered.items()}
     labels = {
         factor: {level: style.wrapped(level, 40) for one in maps for level in one.levels}
@@ -56,7 +55,7 @@ def plot_latent_density(
     height = max(len(rows) * max(0.3, *(0.13 * (1 + s.count("\n")) for s in rows.values())) for rows in labels.values())
     text = max(min(len(level), 40) for rows in labels.values() for level in rows)
     columns = max(widths.values())
-    figure, axes = style.panels(sum(widths.values()), 3.1 + 0.065 * text / columns, 1.1 + height, ax, columns)
+    figure, axes = style.panels(sum(widths.values()), 3.1 + style.LETTER * text / columns, 1.1 + height, ax, columns)
     remaining = iter(axes)
     for factor, (maps, _, notes) in gathered.items():
         home = {level: z for one in reversed(maps) for level, z in zip(one.levels, one.mean[:, 0], strict=True)}

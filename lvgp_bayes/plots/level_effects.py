@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from lvgp_bayes.answers.averages import average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import axis_of
 from lvgp_bayes.answers.support import spread
+from lvgp_bayes.answers.sweeps import sweep_of
 from lvgp_bayes.plots import selection, side_panels, style
 from lvgp_bayes.plots.map_drawing import Key, Look
 from lvgp_bayes.results import Fit, inside
@@ -37,7 +37,7 @@ class LevelEffects:
     @classmethod
     def of(cls, fit: Fit, factor: str, prob: float) -> "LevelEffects":
         columns = Columns(inside(fit))
-        axis = axis_of(columns, columns.find(factor))
+        axis = sweep_of(columns, columns.find(factor))
         settings, _, _, notes = spread(columns, axis.settings, columns.usual, keep_all=True)
         found = average(columns, settings, _DRAWS, np.random.default_rng(0))
         order = np.argsort(-found.mean, kind="stable")

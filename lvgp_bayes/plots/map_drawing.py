@@ -15,6 +15,7 @@ from matplotlib.patches import Ellipse, Polygon
 from matplotlib.ticker import MaxNLocator
 
 from lvgp_bayes.common import checks
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.plots import regions, style
 from lvgp_bayes.plots.frames import Map
 from lvgp_bayes.plots.labels import Labels
@@ -207,7 +208,7 @@ def draw_line(ax: Axes, maps: Sequence[Map], key: Key, look: Look) -> None:
             y = row[level] + step * (k - (len(maps) - 1) / 2)
             mark = draws.mean()
             if one.uncertain and look.region:
-                low, high = regions.interval(draws, look.prob)
+                low, high = equal_tailed(draws, look.prob)
                 ax.plot([low, high], [y, y], color=colour, lw=1.5, ls=look.dashes(one.name))
                 # A long tail can pull the mean out of the interval.
                 mark = mark if low <= mark <= high else np.median(draws)

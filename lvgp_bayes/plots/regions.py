@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lvgp_bayes.common.intervals import equal_tailed
 
-class Region(NamedTuple):
-    """An ellipse. The columns of `directions` are its axes, and a radius is 0 where the draws do not vary."""
+
+class Ellipse(NamedTuple):
+    """The columns of `directions` are its axes, and a radius is 0 where the draws do not vary."""
 
     centre: np.ndarray
     directions: np.ndarray
@@ -21,7 +23,7 @@ class Region(NamedTuple):
         return self.centre + (np.column_stack([np.cos(turn), np.sin(turn)]) * self.radii) @ self.directions.T
 
 
-def ellipse(draws: np.ndarray, prob: float) -> Region:
+def ellipse(draws: np.ndarray, prob: float) -> Ellipse:
     """The ellipse with the mean and shape of `draws` (draws, 2) that holds `prob` of them.
 
     Its size is a quantile of their Mahalanobis distances. The χ² quantile would be too small for the heavy tails
@@ -32,18 +34,13 @@ def ellipse(draws: np.ndarray, prob: float) -> Region:
     varies = variances > max(1e-12 * variances.max(), 1e-24)
     sds = np.sqrt(np.where(varies, variances, 0))
     distances = np.linalg.norm((draws - centre) @ directions[:, varies] / sds[varies], axis=1)
-    return Region(centre, directions, sds * np.quantile(distances, prob))
-
-
-def interval(draws: np.ndarray, prob: float) -> np.ndarray:
-    """The equal-tailed ends, over the first axis."""
-    return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    return Ellipse(centre, directions, sds * np.quantile(distances, prob))
 
 
 def apart(points: np.ndarray, prob: float) -> np.ndarray:
     """For each pair of levels in `points` (draws, levels, 1 or 2), whether their intervals or ellipses do not touch."""
     if points.shape[-1] == 1:
-        low, high = interval(points, prob)
+        low, high = equal_tailed(points, prob)
     else:
         # Two convex regions are apart just if their shadows on some line are.
         turn = np.linspace(0, np.pi, 360, endpoint=False)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lvgp_bayes.common import DataError
+from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.plots import style
 from lvgp_bayes.results import Fit, inside, unevenness
 
@@ -41,14 +41,16 @@ def plot_residuals(fit: Fit, inputs: Any = None, *, ax: Any = None) -> Figure:
     ['predicted yield', 'nitrogen', 'variety']
     """
     result = inside(fit)
-    table, schema, groups = result.table, result.schema, result.by_group
+    table = result.table
+    schema = result.schema
+    groups = result.by_group
     if inputs is None:
         clearest = groups["chance"].groupby("input").first().nsmallest(_MOST_INPUTS)
         names = [name for name in schema.names if name in clearest]
     else:
         names = list(inputs) if pd.api.types.is_list_like(inputs) else [inputs]
         if stray := [name for name in names if name not in schema.names]:
-            raise DataError(f"The fit has no input {stray[0]!r}. Its inputs are {', '.join(map(repr, schema.names))}.")
+            raise DataError(f"The fit has no input {stray[0]!r}. Its inputs are {listing(schema.names, 30)}.")
     errors = unevenness.errors(table, result.rough_left_out)
     uneven = unevenness.uneven_inputs(groups)
     figure, axes = style.panels(1 + len(names), 3.2, 2.6, ax)

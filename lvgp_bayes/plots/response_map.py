@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lvgp_bayes.answers.axis_meaning import Meaning, oriented
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.level_responses import Grid, LevelResponses
+from lvgp_bayes.answers.level_responses import LevelGrid, LevelResponses
 from lvgp_bayes.common import DataError
 from lvgp_bayes.plots import map_drawing, regions, selection, side_panels, style
 from lvgp_bayes.plots.frames import Map
@@ -66,8 +66,8 @@ def plot_response_map(
     >>> fits = {"LV": lv.LVGP(data, "y").fit(starts=4), "EC": lv.ExchangeableGP(data, "y").fit(starts=4)}
     >>> figure = lv.plot_response_map(fits)
     """
-    named = style.named_fits(fits)
-    look = Look(prob, region, bool(show_draws), _posteriors_first(named))
+    named = selection.named_fits(fits)
+    look = Look(prob, region, bool(show_draws), selection.posteriors_first(named))
     curves = ax is None if curves is None else curves
     panels = [ResponsePanel(named, factor, over) for factor in selection.choose_factors(named, factors)]
     keys = [Key.of(panel.maps) for panel in panels]
@@ -94,13 +94,9 @@ def plot_response_map(
     return figure
 
 
-def _posteriors_first(fits: Mapping[str, Fit]) -> list[str]:
-    return sorted(fits, key=lambda name: not inside(fits[name]).is_posterior)
-
-
-def _grid(fit: Fit, factor: str, over: Any, *, keep_all: bool = False) -> Grid:
+def _grid(fit: Fit, factor: str, over: Any, *, keep_all: bool = False) -> LevelGrid:
     columns = Columns(inside(fit))
-    return Grid.of(columns, columns.schema.factors[columns.schema.factor_index(factor)], over, keep_all=keep_all)
+    return LevelGrid.of(columns, columns.schema.factors[columns.schema.factor_index(factor)], over, keep_all=keep_all)
 
 
 class ResponsePanel:
@@ -108,7 +104,7 @@ class ResponsePanel:
 
     def __init__(self, fits: Mapping[str, Fit], factor: str, over: Any = None) -> None:
         having, self.notes = selection.having_factor(fits, factor)
-        name, *others = _posteriors_first(having)
+        name, *others = selection.posteriors_first(having)
         self.factor = factor
         self._quantity = inside(having[name]).quantity
         grid = _grid(having[name], factor, over)

@@ -1,6 +1,6 @@
-"""The factors and levels that a figure draws. Those of different fits are matched by name."""
+"""The fits, factors and levels that a figure draws. The factors and levels of different fits are matched by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,35 @@ import numpy as np
 from lvgp_bayes.common import DataError, listing
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import label_of
+
+METHODS = {"mle": "MLE", "map": "MAP", "nuts": "posterior", "auto": "auto"}
+
+
+def named_fits(fits: Sequence[Any]) -> dict[str, Fit]:
+    """The positional arguments of a plot, which are fits or one dict of them, under the names of a legend."""
+    given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping) else None
+    found = list(fits if given is None else given.values())
+    wrong = [type(fit).__name__ for fit in found if not isinstance(fit, Fit)]
+    if wrong or not found:
+        raise DataError(
+            f"Expected fits, or one dict of name to fit, and got {f'a {wrong[0]}' if wrong else 'none'}. "
+            "A fit is what a model's fit() or sample() returns. Give every option by its name."
+        )
+    if given is not None:
+        names = [str(name) for name in given]
+    else:
+        models = [inside(fit).record["model"] for fit in found]
+        names = [METHODS[fit.method] for fit in found]
+        if set(models) != {"LVGP"}:
+            names = [f"{model} {name}" for model, name in zip(models, names, strict=True)]
+    return {
+        name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
+        for i, (name, fit) in enumerate(zip(names, found, strict=True))
+    }
+
+
+def posteriors_first(fits: Mapping[str, Fit]) -> list[str]:
+    return sorted(fits, key=lambda name: not inside(fits[name]).is_posterior)
 
 
 def factor_names(fit: Fit) -> list[str]:

@@ -1,4 +1,4 @@
-"""What all figures share: how fits are named, how a figure is made, and its look. No global setting is changed."""
+"""What all figures share: how a figure is made, and its look. No global setting is changed."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,16 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from lvgp_bayes.common import DataError
-from lvgp_bayes.results import Fit, inside
 
 INK = "#222222"
 GREY = "#6b6b6b"
 FAINT = "#e4e4e4"
+SHADE = "#f3f3f3"
 FONT = 9.0
+# The width of a letter of a tick label, in inches.
+LETTER = 0.065
+# Its multiples, taken modulo 1, spread evenly however many there are.
+GOLDEN = 0.618034
 MARKERS = "osD^vP<>X*"
 # The first six are Okabe and Ito's, which readers with a colour deficiency can tell apart.
 PALETTE = (
@@ -32,7 +36,6 @@ PALETTE = (
     "#8a9a1b",
     "#555555",
 )
-METHODS = {"mle": "MLE", "map": "MAP", "nuts": "posterior", "auto": "auto"}
 
 
 class _ShownOnce(Figure):
@@ -118,7 +121,7 @@ def legend(
 def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     """Name the rows 0, 1, … from the top down, and shade every other one."""
     for row in range(0, len(labels), 2):
-        ax.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", lw=0, zorder=0)
+        ax.axhspan(row - 0.5, row + 0.5, color=SHADE, lw=0, zorder=0)
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
@@ -171,7 +174,7 @@ def colours(count: int) -> list[Any]:
     if count <= len(PALETTE):
         return list(PALETTE[:count])
     # Steps of the golden ratio keep neighbours in the list far apart in hue.
-    return [darker(colormaps["turbo"](0.04 + 0.92 * (i * 0.618034 % 1)), 0.85) for i in range(count)]
+    return [darker(colormaps["turbo"](0.04 + 0.92 * (i * GOLDEN % 1)), 0.85) for i in range(count)]
 
 
 def darker(colour: Any, share: float = 0.7) -> tuple[float, float, float]:
@@ -179,24 +182,11 @@ def darker(colour: Any, share: float = 0.7) -> tuple[float, float, float]:
     return red * share, green * share, blue * share
 
 
-def named_fits(fits: Sequence[Any]) -> dict[str, Fit]:
-    """The positional arguments of a plot, which are fits or one dict of them, under the names of a legend."""
-    given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping) else None
-    found = list(fits if given is None else given.values())
-    wrong = [type(fit).__name__ for fit in found if not isinstance(fit, Fit)]
-    if wrong or not found:
-        raise DataError(
-            f"Expected fits, or one dict of name to fit, and got {f'a {wrong[0]}' if wrong else 'none'}. "
-            "A fit is what a model's fit() or sample() returns. Give every option by its name."
-        )
-    if given is not None:
-        names = [str(name) for name in given]
-    else:
-        models = [inside(fit).record["model"] for fit in found]
-        names = [METHODS[fit.method] for fit in found]
-        if set(models) != {"LVGP"}:
-            names = [f"{model} {name}" for model, name in zip(models, names, strict=True)]
-    return {
-        name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
-        for i, (name, fit) in enumerate(zip(names, found, strict=True))
-    }
+def looks_of(uncertain: Mapping[str, bool]) -> dict[str, dict[str, Any]]:
+    """By fit, a colour, with a line for a posterior and an open mark for an estimate."""
+    looks = {}
+    shapes = iter(MARKERS[1:] * len(uncertain))
+    for (name, posterior), colour in zip(uncertain.items(), colours(len(uncertain)), strict=True):
+        own = {"marker": "o", "ls": "-"} if posterior else {"marker": next(shapes), "ls": "none", "mfc": "white"}
+        looks[name] = {"color": colour, "ms": 4.5, "mew": 1.1, "lw": 1.0, **own}
+    return looks

@@ -15,6 +15,8 @@ _STEPS = 60
 _DRAWS = 60
 # The rows of a group that its predicted curve is averaged over.
 _ROWS = 200
+# An input with more groups than this is not chosen by default, as its curves could not be told apart.
+_MOST_GROUPS = 6
 
 
 def plot_survival(fit: Fit, by: str | None = None, *, ax: Any = None) -> Figure:
@@ -93,7 +95,7 @@ def kaplan_meier(y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _clearest(result: Result, groups: dict[str, Any]) -> str | None:
     means = result.rough_left_out.mean.argsort().argsort()
-    few = {name: own.codes for name, own in groups.items() if len(own.categories) <= 6}
+    few = {name: own.codes for name, own in groups.items() if len(own.categories) <= _MOST_GROUPS}
     spread = {name: np.var([means[codes == code].mean() for code in codes]) for name, codes in few.items()}
     return max(spread, key=spread.__getitem__, default=None)
 

@@ -16,7 +16,7 @@ from lvgp_bayes.tables import name_rows
 from lvgp_bayes.validation import holdout, ranking
 from lvgp_bayes.validation.checking import PROB, is_linear, linear_beside
 from lvgp_bayes.validation.plans import make_plan, nested
-from lvgp_bayes.validation.scores import losses, scores
+from lvgp_bayes.validation.scores import rmse, scores
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,9 @@ def _scores(
     rows: pd.DataFrame, units: np.ndarray, response: Response, linear: pd.DataFrame | None = None
 ) -> dict[str, Any]:
     found: dict[str, Any] = scores(rows, PROB, units, response.discrete)
-    found |= {"binary": response.binary, "brier": _rmse(rows) ** 2}
-    found |= {"rmse": _rmse(rows), "rows": len(rows), "intervals": ranking.calibration(found["coverage"], units, PROB)}
+    found |= {"binary": response.binary, "brier": rmse(rows) ** 2}
+    found |= {"rmse": rmse(rows), "rows": len(rows), "intervals": ranking.calibration(found["coverage"], units, PROB)}
     if linear is not None:
         gap, se = ranking.difference(rows, linear, "rrmse", PROB, units)
-        found |= {"linear_rmse": _rmse(linear), "differs": abs(gap) > ranking.margin(units) * se}
+        found |= {"linear_rmse": rmse(linear), "differs": abs(gap) > ranking.margin(units) * se}
     return found
-
-
-def _rmse(rows: pd.DataFrame) -> float:
-    return float(np.sqrt(losses(rows, PROB)["rrmse"].mean()))

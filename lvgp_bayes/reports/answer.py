@@ -10,8 +10,9 @@ import pandas as pd
 
 from lvgp_bayes.answers.averages import Averages
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import Sweep, axis_of
+from lvgp_bayes.answers.sweeps import Sweep, sweep_of
 from lvgp_bayes.common import DataError
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.reports.influence import Influence
 from lvgp_bayes.reports.means import Cells, Means
 from lvgp_bayes.reports.words import chance, label, number, precise, series
@@ -35,7 +36,7 @@ class Gap(NamedTuple):
 
     @classmethod
     def of(cls, found: Averages, cells: Sequence[int], signs: Sequence[float] = (1, -1)) -> "Gap":
-        ends = np.quantile(found.draws[:, cells] @ signs, [(1 - PROB) / 2, (1 + PROB) / 2])
+        ends = equal_tailed(found.draws[:, cells] @ signs, PROB)
         return cls(float(found.mean[list(cells)] @ signs), *ends.tolist())
 
     @property
@@ -158,9 +159,9 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     at = {cell: i for i, cell in enumerate(index)}
     corners = [
         [at[cell] for cell in cells]
-        for b, c in combinations(axes[0].labels, 2)
-        for u, v in combinations(axes[1].labels, 2)
-        if set(cells := [(b, v), (b, u), (c, v), (c, u)]) <= set(at)
+        for level, other in combinations(axes[0].labels, 2)
+        for start, end in combinations(axes[1].labels, 2)
+        if set(cells := [(level, end), (level, start), (other, end), (other, start)]) <= set(at)
     ]
     if not corners:
         return None
@@ -169,7 +170,7 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
     first = Gap.of(found, square[:2])
     second = Gap.of(found, square[2:])
     gap = Gap.of(found, square, np.sign(first.mean - second.mean) * np.array([1, -1, -1, 1]))
-    (b, v), (_, u), (c, _), _ = (
+    (level, end), (_, start), (other, _), _ = (
         [label(axis.column, value) for axis, value in zip(axes, index[cell], strict=True)] for cell in square
     )
     opening = (
@@ -178,8 +179,8 @@ def _interaction(means: Means, ranked: Influence) -> Interaction | None:
         else f"The strongest interaction, between {along} and {by}, is within chance."
     )
     text = (
-        f"{opening} Changing {along} from {u} to {v} changes {columns.fit.quantity} by {number(first.mean)} where "
-        f"{by} is {b}, and by {number(second.mean)} where it is {c}. These differ by {gap}."
+        f"{opening} Changing {along} from {start} to {end} changes {columns.fit.quantity} by {number(first.mean)} "
+        f"where {by} is {level}, and by {number(second.mean)} where it is {other}. These differ by {gap}."
     )
     table = found.table(PROB).set_axis(index)
     return Interaction(axes[1], axes[0], table, gap.clear, grid.is_guess(square), text)
@@ -189,7 +190,7 @@ def _axis(columns: Columns, name: str, ranked: Influence, most: int) -> Sweep:
     """The input at no more than so many values: a factor at the levels that interact most."""
     column = columns.find(name)
     if isinstance(column, Factor):
-        return axis_of(columns, column, [column.levels[code] for code in sorted(ranked.levels[name][:most])])
-    labels = axis_of(columns, column).labels
+        return sweep_of(columns, column, [column.levels[code] for code in sorted(ranked.levels[name][:most])])
+    labels = sweep_of(columns, column).labels
     count = len(labels) if len(labels) <= most else most - 1
-    return axis_of(columns, column, labels[np.linspace(0, len(labels) - 1, count).round().astype(int)])
+    return sweep_of(columns, column, labels[np.linspace(0, len(labels) - 1, count).round().astype(int)])

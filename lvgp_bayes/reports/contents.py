@@ -11,6 +11,7 @@ from lvgp_bayes.inference import Run
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.goals import Goal, read_goals
 from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.plots.selection import posteriors_first
 from lvgp_bayes.reports.decision import Decision, decide
 from lvgp_bayes.reports.evidence import Evidence
 from lvgp_bayes.reports.verdicts import Verdict
@@ -50,8 +51,8 @@ def gather(
     """Everything that can be refused is, before the cross-validation starts."""
     sets = _by_rows(fits)
     leaders: dict[str, Fit] = {}
-    for fit in sorted(fits.values(), key=lambda fit: not inside(fit).is_posterior):
-        leaders.setdefault(inside(fit).schema.response, fit)
+    for name in posteriors_first(fits):
+        leaders.setdefault(inside(fits[name]).schema.response, fits[name])
     leaders = {name: leaders[name] for name in dict.fromkeys(inside(fit).schema.response for fit in fits.values())}
     remarks = []
     if maximize is not None and not goals and len(leaders) > 1:

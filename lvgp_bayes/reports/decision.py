@@ -12,6 +12,7 @@ from lvgp_bayes.planning.best import best
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.planning.optimum import CONFIDENCE
+from lvgp_bayes.planning.problem import MOST_GROUPS
 from lvgp_bayes.planning.space.axes import Levels
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.reports.influence import Influence
@@ -19,8 +20,7 @@ from lvgp_bayes.reports.predictions import Predicted, chance_of_all, left_blank,
 from lvgp_bayes.reports.words import chance, series, settings_in_words
 from lvgp_bayes.results import Fit, inside
 
-# `lv.best` compares at most this many levels, and the page lists this many of them.
-_MOST_LEVELS = 100
+# The page lists this many of the levels that `lv.best` compares.
 _LISTED = 6
 _DRAWS = 4000
 
@@ -125,7 +125,7 @@ def _grade_chances(fit: Fit, choices: Choices, recipe: pd.DataFrame) -> dict[str
 def _strongest_factor(region: Region, goals: Sequence[Goal], ranked: Mapping[str, Influence]) -> str | None:
     """Of the factors that are free to choose, the one that moves these responses most."""
     free = [region.axes[j] for j in region.free]
-    factors = [axis.name for axis in free if isinstance(axis, Levels) and axis.size <= _MOST_LEVELS]
+    factors = [axis.name for axis in free if isinstance(axis, Levels) and axis.size <= MOST_GROUPS]
 
     def sway(name: str) -> float:
         return max((ranked[goal.name].sway.get(name, 0) / goal.spread for goal in goals if goal.fit), default=0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lvgp_bayes.inference import Run
+from lvgp_bayes.plots.selection import posteriors_first
 from lvgp_bayes.reports import facts, pictures
 from lvgp_bayes.reports.accuracy import cross_validated
 from lvgp_bayes.reports.answer import Answer, answer
@@ -27,7 +28,7 @@ from lvgp_bayes.validation.checking import PROB
 _DRAWS = 32
 
 
-class Effect(NamedTuple):
+class EffectChart(NamedTuple):
     name: str
     along: Along
     scale: Scale
@@ -41,7 +42,7 @@ class Evidence:
     """
 
     def __init__(self, fits: Mapping[str, Fit], folds: int, groups: Any, run: Run) -> None:
-        self.fits = dict(sorted(fits.items(), key=lambda pair: not inside(pair[1]).is_posterior))
+        self.fits = {name: fits[name] for name in posteriors_first(fits)}
         self.leader, self.fit = next(iter(self.fits.items()))
         self.response = inside(self.fit).schema.response
         self.checked = cross_validated(self.fits, folds, run, groups)
@@ -56,7 +57,7 @@ class Evidence:
         return answer(self._means, self.influence)
 
     @property
-    def effects(self) -> list[Effect]:
+    def effects(self) -> list[EffectChart]:
         """The averages along each of the answer's inputs, all on one scale."""
         cells = {one.name: one.cells for one in self.answer.inputs if one.cells}
         tables = {name: own.found.table(PROB)[["mean", "lower", "upper"]].to_numpy().T for name, own in cells.items()}
@@ -70,7 +71,7 @@ class Evidence:
                 along = Along.levels([column.levels.index(value) for value in values], labels)
             else:
                 along = Along.numbers(column.numbers(values.to_series(name=name)), labels)
-            found.append(Effect(name, along, scale, chart(along, scale, *table)))
+            found.append(EffectChart(name, along, scale, chart(along, scale, *table)))
         return found
 
     @property

@@ -31,7 +31,7 @@ def choose_settings(
     part_of = {name: k for k, part in enumerate(parts) for name in part.names}
     ladders = _ladders(region, start, orders)
     rungs = dict.fromkeys(region.names, 0)
-    found = [start[None, [region.names.index(name) for name in part.names]] for part in parts]
+    found = [_own(region, part, start)[None] for part in parts]
 
     def worth(name: str) -> tuple[bool, float]:
         """Every input gets a control first. Then a step is worth the error that it removes, for its cost."""
@@ -49,11 +49,12 @@ def choose_settings(
         k = part_of[name]
         allowed = _allowed(parts[k], [ladders[one][rungs[one] + (one == name)] for one in parts[k].names])
         others = math.prod(len(settings) for i, settings in enumerate(found) if i != k)
-        fits = allowed is not None and len(allowed) * others <= budget
-        if fits and allowed is not None:
-            rungs[name] += 1
-            found[k] = np.unique(np.vstack([allowed, _own(region, parts[k], start)]), axis=0)
-        if not fits or rungs[name] + 1 == len(ladders[name]):
+        if allowed is None or len(allowed) * others > budget:
+            climbing.remove(name)
+            continue
+        rungs[name] += 1
+        found[k] = np.unique(np.vstack([allowed, _own(region, parts[k], start)]), axis=0)
+        if rungs[name] + 1 == len(ladders[name]):
             climbing.remove(name)
     return list(zip(parts, found, strict=True))
 

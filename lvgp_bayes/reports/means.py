@@ -8,8 +8,8 @@ import pandas as pd
 
 from lvgp_bayes.answers.averages import Averages, average
 from lvgp_bayes.answers.columns import Columns
-from lvgp_bayes.answers.effects import Sweep, axis_of, crossed
 from lvgp_bayes.answers.support import spread
+from lvgp_bayes.answers.sweeps import Sweep, crossed, sweep_of
 from lvgp_bayes.common import DataError
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Numeric
@@ -55,7 +55,7 @@ class Means:
                     raise DataError(f"It has {len(column.levels):,} levels.")
             elif len(np.unique(columns.training[:, columns.places(column)])) >= _STEPS:
                 values = column.values(np.linspace(column.low, column.high, _STEPS))
-            self._kept[name] = self.at([axis_of(columns, column, values)])
+            self._kept[name] = self.at([sweep_of(columns, column, values)])
         return self._kept[name]
 
     def at(self, axes: Sequence[Sweep]) -> Cells:

@@ -11,7 +11,7 @@ from lvgp_bayes.common import DataError, checks
 from lvgp_bayes.files.output import PathLike, check_writable, write_bytes
 from lvgp_bayes.inference import Run
 from lvgp_bayes.planning.space.space import region_of
-from lvgp_bayes.plots.style import named_fits
+from lvgp_bayes.plots.selection import named_fits
 from lvgp_bayes.reports.contents import Contents, gather
 from lvgp_bayes.reports.layout import page
 from lvgp_bayes.results import Fit

@@ -185,7 +185,8 @@ class _Writer:
         self._header(line, names + ["Goal"] * table.is_recommended + ["Chance within the limits"] * (every is not None))
         self.front.set_row(line, 30)
         first = line + 1
-        for line, one in enumerate(table.responses, first):
+        for one in table.responses:
+            line += 1
             digits = "#,##0" + ("." + "0" * one.decimals) * bool(one.decimals)
             self.formats[digits] = self.book.add_format({"num_format": digits})
             signed = self.book.add_format({"num_format": f"+{digits};-{digits};{digits}"})

@@ -1,10 +1,7 @@
 """The figures of the studies: errors over the replicates, and the maps of a typical one."""
 
-import io
 from collections.abc import Mapping
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from lvgp_bayes.files.output import write_bytes
 from lvgp_bayes.plots import style
 from lvgp_bayes.plots.latent import plot_latent
 from lvgp_bayes.results import Fit, inside
@@ -82,12 +78,3 @@ def maps(fits: Mapping[str, Fit]) -> Figure:
         plot_latent(fits[name], factors=factor, frame="anchored", ax=ax)
         ax.title.set_text(f"{name}: {factor}")
     return figure
-
-
-def save(figure: Figure, path: Path) -> None:
-    content = io.BytesIO()
-    try:
-        figure.savefig(content, format="png", dpi=120)
-    finally:
-        plt.close(figure)
-    write_bytes(path, content.getvalue())

@@ -13,7 +13,8 @@ def recovery(problem: Problem, fit: Fit) -> list[dict[str, Any]]:
     """The measures of each factor's map."""
     rows = []
     for factor, levels in problem.levels.items():
-        points, hidden = fit.latent(factor).loc[list(levels)].to_numpy(), np.array(list(levels.values()))
+        points = fit.latent(factor).loc[list(levels)].to_numpy()
+        hidden = np.array(list(levels.values()))
         # A beam bends in proportion to 1/I.
         hidden = 1 / hidden if problem.name == "beam" else hidden
         rows.append({"factor": factor, **(on_line if hidden.ndim == 1 else in_groups)(points, hidden)})

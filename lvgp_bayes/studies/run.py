@@ -119,6 +119,7 @@ def _fingerprint(table: Any) -> str:
 
 def _write(folder: Path, name: str, plan: Plan, journals: Mapping[str, Journal]) -> pd.DataFrame:
     """Write a study's tables and figures, and return its summary."""
+    from lvgp_bayes.plots import saving
     from lvgp_bayes.studies import figures
 
     runs = pd.DataFrame([labels | journals[job.experiment].results[job.name] for labels, job in plan])
@@ -132,7 +133,7 @@ def _write(folder: Path, name: str, plan: Plan, journals: Mapping[str, Journal])
     summary = summary.reset_index()
     write_table(summary, folder / f"{name}.csv")
     write_table(runs, folder / f"{name}-runs.csv")
-    figures.save(figures.errors(runs, cases), folder / f"{name}.png")
+    saving.save(figures.errors(runs, cases), folder / f"{name}.png", dpi=120)
 
     measures = []
     typical = {}
@@ -144,7 +145,7 @@ def _write(folder: Path, name: str, plan: Plan, journals: Mapping[str, Journal])
         typical[part] = fits[len(fits) // 2]
     if typical:
         write_table(_summarise_maps(pd.DataFrame(measures)), folder / f"{name}-map.csv")
-        figures.save(figures.maps(typical), folder / f"{name}-map.png")
+        saving.save(figures.maps(typical), folder / f"{name}-map.png", dpi=120)
     return summary
 
 

@@ -17,7 +17,7 @@ from lvgp_bayes.validation import holdout, ranking
 from lvgp_bayes.validation.folds import NEVER
 from lvgp_bayes.validation.holdout import Held
 from lvgp_bayes.validation.plans import FoldPlan, make_plan
-from lvgp_bayes.validation.scores import losses
+from lvgp_bayes.validation.scores import rmse
 
 PROB = 0.95
 _FOLDS = 5
@@ -65,7 +65,7 @@ def check(fit: Fit, *, cores: int | None = None, random_seed: Any = 0, progressb
     if not len(held.units):
         raise DataError("Every held-out row has a level that the other rows lack.")
     table = ranking.tabulate(listed, held, pd.Index(list(recipes), name="model"), PROB, plan.question, plan.reason)
-    table["rmse"] = [np.sqrt(losses(rows, PROB)["rrmse"].mean()) for rows in held.rows]
+    table["rmse"] = [rmse(rows) for rows in held.rows]
     title = f"Check on held-out rows ({table.attrs['rows']:,} of {len(result.table):,}):"
     text = Summary(
         "\n".join([title, *_figures(table), plan.reason, *_verdicts(table, held, fit.method), *_groups(result)])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, FitWarning, checks, listing, warn
+from lvgp_bayes.common.choices import METHODS
 from lvgp_bayes.inference import Run
 from lvgp_bayes.likelihoods import check_limits
 from lvgp_bayes.models import Model, Recipe, recipe_of
@@ -22,7 +23,6 @@ from lvgp_bayes.validation.plans import FoldPlan, make_plan, with_sources
 from lvgp_bayes.validation.ranking import tabulate
 from lvgp_bayes.validation.scores import obstacles
 
-_METHODS = ("mle", "map", "nuts", "auto")
 Recipes = dict[tuple[Any, str], Recipe]
 
 
@@ -101,9 +101,9 @@ def compare(
     prob = checks.probability("prob", prob)
     run = Run(cores, random_seed, progressbar)
     wanted = [methods] if isinstance(methods, str) or not np.iterable(methods) else list(methods)
-    wanted = list(dict.fromkeys(checks.one_of("methods", method, _METHODS) for method in wanted))
+    wanted = list(dict.fromkeys(checks.one_of("methods", method, METHODS) for method in wanted))
     if not wanted:
-        raise DataError(f"methods is empty. Give at least one of {listing(_METHODS)}.")
+        raise DataError(f"methods is empty. Give at least one of {listing(METHODS)}.")
     search = _given(starts=(starts, 1))
     sampling = _given(draws=(draws, 2), tune=(tune, 10), chains=(chains, 1))
     recipes = _recipes(models, wanted, {"mle": search, "map": search, "nuts": sampling, "auto": {}})

@@ -147,7 +147,8 @@ def _curves(codes: np.ndarray, numbers: np.ndarray) -> tuple[int | None, np.ndar
         others = np.hstack([codes, np.delete(numbers, i, axis=1), np.zeros((len(codes), 1))])
         runs = np.unique(others, axis=0, return_inverse=True)[1].ravel()
         if runs.max() + 1 >= _FEWEST_SETTINGS and (points := settings / (runs.max() + 1)) > most:
-            best, most = (i, runs), points
+            best = (i, runs)
+            most = points
     return best
 
 

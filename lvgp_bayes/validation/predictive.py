@@ -52,7 +52,8 @@ def posterior_predictive(
     if isinstance(source, Model):
         given = _compat.datasets(trace)
         ours = from_pymc.trace(recipe_of(source).process, trace)
-        own, drawn = groups_of(ours), {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
+        own = groups_of(ours)
+        drawn = {dim: given["posterior"][dim].values for dim in ("chain", "draw")}
         groups = given | {
             "observed_data": own["observed_data"],
             "log_likelihood": own["log_likelihood"].assign_coords(drawn),
@@ -73,7 +74,8 @@ def posterior_predictive(
 
 def _replicates(ours: Trace, draw: int, count: int, leave_one_out: bool, rng: np.random.Generator) -> np.ndarray:
     """(count, rows) at one draw of the parameters, in the user's units and the canonical order."""
-    process, conditional = ours.process, ours.conditional(draw)
+    process = ours.process
+    conditional = ours.conditional(draw)
     rows = process.observation.standardise(process.table.rows)
     if leave_one_out:
         mean, sd = conditional.leave_one_out()

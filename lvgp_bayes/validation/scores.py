@@ -38,7 +38,8 @@ def assess(fit: Fit, test: pd.DataFrame, prob: float, new_levels: bool = False, 
     values = np.full((len(test), len(COLUMNS)), np.nan)
     rows, unseen = result.encode(usable, True, "prior" if prior else "error")
     for chosen, mixture in result.predictor(unseen, most).batches(rows, True):
-        y, ends = observed[chosen], (mixture.quantile(tail), mixture.quantile(1 - tail))
+        y = observed[chosen]
+        ends = (mixture.quantile(tail), mixture.quantile(1 - tail))
         side = sides[chosen]
         values[at[chosen]] = np.column_stack(
             [y, mixture.moments()[0], *ends, mixture.pit(y, side), mixture.log_density(y, side), side]
@@ -66,6 +67,10 @@ def nearest_truth(rows: pd.DataFrame) -> np.ndarray:
     """The responses. A censored one is the value nearest to its prediction that its bound allows."""
     y, mean, side = rows[["observed", "mean", "side"]].to_numpy().T
     return np.where(side * (mean - y) > 0, mean, y)
+
+
+def rmse(rows: pd.DataFrame) -> float:
+    return float(np.sqrt(np.mean((rows["mean"].to_numpy() - nearest_truth(rows)) ** 2)))
 
 
 def losses(rows: pd.DataFrame, prob: float) -> dict[str, np.ndarray]:

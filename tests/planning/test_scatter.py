@@ -7,7 +7,7 @@ import quietly
 from scipy import stats
 
 import lvgp_bayes as lv
-from lvgp_bayes.planning.robust.errors import any_failure
+from lvgp_bayes.planning.robust.correlated_errors import any_failure
 
 MIDDLE = {"a": 0.0, "b": 0.0, "mill": "p"}
 STEPS = {"p": 0.0, "q": 0.5}

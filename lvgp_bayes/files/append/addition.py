@@ -63,7 +63,9 @@ def plan(
     decimal: str,
 ) -> Addition:
     """`decimal` is the mark for a column whose own cells show none."""
-    table, body, whole = reading.table, reading.body, reading.whole
+    table = reading.table
+    body = reading.body
+    whole = reading.whole
     assert body is not None
     assert whole is not None
     old = len(table) - len(prepared)

@@ -121,7 +121,8 @@ class Notation:
     def _time(self, value: datetime.datetime, sample: re.Match[str]) -> str:
         if not sample["hour"] and value.time() == datetime.time():
             return ""
-        hour, half = value.hour, sample["half"] or ""
+        hour = value.hour
+        half = sample["half"] or ""
         if half:
             hour = (hour - 1) % 12 + 1
             letter = "ap"[value.hour >= 12]

@@ -50,7 +50,8 @@ def without_early_results(reading: Reading, inputs: Collection[str], results: Co
 
 def _typed_sources(sheet: Worksheet, line: int, column: int, by_name: dict[str, int]) -> set[int]:
     """The cells of its own row that a formula reads, directly or through other formulas."""
-    reached, waiting = {column}, [column]
+    reached = {column}
+    waiting = [column]
     while waiting:
         sources = references.columns_read(sheet.formulas.get((line, waiting.pop()), ""), line, by_name)
         waiting += sources - reached

@@ -56,7 +56,8 @@ def with_rows(content: bytes, whole: Grid, addition: Addition, encoding: str | N
     width = max(len(template), max(addition.columns) + 1)
     template += [""] * (width - len(template))
     slots = _slots(whole, addition)
-    pieces, done = [], 0
+    pieces = []
+    done = 0
     end = span.stop
     for i in range(addition.count):
         if i < len(slots):

@@ -120,7 +120,8 @@ class _Editor:
         return (last, formula) if formula and is_pattern else None
 
     def fill(self, notes: list[str]) -> None:
-        addition, sheet = self.addition, self.sheet
+        addition = self.addition
+        sheet = self.sheet
         formulas = {column: found for column in self._columns if (found := self._filled_down(column))}
         styles = {column: _usual([sheet.style(line, column) for line in self._recent]) for column in self._columns}
         numbering = addition.numbering()
@@ -190,7 +191,8 @@ class _Editor:
         self.changed.add((line, column))
 
     def _set_input(self, line: int, column: int, new: NewColumn, i: int, style: str, notes: list[str]) -> None:
-        value, twin = new.values[i], new.twins[i]
+        value = new.values[i]
+        twin = new.twins[i]
         if (formula := self.sheet.formulas.get((line, column))) is not None:
             if not self._follows_inputs(formula, line):
                 raise DataError(
@@ -236,7 +238,8 @@ class _Editor:
         if listed is None:
             return
         styles = listed.children("xf")
-        own, wanted = styles[int(cell.get("s", "0"))], styles[int(model)].get("numFmtId", "0")
+        own = styles[int(cell.get("s", "0"))]
+        wanted = styles[int(model)].get("numFmtId", "0")
         if own.get("numFmtId", "0") != "0" or wanted == "0":
             return
         (dated,) = parse(str(own)).children()

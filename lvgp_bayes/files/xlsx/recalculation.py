@@ -51,7 +51,8 @@ def forget_stale_results(
     while True:
         before = len(changes.names), len(fresh)
         changes.names |= {name.casefold() for name, home, text in named if changes.reach(text, home)}
-        unchecked, fresh = fresh, []
+        unchecked = fresh
+        fresh = []
         for home, place in unchecked:
             if changes.reach(sheets[home].formulas[place], home):
                 sheets[home].forget_result(*place)

@@ -87,7 +87,8 @@ class Worksheet:
         return row
 
     def add_cell(self, line: int, column: int, style: str) -> Element:
-        row, cells = self.rows[line], self.cells[line]
+        row = self.rows[line]
+        cells = self.cells[line]
         self._write_addresses(line)
         row.set("spans", None)  # It is only a hint of which columns the row has.
         cell = row.new("c", r=address(line, column), s=None if style == "0" else style)

@@ -8,7 +8,7 @@ from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.acquisition.strategies import Score, Strategy
 from lvgp_bayes.planning.coding import Coded
 from lvgp_bayes.planning.pool import HOPELESS, NEVER, Pool
-from lvgp_bayes.planning.space.region import Region
+from lvgp_bayes.planning.space.region import Region, first_of_each
 
 # Of more candidates than this, a rough score picks those that get the full one.
 _SHORTLIST = 4096
@@ -62,7 +62,7 @@ def _climb(
     """The best of some scored settings, and their neighbours."""
     assert pool.region is not None
     order = np.argsort(-values, kind="stable")[: 8 * _LEADERS]
-    top = order[np.sort(np.unique(settings[order], axis=0, return_index=True)[1])][:_LEADERS]
+    top = order[first_of_each(settings[order])][:_LEADERS]
     # Wide steps explore several local maxima, and the short ones refine only the best.
     starts = top if radius > 0.05 else top[np.arange(len(top)) // 3]
     new = pool.region.neighbours(settings[starts], _NEIGHBOURS, radius, rng)

@@ -56,7 +56,9 @@ class CostAware:
 
 def _share(fit: Result, predictor: Predictor, rows: Rows, twins: Rows, running: Rows) -> np.ndarray:
     """The variance at each twin that a reading of its row removes, over what a reading of the twin itself would."""
-    process, k, n = fit.process, len(running), len(rows)
+    process = fit.process
+    k = len(running)
+    n = len(rows)
     every = running.stack(twins).stack(rows)
     sources = process.observation.sources_of(fit.table.rows)
     # Where each row has its own known noise, a new run has its source's usual one.

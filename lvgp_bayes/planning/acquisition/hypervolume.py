@@ -13,9 +13,10 @@ from scipy.special import log_ndtr
 from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
-from lvgp_bayes.planning.acquisition.single_aim import ends, log_sum, normal_shocks
+from lvgp_bayes.planning.acquisition.single_aim import ends
 from lvgp_bayes.planning.coding import Coded
-from lvgp_bayes.planning.goals import Goal
+from lvgp_bayes.planning.goals import Goal, demanding
+from lvgp_bayes.planning.monte_carlo import log_sum, normal_shocks
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
@@ -129,7 +130,7 @@ def log_volume(
     goals: Sequence[Goal], predictors: Sequence[Predictor], rivals: Coded, box: Box, rng: np.random.Generator
 ) -> Callable[[Coded], np.ndarray]:
     """With one aim it is the expected improvement, and with none, the chance of being first to meet the limits."""
-    used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
+    used = demanding(goals)
     aims = [k for k in used if goals[k].aims]
     simulated: dict[int, _Simulated | _Known] = {
         k: _Simulated(predictors[k], rivals.of(k), rng) if goals[k].fit else _Known(rivals.of(k), goals[k].spread)

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from lvgp_bayes.answers import joint
 from lvgp_bayes.likelihoods import Response
 from lvgp_bayes.likelihoods.log_ei import Normal, log_normal_gain, sd_of_difference
+from lvgp_bayes.planning.monte_carlo import log_sum, normal_shocks
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
@@ -97,20 +96,6 @@ def _quick_gain(
         slope = sign * (response.inverse(start + sign * step) - response.inverse(start)) / step
     # The response is flat beyond its limit, so there the gain of the underlying process ranks the rows.
     return log_normal_gain(gap, sd) + np.log(np.fmin(np.fmax(slope, 1e-200), 1e200))
-
-
-def normal_shocks(count: int, size: int, seed: int) -> np.ndarray:
-    """Standard normal vectors (count, size) that are more even than random ones."""
-    if not size:
-        return np.empty((count, 0))
-    return ndtri(qmc.Sobol(size, rng=seed).random_base2(math.ceil(math.log2(count)))[:count].clip(1e-12, 1 - 1e-12))
-
-
-def log_sum(values: np.ndarray) -> np.ndarray:
-    """SciPy's `logsumexp` over the first axis, whose checks cost more than the sum."""
-    top = values.max(axis=0).clip(-1e300)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(values - top).sum(axis=0))
 
 
 def ends(response: Response) -> np.ndarray:

@@ -9,7 +9,7 @@ from lvgp_bayes.planning.acquisition import hypervolume, single_aim
 from lvgp_bayes.planning.acquisition.cost_aware import CostAware, Score
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.coding import Coded
-from lvgp_bayes.planning.goals import Goal
+from lvgp_bayes.planning.goals import Goal, demanding
 from lvgp_bayes.results import Predictor
 from lvgp_bayes.tables import Rows
 
@@ -22,8 +22,6 @@ _ROUGH_DRAWS = 8
 _HOPELESS = 0.01
 # The most finished runs that a new one must beat. They are drawn jointly, at a cubic cost.
 _MOST_DONE = 32
-# The same for pending runs.
-_MOST_BUSY = 128
 
 
 class Strategy:
@@ -39,7 +37,7 @@ class Strategy:
         self.goals = goals
         self.choices = choices
         self.rng = rng
-        self.used = [k for k, goal in enumerate(goals) if goal.aims or goal.limits]
+        self.used = demanding(goals)
         self.goal = goals[self.used[0]]
         if self.goal.fit is None:
             raise DataError("The goals concern only known formulas, so no run would teach anything. Use lv.best.")
@@ -57,8 +55,7 @@ class Strategy:
         self.diminishes = name != "thompson" and not self.cost_aware
         self.is_slow = name != "thompson" and len(self.predictors[0].weights) > 1
         done = self._counted(choices.coder(choices.done))
-        busy = choices.coder(choices.busy)
-        self.busy = busy[choices.coder.knows(busy)][:_MOST_BUSY]
+        self.busy = choices.coded_busy()
         known = choices.coder.knows(done)
         self.has_rival = bool((known & choices.comparable).any())
         runs = np.flatnonzero(known & choices.comparable if self.has_rival else known)

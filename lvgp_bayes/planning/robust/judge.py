@@ -16,9 +16,9 @@ from scipy.special import ndtr, ndtri
 
 from lvgp_bayes.answers import joint
 from lvgp_bayes.answers.scatter import Scatter
-from lvgp_bayes.planning.acquisition.single_aim import normal_shocks
 from lvgp_bayes.planning.coding import Coded
-from lvgp_bayes.planning.judging import Judge, Verdict
+from lvgp_bayes.planning.judging import Judge, Judgement
+from lvgp_bayes.planning.monte_carlo import normal_shocks
 from lvgp_bayes.planning.robust.importance import Sample
 from lvgp_bayes.planning.robust.production import ROUGH_DRAWS, Production, Rates, shared_out
 from lvgp_bayes.results import Component
@@ -33,7 +33,7 @@ _JOINT_DRAWS = 8
 _FARTHEST = 7.0
 
 
-class Checked(NamedTuple):
+class CheckedSetting(NamedTuple):
     """A setting's `place` and its `rates` in full. `shifts` correct its index's median and its cautious quantile."""
 
     place: np.ndarray
@@ -41,7 +41,7 @@ class Checked(NamedTuple):
     shifts: np.ndarray
 
 
-class Drawn(NamedTuple):
+class JointDraws(NamedTuple):
     """Joint draws (draws, settings) of the `merit` and of whether the failure rate is `met`.
 
     `readings` (fits, draws, runs) has the processes at some other runs, and `noise` (fits, runs) their variances.
@@ -70,21 +70,21 @@ class RobustJudge(Judge):
         self.has_aim = any(goal.aims for goal in self.goals)
         self.sample, self.shares = _few_parts(production.scatter, seed)
         self.most_drawn = max(_MOST_JOINT // len(self.sample.z), 8)
-        self.checked: list[Checked] = []
+        self.checked: list[CheckedSetting] = []
         self.reserve = 0.0
         self._sds = max(float(ndtri(confidence)), 0.5)
         self._remembered: dict[bytes, np.ndarray] = {}
 
-    def __call__(self, runs: pd.DataFrame) -> Verdict:
+    def __call__(self, runs: pd.DataFrame) -> Judgement:
         places = self.coder.places(runs)
         merit, sd, index, index_sd, distance = self._rough(runs, places)
         median, cautious = self._shifts(places)
         if not self.production.limited:
-            return Verdict(merit, sd, np.ones(len(runs)), np.zeros(len(runs)))
+            return Judgement(merit, sd, np.ones(len(runs)), np.zeros(len(runs)))
         chance = ndtr((index + cautious - self.needed - self.reserve) / index_sd.clip(1e-9))
         # Where all parts fail, the distance from the limits still ranks the settings.
         miss = 0.5 * index_sd - index - median + 1e-3 * distance
-        return Verdict(merit, sd, chance, miss) if self.has_aim else Verdict(-miss, 0 * miss + 1e-9, chance, miss)
+        return Judgement(merit, sd, chance, miss) if self.has_aim else Judgement(-miss, 0 * miss + 1e-9, chance, miss)
 
     def check(self, setting: pd.DataFrame) -> tuple[Rates, float]:
         """Its failure rates in full, and by how much the cautious index that was expected of it was wrong."""
@@ -94,7 +94,7 @@ class RobustJudge(Judge):
         found = _index(np.quantile(rates.draws, [0.5, self.confidence]))
         shifts = found - np.array([index, index - ndtri(self.confidence) * sd])
         surprise = abs(shifts[1] - self._shifts(places)[1, 0])
-        self.checked.append(Checked(places[0], rates, shifts))
+        self.checked.append(CheckedSetting(places[0], rates, shifts))
         return rates, surprise
 
     def _shifts(self, places: np.ndarray) -> np.ndarray:
@@ -165,18 +165,20 @@ class RobustJudge(Judge):
     def draws(self, runs: pd.DataFrame, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         return self.beside(runs, self.coder(runs.iloc[:0]), count, rng)[:2]
 
-    def beside(self, runs: pd.DataFrame, others: Coded, count: int, rng: np.random.Generator) -> Drawn:
+    def beside(self, runs: pd.DataFrame, others: Coded, count: int, rng: np.random.Generator) -> JointDraws:
         """With no aim, the merit is the failure rate, negated."""
         coded = self.coder(self.production.scatter.parts(runs, self.sample.z))
         merit, rate = np.zeros((2, count, len(runs)))
-        readings, noise = np.zeros((len(self.used), count, len(others))), np.zeros((len(self.used), len(others)))
+        readings = np.zeros((len(self.used), count, len(others)))
+        noise = np.zeros((len(self.used), len(others)))
         for i, k in enumerate(self.used):
             rows = coded.of(k)
             for component, at in self._components(k, _JOINT_DRAWS, rng.permutation(count)):
                 functions = rows.x.T
                 if component:
                     both = component.conditional.sample(rows.stack(others.of(k)), len(at), rng)
-                    functions, readings[i, at] = both[:, : len(rows)], both[:, len(rows) :]
+                    functions = both[:, : len(rows)]
+                    readings[i, at] = both[:, len(rows) :]
                     own = component.conditional.scatter_of(others.of(k)) ** 2 if len(others) else 0
                     noise[i] += component.weight * (own + component.conditional.response.own_noise)
                 outcome = self._outcome(k, component, rows, functions)
@@ -184,8 +186,8 @@ class RobustJudge(Judge):
                 rate[at] += outcome[1]
         index = _index(rate) + self._shifts(self.coder.places(runs))[0]
         if self.has_aim:
-            return Drawn(merit, index >= self.needed, readings, noise)
-        return Drawn(-ndtr(-index), np.ones(index.shape, bool), readings, noise)
+            return JointDraws(merit, index >= self.needed, readings, noise)
+        return JointDraws(-ndtr(-index), np.ones(index.shape, bool), readings, noise)
 
 
 def _index(rate: np.ndarray) -> np.ndarray:

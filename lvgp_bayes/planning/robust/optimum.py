@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtr
 
-from lvgp_bayes.planning.acquisition.single_aim import normal_shocks
-from lvgp_bayes.planning.judging import SEARCH_DRAWS, Verdict
+from lvgp_bayes.planning.judging import SEARCH_DRAWS, Judgement
+from lvgp_bayes.planning.monte_carlo import normal_shocks
 from lvgp_bayes.planning.optimum import Search
 from lvgp_bayes.planning.outcomes import PREDICTION
 from lvgp_bayes.planning.pool import Pool
-from lvgp_bayes.planning.robust import beyond
+from lvgp_bayes.planning.robust import extrapolation
 from lvgp_bayes.planning.robust.importance import Sample
 from lvgp_bayes.planning.robust.judge import RobustJudge
 from lvgp_bayes.planning.robust.production import Production, Rates, shared_out
@@ -41,33 +41,33 @@ class RobustSearch(Search):
         self.production = production
         self.rates: dict[int, Rates] = {}
 
-    def run(self) -> tuple[np.ndarray, Verdict]:
+    def run(self) -> tuple[np.ndarray, Judgement]:
         self.climb(_RADII, hopeful=True)
         if not self.production.limited:
             self.climb(_LATER_RADII)
-            return self.group_leaders(np.arange(len(self.settings)), self.verdict)
+            return self.group_leaders(np.arange(len(self.settings)), self.judgement)
         for reserve in _RESERVES:
             leaders = [int(order[0]) for order in self.rankings()]
             confirmed = [self._check(i) for i in leaders if i not in self.rates]
             if all(confirmed) and reserve > _RESERVES[0]:
                 break
             self.judge.reserve = reserve
-            self.verdict = self.judge(self.pool.inputs(self.settings))
+            self.judgement = self.judge(self.pool.inputs(self.settings))
             self.climb(_LATER_RADII)
         checked = np.array(list(self.rates))
-        verdict = self.judge(self.pool.inputs(self.settings[checked]))
-        return self.group_leaders(checked, verdict._replace(chance=np.array([self._chance(i) for i in checked])))
+        judgement = self.judge(self.pool.inputs(self.settings[checked]))
+        return self.group_leaders(checked, judgement._replace(chance=np.array([self._chance(i) for i in checked])))
 
     def _check(self, i: int) -> bool:
         """Whether its failure rate in full bears out what the search took it to be."""
         self.rates[i], surprise = self.judge.check(self.pool.inputs(self.settings[[i]]))
         passes = self._chance(i) >= self.confidence
-        return surprise < _CONFIRMED and (passes or self.verdict.chance[i] < self.confidence)
+        return surprise < _CONFIRMED and (passes or self.judgement.chance[i] < self.confidence)
 
     def _chance(self, i: int) -> float:
         return float(np.mean(self.rates[i].draws <= ndtr(-self.judge.needed)))
 
-    def columns(self, winners: np.ndarray, verdict: Verdict) -> dict[str, np.ndarray]:
+    def columns(self, winners: np.ndarray, judgement: Judgement) -> dict[str, np.ndarray]:
         """Each response over a winner's parts, its failure rate, and the chance that this is low enough."""
         production = self.production
         settings = self.pool.inputs(self.settings[winners])
@@ -88,14 +88,16 @@ class RobustSearch(Search):
         outside = []
         for j, i in enumerate(winners):
             sample = self.rates[i].sample if i in self.rates else Sample(z, np.ones(len(z)))
-            outside.append(beyond.shares_outside(production, settings.iloc[[j]], sample, self.rates.get(i)))
-        beyond.warn_of_leaving(production, outside)
-        return columns | ({"probability": verdict.chance} if np.isfinite(self.judge.needed) else {})
+            outside.append(extrapolation.shares_outside(production, settings.iloc[[j]], sample, self.rates.get(i)))
+        extrapolation.warn_of_leaving(production, outside)
+        return columns | ({"probability": judgement.chance} if np.isfinite(self.judge.needed) else {})
 
     def _described(self, k: int, rows: Rows) -> list[float]:
         """The mean, sd and 95% interval of one part's response."""
         production = self.production
-        means, variances, values = [], [], []
+        means = []
+        variances = []
+        values = []
         for component, at in shared_out(production.coder.predictors(SEARCH_DRAWS)[k], np.arange(_DRAWS_OF_EACH)):
             mean, variance = component.conditional.moments(rows)
             variance = variance + production.noise(k, component, rows)

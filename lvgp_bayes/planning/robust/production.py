@@ -11,9 +11,9 @@ from lvgp_bayes.answers import joint
 from lvgp_bayes.answers.scatter import Scatter
 from lvgp_bayes.likelihoods import Predictive
 from lvgp_bayes.planning.coding import Coder
+from lvgp_bayes.planning.formula_predictor import AS_IT_IS
 from lvgp_bayes.planning.goals import Goal
-from lvgp_bayes.planning.known import AS_IT_IS
-from lvgp_bayes.planning.robust import errors, importance
+from lvgp_bayes.planning.robust import correlated_errors, importance
 from lvgp_bayes.results import Component, Predictor
 from lvgp_bayes.tables import Rows
 
@@ -50,7 +50,7 @@ class Production:
 
     @cached_property
     def correlation(self) -> np.ndarray:
-        return errors.correlations([self.goals[k].fit if self.include_noise else None for k in self.limited])
+        return correlated_errors.correlations([self.goals[k].fit if self.include_noise else None for k in self.limited])
 
     def noise(self, k: int, component: Component, rows: Rows) -> np.ndarray:
         """Its variance, on the process's scale."""
@@ -120,7 +120,7 @@ class Production:
                 # What the anchors leave open is too fine to be shared by many parts, so it acts as noise does.
                 variance = (variance - (loadings**2).sum(axis=1)).clip(0) + self.noise(k, component, rows)
                 own[:, at] = self.tails(k, self.predictive(k, component, functions, variance))
-        return errors.any_failure(tails, self.correlation, rng)
+        return correlated_errors.any_failure(tails, self.correlation, rng)
 
     def rates(self, setting: pd.DataFrame, seed: int) -> Rates:
         rng = np.random.default_rng(seed)

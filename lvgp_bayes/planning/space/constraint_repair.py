@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from lvgp_bayes.planning.space.axes import Axis, Levels, Span
-from lvgp_bayes.planning.space.rules import Among, Columns, Comparison, Condition, Rule
+from lvgp_bayes.planning.space.rules import Among, ColumnValues, Comparison, Condition, Rule
 from lvgp_bayes.tables.digits import tidy
 
 # A gap of this share of the inputs' ranges counts as closed.
@@ -16,7 +16,7 @@ _MOST_STEPS = 25
 # The usual form of a step is the more accurate, and is cheap while demands outnumber inputs by no more than this.
 _SPARE_DEMANDS = 32
 # The columns of one set of rows, by the names of the inputs that are shifted in them to take differences.
-_Shifted = dict[frozenset[str], Columns]
+_Shifted = dict[frozenset[str], ColumnValues]
 
 
 class ConstraintRepair:
@@ -66,7 +66,7 @@ class ConstraintRepair:
         """Steps go inwards, so that a count of inputs above zero is the same on both sides unless one is at zero."""
         return np.where(settings > (self.low + self.high) / 2, -1e-6, 1e-6)
 
-    def _columns(self, settings: np.ndarray, known: _Shifted, names: frozenset[str] = frozenset()) -> Columns:
+    def _columns(self, settings: np.ndarray, known: _Shifted, names: frozenset[str] = frozenset()) -> ColumnValues:
         """Each input's values. Those among `names` gain a first axis: as they are, and then with each one shifted.
 
         Comparisons share the `known` columns, so that a side which they have in common is evaluated once.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.space.axes import Axis
-from lvgp_bayes.planning.space.rules import Columns, Formula
+from lvgp_bayes.planning.space.rules import ColumnValues, Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class KnownFormula:
     axes: Mapping[str, Axis]
     earlier: Sequence["KnownFormula"]
 
-    def __call__(self, columns: Columns) -> np.ndarray:
+    def __call__(self, columns: ColumnValues) -> np.ndarray:
         """Each is evaluated once and in order, so that a chain of formulas neither doubles the work nor recurses."""
         for formula in (*self.earlier, self):
             if formula not in columns:

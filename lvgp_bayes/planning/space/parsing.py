@@ -16,7 +16,7 @@ from lvgp_bayes.planning.space.axes import Axis, Levels
 from lvgp_bayes.planning.space.formulas import KnownFormula
 from lvgp_bayes.planning.space.rules import (
     Among,
-    Columns,
+    ColumnValues,
     Comparison,
     Condition,
     Formula,
@@ -176,7 +176,7 @@ class _Reader:
         second = self._side(right, chain)
         direction = -1 if sign[0] == ">" else 1
 
-        def gap(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+        def gap(columns: ColumnValues) -> tuple[np.ndarray, np.ndarray]:
             value, size = first.total(columns)
             other_value, other_size = second.total(columns)
             return direction * (value - other_value), size + other_size
@@ -254,7 +254,7 @@ class _Reader:
         first = self._number(start, kinds)
         rest = [(function, self._number(operand, kinds)) for function, operand in steps]
 
-        def folded(columns: Columns) -> np.ndarray:
+        def folded(columns: ColumnValues) -> np.ndarray:
             value = first(columns)
             for function, operand in rest:
                 value = function(value, operand(columns))

@@ -39,6 +39,8 @@ class Region:
         self.unknown: list[str] = []
         self.names = [axis.name for axis in axes]
         self.free = [j for j, axis in enumerate(axes) if axis.name not in self.held and axis.size > 1]
+        self.low = np.array([axis.low for axis in axes])
+        self.high = np.array([axis.high for axis in axes])
         self._template = np.array([self.held.get(axis.name, axis.low) for axis in axes])
         self._repair = ConstraintRepair(axes, rules, [self.names[j] for j in self.free])
 
@@ -212,6 +214,10 @@ class Region:
         ]
 
 
+def first_of_each(values: np.ndarray) -> np.ndarray:
+    """The position at which each different value or row first stands, in rising order."""
+    return np.sort(np.unique(values, axis=0, return_index=True)[1])
+
+
 def distinct(settings: np.ndarray) -> np.ndarray:
-    """The first of each setting, in their order."""
-    return settings[np.sort(np.unique(settings, axis=0, return_index=True)[1])]
+    return settings[first_of_each(settings)]

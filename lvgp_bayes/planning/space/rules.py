@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 # Each input's values by its name. It is made for one set of rows, so `remembered` may keep results in it too.
-Columns = dict[Any, Any]
-Formula = Callable[[Columns], np.ndarray]
+ColumnValues = dict[Any, Any]
+Formula = Callable[[ColumnValues], np.ndarray]
 # The value of a sum, and the sum of its terms' sizes, which sets the scale of its rounding error.
-Total = Callable[[Columns], tuple[np.ndarray, np.ndarray]]
+Total = Callable[[ColumnValues], tuple[np.ndarray, np.ndarray]]
 # Two sides are equal if they differ by this share of their terms, so that 0.1 + 0.2 is 0.3 at any scale.
 ROUNDING = 1e-12
 
@@ -25,7 +25,7 @@ class Comparison:
     names: frozenset[str]
 
     @np.errstate(all="ignore")
-    def holds(self, columns: Columns, slack: float = ROUNDING) -> np.ndarray:
+    def holds(self, columns: ColumnValues, slack: float = ROUNDING) -> np.ndarray:
         gap, size = self.gap(columns)
         room = np.where(np.isfinite(size), size, 0) * (slack if self.sign == "==" else min(slack, 1e-7))
         return {"==": np.abs(gap) <= room, "!=": np.abs(gap) > room, "<=": gap <= room, "<": gap < -room}[self.sign]
@@ -33,7 +33,7 @@ class Comparison:
     def negated(self) -> "Comparison":
         sign = {"==": "!=", "!=": "==", "<=": "<", "<": "<="}[self.sign]
 
-        def opposite(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+        def opposite(columns: ColumnValues) -> tuple[np.ndarray, np.ndarray]:
             gap, size = self.gap(columns)
             return -gap, size
 
@@ -48,7 +48,7 @@ class Among:
     allowed: np.ndarray
     wanted: bool = True
 
-    def holds(self, columns: Columns, slack: float = ROUNDING) -> np.ndarray:
+    def holds(self, columns: ColumnValues, slack: float = ROUNDING) -> np.ndarray:
         # Taking the codes as digits in base π gives each combination its own number, whatever the counts of levels.
         own = np.zeros(())
         allowed = np.zeros(len(self.allowed))
@@ -68,7 +68,7 @@ class Joined:
     parts: Sequence["Condition"]
     either: bool
 
-    def holds(self, columns: Columns, slack: float = ROUNDING) -> np.ndarray:
+    def holds(self, columns: ColumnValues, slack: float = ROUNDING) -> np.ndarray:
         columns = dict(columns)  # What the parts remember is freed on return.
         result = np.array(not self.either)
         for part in self.parts:
@@ -94,7 +94,7 @@ class Rule:
 def total_of(terms: Sequence[tuple[float, Formula]]) -> Total:
     """Σ weight × term. Each term is evaluated once, or the work would double at each level of nesting."""
 
-    def total(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    def total(columns: ColumnValues) -> tuple[np.ndarray, np.ndarray]:
         value = size = np.zeros(())
         for weight, term in terms:
             own = weight * term(columns)
@@ -108,7 +108,7 @@ def total_of(terms: Sequence[tuple[float, Formula]]) -> Total:
 def remembered(side: Total, key: object) -> Total:
     """A side that is compared several times running, and evaluated once. Sides with one `key` displace each other."""
 
-    def total(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    def total(columns: ColumnValues) -> tuple[np.ndarray, np.ndarray]:
         if key not in columns or columns[key][0] is not side:
             columns[key] = side, side(columns)
         value, size = columns[key][1]

@@ -68,6 +68,11 @@ def file_and_sheet(path: PathLike) -> tuple[str, str | None]:
     return text, None
 
 
+def file_of(path: PathLike | None) -> str | None:
+    """The file that a space is read from, without any #SHEET."""
+    return file_and_sheet(path)[0] if path else None
+
+
 def _is_table(path: str) -> bool:
     if os.path.isfile(file := os.path.expanduser(path)):
         with suppress(OSError), open(file, "rb") as content:

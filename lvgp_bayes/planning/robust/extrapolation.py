@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lvgp_bayes.answers.support import OUTSIDE
+from lvgp_bayes.answers.support import OUTSIDE, beyond_range
 from lvgp_bayes.common import listing, warn
 from lvgp_bayes.planning.robust.importance import Sample
 from lvgp_bayes.planning.robust.production import Production, Rates
 from lvgp_bayes.results.possible import sums_of
 from lvgp_bayes.tables import Numeric
 
-# A part within this share of the range beyond either end still counts as inside.
-_MARGIN = 0.02
 # Where the failures lie hardly matters if they are rarer than this.
 _NEGLIGIBLE = 1e-9
 
@@ -29,7 +27,7 @@ def shares_outside(
     for column in (column for fit in production.coder.fits for column in fit.schema.numeric):
         if column.name in production.scatter.sources:
             unit = (column.numbers(parts[column.name]) - column.low) / (column.high - column.low)
-            outside = (unit < -_MARGIN) | (unit > 1 + _MARGIN)
+            outside = beyond_range(unit)
             found |= {(column, what): float(mass[outside].sum() / mass.sum()) for what, mass in masses.items()}
     return found
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.acquisition.batch import too_few
-from lvgp_bayes.planning.acquisition.single_aim import normal_shocks
+from lvgp_bayes.planning.monte_carlo import normal_shocks
 from lvgp_bayes.planning.pool import NEVER, Pool
 from lvgp_bayes.planning.robust.optimum import RobustSearch
 from lvgp_bayes.planning.space.region import distinct
@@ -22,7 +22,6 @@ _READINGS = 256
 _RUNS = 256
 # Runs lie up to this many times wider than the scatter, since the failures lie in its tails.
 _WIDER = 2.0
-_MOST_BUSY = 128
 
 
 def settling_runs(search: RobustSearch, pool: Pool, count: int) -> tuple[np.ndarray, list[float]]:
@@ -32,9 +31,7 @@ def settling_runs(search: RobustSearch, pool: Pool, count: int) -> tuple[np.ndar
     z = normal_shocks(32, len(search.production.scatter), int(rng.integers(2**31)))
     parts = search.production.scatter.parts(contenders, z * np.linspace(0.5, _WIDER, len(z))[:, None])
     settings = _near(pool, parts.iloc[rng.permutation(len(parts))], _RUNS + 2 * count)
-    coder = pool.choices.coder
-    busy = coder(pool.choices.busy)
-    busy = busy[coder.knows(busy)][:_MOST_BUSY]
+    busy = pool.choices.coded_busy()
     drawn = search.judge.beside(contenders, pool.code(settings).stack(busy), _DRAWS, rng)
     # A setting that fails too often is worth as little as the worst that is still in the running.
     worth = np.where(drawn.met, drawn.merit, (drawn.merit.mean(axis=0) - 2 * drawn.merit.std(axis=0)).min())
@@ -76,8 +73,7 @@ def settling_runs(search: RobustSearch, pool: Pool, count: int) -> tuple[np.ndar
 def _near(pool: Pool, parts: pd.DataFrame, count: int) -> np.ndarray:
     """About `count` runs that can be done, most of them at these parts or as near as the pool has."""
     if (region := pool.region) and pool.searched:
-        low, high = np.array([(axis.low, axis.high) for axis in region.axes]).T
-        near = distinct(region.repaired(region.read(parts).clip(low, high)))
+        near = distinct(region.repaired(region.read(parts).clip(region.low, region.high)))
         return distinct(np.vstack([near[:count], pool.settings[: max(count // 4, count - len(near))]]))
     distances = KDTree(pool.choices.coder.places(parts)).query(pool.choices.coder.places(pool.inputs(pool.settings)))[0]
     return np.asarray(pool.settings[np.lexsort([distances, pool.objections(pool.settings)])[:count]])

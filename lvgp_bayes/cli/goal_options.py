@@ -58,7 +58,9 @@ def check_aims(options: Options) -> None:
 
 def take_goals(options: Options, schemas: Sequence["Schema"]) -> Options:
     """Remove the options of `aims`, `choices` and `under_scatter` but the candidates, and return them as arguments."""
-    inputs = max(schemas, key=lambda one: len(one.by_name)).by_name
+    from lvgp_bayes.cli.tables import widest
+
+    inputs = widest(schemas).by_name
     how = take(options, "target", "space", "max_failure_rate")
     maximize = options.pop("maximize")
     if options.pop("minimize") or maximize:

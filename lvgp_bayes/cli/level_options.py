@@ -41,17 +41,12 @@ def ordered(values: Sequence[str], table: pd.DataFrame) -> dict[str, Any]:
     for value in values:
         name, rest = _split(value, table)
         if name is not None:
-            _once(
-                found, name, names.split([rest], [str(level) for level in table[name].dropna().unique()]), "--ordered"
-            )
+            levels = [str(level) for level in table[name].dropna().unique()]
+            _once(found, name, names.split([rest], levels), "--ordered")
             continue
         for one in names.split([value], table.columns):
-            _once(
-                found,
-                find_column(table, one if fold(one) in map(fold, table) else one.partition("=")[0]),
-                None,
-                "--ordered",
-            )
+            name = find_column(table, one if fold(one) in map(fold, table) else one.partition("=")[0])
+            _once(found, name, None, "--ordered")
     return found
 
 
@@ -74,12 +69,8 @@ def descriptors(values: Sequence[str], table: pd.DataFrame, path: str) -> dict[s
         name = name or find_column(table, label)
         # Labels that are text in the table, such as NA or 1.10, must be text here too.
         wanted = Wanted(text=[label] * (table[name].dtype.kind not in "iufbM"))
-        _once(
-            found,
-            name,
-            read_wanted(file, wanted, sheet=sheet, header=True)[0].set_index(label).rename_axis(None),
-            "--descriptors",
-        )
+        described, _ = read_wanted(file, wanted, sheet=sheet, header=True)
+        _once(found, name, described.set_index(label).rename_axis(None), "--descriptors")
     return found
 
 

@@ -12,12 +12,12 @@ from lvgp_bayes.tables import Rows
 AS_IT_IS = Identity(0.0, 1.0)
 
 
-def as_rows(values: np.ndarray) -> Rows:
-    """A formula's values, as `KnownPredictor` takes them."""
+def formula_rows(values: np.ndarray) -> Rows:
+    """A formula's values, as `FormulaPredictor` takes them."""
     return Rows.noiseless(values[:, None], np.empty((len(values), 0), int))
 
 
-class KnownPredictor(Predictor):
+class FormulaPredictor(Predictor):
     """Each row holds its own value, which has no doubt and no noise. It has no parameters, and so no components."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from lvgp_bayes.results import Fit
 from lvgp_bayes.tables.digits import tidy
 
 
-def what_if(
+def prediction_table(
     fits: Sequence[Fit], rows: pd.DataFrame, *, goals: Mapping[str, Any], scatter: Mapping[str, Any] | None,
     space: Space | None, include_noise: bool, prob: float = 0.95, unseen: str = "error", missing: str = "error",
     random_seed: Any = 0,
