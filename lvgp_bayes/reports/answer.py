@@ -106,7 +106,8 @@ def answer(means: Means, ranked: Influence) -> Answer:
                 Input(name, sway, sway / most, True, False, f"The levels of {name} are not compared. {error}", None)
             )
     interaction = _interaction(means, ranked)
-    return Answer(response, _lead(response, inputs, interaction), inputs, interaction)
+    scope = " The averages keep to the space." if columns.within.ties else ""
+    return Answer(response, _lead(response, inputs, interaction) + scope, inputs, interaction)
 
 
 def _lead(response: str, inputs: Sequence[Input], interaction: Interaction | None) -> str:

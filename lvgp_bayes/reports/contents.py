@@ -67,7 +67,7 @@ def gather(
             raise DataError("`by` compares the best setting at each level of an input, so it needs a goal.")
         by = checks.one_of("by", str(by), list(problems[0][1].columns))
 
-    evidence = [Evidence(one, folds, groups, run) for one in sets]
+    evidence = [Evidence(one, folds, groups, space, run) for one in sets]
     leading = [next(one for one in evidence if one.fit is fit) for fit in leaders.values()]
     ranked = {one.response: one.influence for one in leading}
     decision = None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lvgp_bayes.inference import Run
+from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.plots.selection import posteriors_first
 from lvgp_bayes.reports import facts, pictures
 from lvgp_bayes.reports.accuracy import cross_validated
@@ -41,7 +42,7 @@ class Evidence:
     What only the page shows is worked out when it is first asked for, so a workbook does not pay for it.
     """
 
-    def __init__(self, fits: Mapping[str, Fit], folds: int, groups: Any, run: Run) -> None:
+    def __init__(self, fits: Mapping[str, Fit], folds: int, groups: Any, space: Region | None, run: Run) -> None:
         self.fits = {name: fits[name] for name in posteriors_first(fits)}
         self.leader, self.fit = next(iter(self.fits.items()))
         self.response = inside(self.fit).schema.response
@@ -50,7 +51,7 @@ class Evidence:
             name: verdicts(fit, self.checked.scores.get(name)) for name, fit in self.fits.items()
         }
         self.influence = influence(self.fit)
-        self._means = Means(_thinned(self.fit), run.random_seed)
+        self._means = Means(_thinned(self.fit), run.random_seed, space)
 
     @cached_property
     def answer(self) -> Answer:

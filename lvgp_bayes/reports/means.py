@@ -11,6 +11,7 @@ from lvgp_bayes.answers.columns import Columns
 from lvgp_bayes.answers.support import spread
 from lvgp_bayes.answers.sweeps import Sweep, crossed, sweep_of
 from lvgp_bayes.common import DataError
+from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables import Numeric
 
@@ -37,10 +38,13 @@ class Cells(NamedTuple):
 
 
 class Means:
-    """All the inputs together get the work of one call of `lv.effects`."""
+    """All the inputs together get the work of one call of `lv.effects`, and keep to a `space` as it does."""
 
-    def __init__(self, fit: Fit, seed: int) -> None:
-        self.columns = Columns(inside(fit))
+    def __init__(self, fit: Fit, seed: int, space: Region | None = None) -> None:
+        result = inside(fit)
+        # The space serves all of a report's fits, and this one may have only some of its inputs.
+        names = set(result.schema.inputs)
+        self.columns = Columns(result, space=space.over(names) if space and names & set(space.names) else None)
         self._seed = seed
         self._kept: dict[str, Cells] = {}
 
@@ -54,14 +58,19 @@ class Means:
                 if len(column.levels) > _MOST_LEVELS:
                     raise DataError(f"It has {len(column.levels):,} levels.")
             elif len(np.unique(columns.training[:, columns.places(column)])) >= _STEPS:
-                values = column.values(np.linspace(column.low, column.high, _STEPS))
+                values = column.values(np.linspace(*columns.ends(column), _STEPS))
             self._kept[name] = self.at([sweep_of(columns, column, values)])
         return self._kept[name]
 
     def at(self, axes: Sequence[Sweep]) -> Cells:
         """At each combination of the axes' values that can occur."""
         cells, index = crossed(axes)
-        over = spread(self.columns, cells, self.columns.usual)
+        try:
+            over = spread(self.columns, cells, self.columns.usual)
+        except DataError:  # The space may lie wholly beyond the runs.
+            table = Columns(self.columns.fit)
+            over = spread(table, cells, table.usual)
+            over.notes.append("No run lies in the space, so some averages are over the table's runs outside it.")
         share = 1 / len(self.columns.schema.names)
         found = average(self.columns, over.settings, _DRAWS, np.random.default_rng(self._seed), share=share)
         return Cells(found, index[over.kept], over.shares, over.notes)

@@ -73,6 +73,7 @@ def report(
     title : str, optional
     maximize, goals, space
         As in `lv.best`, but several responses may have an aim. Without any goal, the page says what matters.
+        The averages keep to the space, as in `lv.effects`.
     by : str, optional
         The input whose levels are compared, each at its best. By default it is the strongest factor.
     folds : int

@@ -10,6 +10,7 @@ import pytest
 import quietly
 
 import lvgp_bayes as lv
+from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.reports.answer import answer
 from lvgp_bayes.reports.influence import influence
 from lvgp_bayes.reports.means import Means
@@ -58,6 +59,24 @@ def test_inputs_are_ranked_and_the_best_level_leads_by_its_true_margin(additive)
     # Two means of 16 rows, whose noise has the sd 0.05.
     assert upper - lower == pytest.approx(2 * 1.96 * 0.05 * (2 / 16) ** 0.5, rel=0.3)
     assert found.interaction is None
+
+
+def test_the_averages_keep_to_the_space(additive):
+    found = answer(
+        Means(additive, 0, region_of({"salt": ["K", "Na"], "heat": lv.Range(0.2, 0.6)})), influence(additive)
+    )
+    salt, heat = (one.text for one in found.inputs[:2])
+    assert found.lead.endswith("The averages keep to the space.")
+    assert salt.startswith("The average is highest where salt is Na")
+    assert numbers(salt.replace(",", ""))[:2] == pytest.approx([1002.4, 2], abs=0.06)
+    assert heat.startswith("The average is highest where heat is 0.6")
+    assert numbers(heat.partition("That is")[2])[0] == pytest.approx(0.4, abs=0.02)
+
+
+def test_a_space_beyond_the_runs_gets_the_tables_averages_and_a_note(additive):
+    page = opening(additive, space={"heat": lv.Range(2, 3)}, folds=0)
+    assert "highest where salt is Li" in page
+    assert "No run lies in the space" in Path("r.html").read_text(encoding="utf-8")
 
 
 def test_the_direction_comes_from_the_flag(lvgp, additive):

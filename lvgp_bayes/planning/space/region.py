@@ -1,7 +1,7 @@
 """The settings that some axes and rules allow: listing them, drawing them, and stepping between them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from functools import cached_property, partial
 
 import numpy as np
@@ -208,10 +208,12 @@ class Region:
         for rule in self.rules:
             tied = [group for group in groups if group & rule.names]
             groups = [group for group in groups if group not in tied] + [set().union(*tied)]
-        return [
-            Region([a for a in self.axes if a.name in group], [r for r in self.rules if r.names <= group], self.held)
-            for group in groups
-        ]
+        return [self.over(group) for group in groups]
+
+    def over(self, names: Set[str]) -> "Region":
+        """That of some inputs, with the rules that concern no others."""
+        axes = [axis for axis in self.axes if axis.name in names]
+        return Region(axes, [rule for rule in self.rules if rule.names <= names], self.held)
 
 
 def first_of_each(values: np.ndarray) -> np.ndarray:
