@@ -26,6 +26,13 @@ def _small_tables():
         yield
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that read only the first screen: the evidence's maps and residuals are half of a report's cost."""
+    monkeypatch.setattr("lvgp_bayes.reports.pictures.maps", lambda *_: [])
+    monkeypatch.setattr("lvgp_bayes.reports.pictures.residuals", lambda *_: [])
+
+
 @pytest.fixture(scope="package")
 def paint(tmp_path_factory):
     """A report on three responses of five inputs, three of which are a mixture. The first resin is the strongest."""

@@ -73,12 +73,14 @@ def test_the_averages_keep_to_the_space(additive):
     assert numbers(heat.partition("That is")[2])[0] == pytest.approx(0.4, abs=0.02)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_space_beyond_the_runs_gets_the_tables_averages_and_a_note(additive):
     page = opening(additive, space={"heat": lv.Range(2, 3)}, folds=0)
     assert "highest where salt is Li" in page
     assert "No run lies in the space" in Path("r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_direction_comes_from_the_flag(lvgp, additive):
     additive.save("fit.nc")
     lvgp("report", "fit.nc", "-o", "r.html", "--folds", 0, "--minimize", "-q")
@@ -90,6 +92,7 @@ def test_the_direction_comes_from_the_flag(lvgp, additive):
         lv.report(additive, "r.html", maximize="yield")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_levels_that_tie_have_no_clear_leader():
     fit = fitted(trial(lambda d: 1.0 * (d["salt"] != "K"), noise=0.2), lv.LinearModel)
     assert "The runs do not settle its lead" in answered(fit).inputs[0].text
@@ -97,6 +100,7 @@ def test_levels_that_tie_have_no_clear_leader():
     assert "clearly above" not in Path("r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_inputs_that_only_interact_matter_and_beat_a_linear_model():
     fit = fitted(trial(lambda d: (d["heat"] - 0.5) * d["salt"].map({"K": -2, "Li": 0, "Na": 2})))
     found = answered(fit)
@@ -130,6 +134,7 @@ def test_a_comparison_far_from_the_rows_is_called_a_guess():
     assert Path("r.html").read_text(encoding="utf-8").count("partly a guess") == 1
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_fit_of_noise_opens_with_a_caution():
     fit = quietly.fitted(lv.LVGP(trial(lambda d: 0, rows=24, noise=1), "y"), starts=2, cores=1)
     page = opening(fit, folds=2)

@@ -16,6 +16,7 @@ def first_screen(fits, **options):
     return html.unescape(re.search('<section id="answer">(.*?)</section>', Path("r.html").read_text("utf-8"), re.S)[1])
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_one_direction_is_not_taken_for_several_responses(paint):
     with pytest.warns(lv.DataWarning, match="One direction was given"):
         page = first_screen(paint.fits[:2], maximize=True)
@@ -23,6 +24,7 @@ def test_one_direction_is_not_taken_for_several_responses(paint):
     assert "viscosity depends most on" in page
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_each_aim_has_its_own_direction_and_its_own_best(paint):
     page = first_screen(paint.fits[::2], goals={"strength": "max", "shrinkage": "min"}, space=paint.space)
     assert "No one setting is best for strength and shrinkage at once" in page
@@ -30,12 +32,14 @@ def test_each_aim_has_its_own_direction_and_its_own_best(paint):
     assert re.search('"row">shrinkage</th>.*heat 60', page, re.S)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_limits_that_cannot_be_met_are_not_recommended(paint):
     page = first_screen(paint.fits[2], goals={"shrinkage": "<= 0.5"}, space=paint.space)
     assert "No setting is 95% sure" in page
     assert "This is the recommended setting" not in page
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_setting_beyond_the_runs_gets_a_caution(paint):
     page = first_screen(paint.fits[2], maximize=True, space={"heat": lv.Range(60, 200)})
     assert page.index("outside all the runs so far (heat 200)") < page.index("This is the recommended setting")
@@ -49,6 +53,7 @@ def test_an_input_that_the_main_source_leaves_blank_is_not_recommended(runs):
     assert "It holds source at test." in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_command_takes_goals_and_a_space_and_guards_its_output(lvgp, paint):
     paint.fits[2].save("fit.nc")
     Path("space.toml").write_text("[inputs]\nheat = { low = 60, high = 140, step = 10 }\n")

@@ -82,6 +82,7 @@ def test_fits_of_different_tables_and_many_inputs(kept, monkeypatch):
     assert text.count("was not tested") == 1
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_groups_are_held_out_whole(lvgp, runs):
     data = runs.assign(batch=np.repeat(list("abcd"), 9))
     data["y"] += data["batch"].map({"a": 0, "b": 3, "c": -3, "d": 6})
