@@ -92,7 +92,7 @@ def _waves(
     with parallel.one_thread():
         if not (quick or waves.confirmed(found)):
             found = _rescued(space, found, waves.advance)
-        return space, waves.polish(space, found)
+        return space, waves.polish(space, found if quick else waves.roughened(space, found))
 
 
 def _race(

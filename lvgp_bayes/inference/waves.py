@@ -37,6 +37,8 @@ _WIDEST = 16
 _MANY_ROWS = 128
 # The best optimum is confirmed once this many starts have ended this close to it.
 _ENOUGH, _SAME = 5, 0.25
+# A log φ at which the correlation fades within a quarter of an input's range.
+_ROUGH = math.log(30)
 
 
 def run_waves(space: SearchBox, count: int | None, run: Run, warm: Sequence[np.ndarray] = ()) -> list[Start]:
@@ -107,6 +109,29 @@ def advance(space: SearchBox, starts: Sequence[Start], rounds: Sequence[Round]) 
     for floor, steps, _ in rounds:
         starts = scoring.climb(starts, floor, steps // 2, 0.1 if floor else 0.01)
     return starts
+
+
+def roughened(space: SearchBox, starts: Sequence[Start]) -> list[Start]:
+    """Try whether what the best start takes for noise is a rough function of one number, such as a year.
+
+    Starts are smooth in most inputs, so all of them can miss such an optimum and agree on another.
+    """
+    process = space.process
+    best = best_first(starts)[0]
+    theta = space.density.theta(best.vector)
+    phi = [at for segment in process.covariance.with_role("phi") for at in segment.indices if theta[at] < _ROUGH]
+    if process.noise_at is None or theta[process.noise_at] < math.log(_FLOORS[1]) or not phi:
+        return list(starts)
+    theta[process.noise_at] -= 1
+    scoring = FisherScoring(space)
+    roughest = sorted(phi, key=lambda at: -theta[at])[:_WIDEST]
+    vectors = [space.vector(np.where(np.arange(len(theta)) == at, _ROUGH, theta)) for at in roughest]
+    glances = scoring.climb([Start(vector) for vector in vectors], 0, 4, 0.01)
+    (top,) = scoring.climb([max(glances, key=lambda start: start.value)], 0, 150, 0.01, best.value)
+    if top.value < best.value + _SAME:
+        return list(starts)
+    top = replace(top, rounds=best.rounds, evaluations=best.evaluations + top.evaluations)
+    return [top if start is best else start for start in starts]
 
 
 def polish(space: SearchBox, starts: Sequence[Start]) -> list[Start]:

@@ -55,3 +55,14 @@ def test_math_2_does_not_end_at_a_useless_optimum():
     problem = lv.problems["math2"]
     fit, test = quietly.fitted(lv.LVGP(problem.sample(), "y")), problem.sample(200, random_seed=1, design="uniform")
     assert (fit.predict(test)["mean"] - test["y"]).std() < 0.2 * test["y"].std()
+
+
+def test_a_rough_part_in_one_number_is_not_left_as_noise():
+    """Each firm follows its size, and a year's shock that all share in proportion to it."""
+    rng = np.random.default_rng(0)
+    firm, year = np.divmod(np.arange(120), 15)
+    size = np.exp(0.6 * firm + 0.05 * year + 0.1 * rng.standard_normal(120))
+    y = size * (1 + 0.1 * np.sin(1.7 * year)) + 0.1 * rng.standard_normal(120)
+    model = lv.LVGP(pd.DataFrame({"firm": firm.astype(str), "year": year, "size": size, "y": y}), "y", categorical=[])
+    found = quietly.fitted(model, cores=1)
+    assert found.params["noise_variance"] < 0.2**2
