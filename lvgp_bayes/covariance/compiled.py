@@ -155,8 +155,20 @@ def _unmix(theta: np.ndarray, flat: Flattened, unmixed: np.ndarray, w: np.ndarra
 
 
 @compiled
-def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, diagonal: np.ndarray) -> tuple:
-    """Add K to the first columns of `work` and its nugget to `diagonal`, and return what `backward` needs."""
+def room(flat: Flattened) -> np.ndarray:
+    """Stacked matrices: ∂K/∂D and K or its exponent for each term, each curve's K, and K before sources are mixed."""
+    size = flat.columns.shape[1]
+    return np.empty(((2 * len(flat.terms) + len(flat.curves) + (len(flat.sources) > 0)) * size, size))
+
+
+@compiled
+def forward(
+    theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, diagonal: np.ndarray, kept: np.ndarray
+) -> tuple:
+    """Add K to the first columns of `work` and its nugget to `diagonal`, and return what `backward` needs.
+
+    `kept` is from `room`.
+    """
     n = flat.n
     terms = flat.terms
     entries = flat.entries
@@ -167,9 +179,8 @@ def forward(theta: np.ndarray, share: float, flat: Flattened, work: np.ndarray, 
     for t in range(len(terms)):
         widest = max(widest, terms[t, 2])
     depth = (widest + 5) // 4 * 4
-    # For each term, its points with two more axes, and a matrix for ∂K/∂D and one for K or its exponent.
+    # For each term, its points with two more axes.
     points = np.zeros((len(terms) * depth, size))
-    kept = np.empty(((2 * len(terms) + len(flat.curves) + (len(flat.sources) > 0)) * size, size))
     scratch = np.zeros((depth, size))
     weights = np.zeros(len(entries))
 

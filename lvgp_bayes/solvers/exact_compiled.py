@@ -12,7 +12,7 @@ from numba import uint64 as unsigned  # Indices that cannot be negative need no 
 
 from lvgp_bayes.common.compiling import compiled
 from lvgp_bayes.covariance import Covariance
-from lvgp_bayes.covariance.compiled import Flattened, backward, flatten, forward
+from lvgp_bayes.covariance.compiled import Flattened, backward, flatten, forward, room
 from lvgp_bayes.covariance.simd import tile
 from lvgp_bayes.likelihoods.noise import RowNoise
 from lvgp_bayes.likelihoods.noise.compiled import pull_back, ratios
@@ -58,7 +58,7 @@ def _evaluate(
     diagonal = np.empty(n)
     for i in range(n):
         diagonal[i] = level * ratio[i]
-    state = forward(theta, share, flat, work, diagonal)
+    state = forward(theta, share, flat, work, diagonal, room(flat))
     for i in range(n):
         work[i, i] += diagonal[i] + noise.known[i]
         work[i, sides] = y[i]

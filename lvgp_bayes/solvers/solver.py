@@ -96,12 +96,12 @@ class Solver:
 
     def _exact(self, y: np.ndarray, mu_prior: MuPrior | None, chosen: np.ndarray) -> Marginal:
         own = self.observation[chosen]
-        features = self.covariance.features(own.rows)
-        if self._compiles(len(chosen), mu_prior):
-            from lvgp_bayes.solvers.exact_compiled import CompiledMarginal
+        if len(chosen) > SMALL_TABLE or not self._compiles(len(chosen), mu_prior):
+            return ExactMarginal(self._noisy_covariance(own, mu_prior), y[chosen], mu_prior)
+        from lvgp_bayes.solvers.exact_compiled import CompiledMarginal
 
-            return CompiledMarginal(self.covariance, features, own.row_noise, y[chosen], mu_prior)
-        return ExactMarginal(NoisyCovariance(self.covariance, features, own.row_noise), y[chosen], mu_prior)
+        features = self.covariance.features(own.rows)
+        return CompiledMarginal(self.covariance, features, own.row_noise, y[chosen], mu_prior)
 
     def _noisy_covariance(self, observation: Observation, mu_prior: MuPrior | None) -> NoisyCovariance:
         features = self.covariance.features(observation.rows)

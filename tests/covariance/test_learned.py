@@ -1,5 +1,7 @@
 """Learned powers, curves and random effects against their formulas, written out from a fit's public parameters."""
 
+import pickle
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -114,3 +116,15 @@ def test_the_compiled_power_is_the_plain_one(knee):
 def test_a_power_of_a_negative_response_is_refused():
     with pytest.raises(lv.DataError, match="at least 0, and 'y' is not in row 0"):
         lv.LVGP(PLOTS.assign(y=np.r_[-1, PLOTS["y"][1:]]), "y", transform="power")
+
+
+def test_a_large_table_reuses_its_memory_and_sends_none_of_it_to_a_worker():
+    table = pd.concat([PLOTS] * 12, ignore_index=True)
+    table["y"] += np.random.default_rng(2).random(len(table))
+    process = lv.LVGP(table, "y", inputs=["kind", "dose"], curves=True)._process
+    likelihood = process.likelihood(priors=True)
+    sent = len(pickle.dumps(likelihood))
+    for theta in np.random.default_rng(3).uniform(-1, 0, (2, process.covariance.size)):
+        expected = process.uncompiled().likelihood(priors=True)(theta)
+        np.testing.assert_allclose(likelihood(theta).gradient, expected.gradient, rtol=1e-6, atol=1e-8)
+    assert len(pickle.dumps(likelihood)) == sent
