@@ -201,13 +201,11 @@ def _apart(sums: _Sums, component: Component, count: int, rng: np.random.Generat
         roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
     half = rng.standard_normal(((count + 1) // 2, size))
     shocks = np.vstack([half, -half])[:count]
-    scatters = (
-        np.zeros((cells, size))
-        if conditional.response.linear
-        else conditional.scatter_of(sums.rows()).reshape(cells, size)
-    )
-    responses = [expected(conditional.response, scatter) for scatter in scatters]
-    centres = expected(conditional.response, scatters).mean(means, np.sqrt(variances))
+    rows = sums.rows()
+    response = conditional.response_of(rows)
+    scatters = np.zeros(len(rows)) if response.linear else conditional.scatter_of(rows)
+    responses = [expected(response.take(at), scatters[at]) for at in np.arange(len(rows)).reshape(cells, size)]
+    centres = expected(response, scatters).mean(means.ravel(), np.sqrt(variances).ravel()).reshape(cells, size)
     draws = (one.inverse(mean + shocks @ root.T) for one, mean, root in zip(responses, means, roots, strict=True))
     return Averages(centres @ sums.vector, np.column_stack([drawn @ sums.vector for drawn in draws]))
 
@@ -223,7 +221,8 @@ def _stand_ins(every: _Sums, predictor: Predictor, count: int, probes: int, rng:
         component = predictor[draw]
         whole = every._replace(points=every.points[[cell]])
         part = whole._replace(points=whole.points[:, pool], weights=weights)
-        drawn = component.response.inverse(component.conditional.sample(part.rows(), _FUNCTIONS // probes, rng))
+        conditional = component.conditional
+        drawn = conditional.expected(part.rows()).inverse(conditional.sample(part.rows(), _FUNCTIONS // probes, rng))
         values = drawn.reshape(len(drawn), len(pool), -1) @ every.coefficients
         beyond = whole.mean(component) - part.mean(component) if len(pool) < rows else 0
         errors.append(values - (values @ weights + beyond)[:, None])

@@ -41,13 +41,17 @@ def _predicted(columns: Columns, settings: np.ndarray, prob: float, noise: float
     settings, weights = distinct(settings)
     rows = as_rows(columns.joined(settings.swapaxes(0, 1))[0], columns.n_numeric)
     rows = Rows(rows.x, rows.codes, np.full(len(rows), noise or 0.0))
-    batches = [one.parts for _, one in columns.fit.predictor((), most).batches(rows, noise is not None)]
+    predictor = columns.fit.predictor((), most)
+    batches = [one.parts for _, one in predictor.batches(rows, noise is not None)]
+    # Each of the table's rows gives all the cells.
+    responses = [predictor.responses(rows[at]) for at in np.split(np.arange(len(rows)), len(weights))]
     parts = []
-    for pieces in zip(*batches, strict=True):
+    for k, pieces in enumerate(zip(*batches, strict=True)):
         every = np.concatenate([(piece.mean, piece.sd, piece.scatter) for piece in pieces], axis=-1)
         size = None if noise is None else np.ones(every.shape[-1] // len(weights))
-        for weight, (mean, sd, scatter) in zip(weights, np.split(every, len(weights), axis=-1), strict=True):
-            parts.append(Part(pieces[0].response, weight * pieces[0].weights, mean, sd, size, scatter))
+        split = np.split(every, len(weights), axis=-1)
+        for weight, own, (mean, sd, scatter) in zip(weights, responses, split, strict=True):
+            parts.append(Part(own[k], weight * pieces[0].weights, mean, sd, size, scatter))
     mixture = Mixture(parts)
     tail = (1 - prob) / 2
     return pd.DataFrame(

@@ -35,10 +35,11 @@ def average_sd(columns: Columns, settings: np.ndarray, rng: np.random.Generator)
     for _, _, conditional in fit.predictor(labels, int(np.clip(_PREDICTIONS // len(rows), 40, MOST_DRAWS))):
         # Under a transform or a family, the scatter also depends on where the process is.
         f = np.zeros(len(rows))
-        if not conditional.response.linear:
+        response = conditional.response_of(rows)
+        if not response.linear:
             mean, variance = conditional.moments(rows)
             f = mean + np.sqrt(variance) * np.repeat(rng.standard_normal(len(points)), len(weights)) * fit.is_posterior
-        variances = conditional.response.predictive(f, np.sqrt(conditional.noise_of(rows)), rows.size).moments()[1]
+        variances = response.predictive(f, np.sqrt(conditional.noise_of(rows)), rows.size).moments()[1]
         draws.append(np.sqrt(variances.reshape(len(points), -1) @ weights))
     found = np.array(draws if len(draws) > 1 else draws * 2)
     return Averages(found.mean(axis=0), found), notes

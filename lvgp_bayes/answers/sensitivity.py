@@ -84,7 +84,7 @@ def sobol(
     inputs = InputDistribution(fitted, main, scatter, at)
     # Large tables and many inputs get more functions from each of fewer parameter draws.
     affordable = int(np.clip(1e8 / (len(names) * (len(fitted.table.rows) + 300) ** 2), 20, 100))
-    predictor = fitted.predictor((), min(affordable, draws))
+    predictor = fitted.predictor((), min(affordable, draws), main)
     weights = predictor.weights
     counts = apportioned(draws, weights / weights.sum())
     listed = not schema.numeric and inputs.is_even and math.prod(map(len, inputs.levels)) <= _LISTED

@@ -8,7 +8,7 @@ import numpy as np
 from lvgp_bayes.covariance import Covariance, Segment
 from lvgp_bayes.tables import Schema
 
-_PREFIXES = "points aligned distance correlation axis pair index descriptor step scaled noisier"
+_PREFIXES = "points aligned distance correlation axis pair index descriptor step scaled noisier powered"
 _RESERVED = ("chain", "draw", "sample", "row", "input")
 # What ArviZ calls dims of its own, and the keywords of xarray that it passes a dim's name beside.
 _NOT_A_DIM = re.compile(

@@ -9,7 +9,7 @@ from lvgp_bayes.likelihoods.families import FAMILIES, Bernoulli, Family, Negativ
 from lvgp_bayes.likelihoods.families.counting import refuse
 from lvgp_bayes.likelihoods.limits import Limited
 from lvgp_bayes.likelihoods.response import Response
-from lvgp_bayes.likelihoods.transforms import Identity
+from lvgp_bayes.likelihoods.transforms import Identity, Power, SourcePowers, powered_groups
 from lvgp_bayes.tables import Schema, Table
 
 
@@ -25,7 +25,9 @@ def family_of(schema: Schema) -> type[Response]:
 
 def takes_a_power(table: Table) -> bool:
     # Known sds are those of y, and would not hold for its power.
-    return family_of(table.schema) is Identity and table.y.min() >= 0 and not table.sd.any()
+    if family_of(table.schema) is not Identity or table.sd.any():
+        return False
+    return bool(table.y.min() >= 0 if table.schema.source is None else powered_groups(table))
 
 
 def learn(table: Table, transform: type[Response], approximate: bool) -> Response:
@@ -44,6 +46,8 @@ def learn(table: Table, transform: type[Response], approximate: bool) -> Respons
         _check_censoring(table, approximate)
     if not issubclass(kind, Family):
         check_limits(schema, table.responses)
+        if transform is Power and schema.source is not None and powered_groups(table):
+            return SourcePowers.of(table)
         return transform.learn(table.responses)
     if kind.sized_by == "trials" and roles.trials is None:
         raise DataError(f"{name} needs `trials`: a column with each row's number of trials, or one number for all.")

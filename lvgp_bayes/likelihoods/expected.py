@@ -98,7 +98,7 @@ class _Tabulated(Predictive):
         return self.response.mean(self.mean, self.sd), np.average(gaps**2, axis=0, weights=weights)
 
     def _score(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
-        target = self.response.inner.straightened(y)
+        target = self.response.inner.take(rows).straightened(y)
         table = self._straight.ravel()
         stride = self._straight[0].size
         # Bisection finds each cell's place in its own column of the table, and reads only a few entries of that.

@@ -1,7 +1,7 @@
 """A response that cannot pass its limits: what the model puts beyond a limit lies on it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,9 @@ class Limited(Response):
         if not self.least <= value <= self.most:
             raise DataError(f"`{name}` must lie within the limits, {self.least:g} to {self.most:g}, not {value!r}.")
         self.inner.check(name, value)
+
+    def take(self, chosen: Any) -> Response:
+        return replace(self, inner=self.inner.take(chosen))
 
     def forward(self, y: np.ndarray) -> np.ndarray:
         return self.inner.forward(y)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from lvgp_bayes.likelihoods.families import FAMILIES
 from lvgp_bayes.likelihoods.noise import PATTERNS, Noise, Pattern
 from lvgp_bayes.likelihoods.predictive import Predictive
 from lvgp_bayes.likelihoods.response import PullBack, Response, Standardiser
-from lvgp_bayes.likelihoods.source_units import SourceUnits, Units, UnitsOfRows, sharing_units
+from lvgp_bayes.likelihoods.source_units import SourceUnits, Units, sharing_units, within_sources
+from lvgp_bayes.likelihoods.transforms import SourcePowers
 from lvgp_bayes.tables import Rows, Table, snap
 
 # The code of a block that no table has.
@@ -50,7 +51,9 @@ class ObservationModel:
         return Noise(self.estimate_noise, list(self.patterns.values()))
 
     def plain(self) -> dict[str, Any]:
-        return asdict(self) | {"family": self.response.family, "transform": self.response.transform}
+        response = self.response
+        kind = {"family": response.family, "transform": response.transform}
+        return asdict(self) | kind | {"by_source": isinstance(response, SourcePowers)}
 
     @classmethod
     def from_plain(
@@ -58,6 +61,7 @@ class ObservationModel:
     ) -> "ObservationModel":
         """The inverse of `plain`, which runs no rule."""
         kind = transforms[plain["transform"]] if plain["transform"] else FAMILIES[plain["family"]]
+        kind = SourcePowers if plain.get("by_source") else kind
         patterns = {name: PATTERNS[name](**fields) for name, fields in plain["patterns"].items()}
         return cls(kind(**plain["response"]), plain["estimate_noise"], patterns, plain["sharing"])
 
@@ -83,6 +87,7 @@ class Observation:
         self.sources: SourceUnits | None = None
         if model.sharing is not None and self.schema.source is not None:
             self.sources = SourceUnits(table, self.schema.source, model.sharing)
+            self.response = self.response.placed(self.sources.codes)
             units = self.units_at(None)
             main = self.schema.source_level
             self.y = self.standardised(self.raw)
@@ -115,12 +120,11 @@ class Observation:
         """Whether each row has a normal noise, or a block, of its own."""
         return self.model.estimate_noise or any(len(block.levels) == len(self.y) for block in self.schema.blocks)
 
-    @cached_property
-    def usual_rows(self) -> Rows:
-        """Some of the table's settings, in no block. With sources, those of the one with the fewest rows."""
+    def usual_rows(self, source: int | None) -> Rows:
+        """Some of the table's settings, in no block. With sources, those of one: by default the main one."""
         rows = self.rows
         if self.schema.source is not None:
-            rows = rows[self.sources_of(rows) == self.schema.source_level]
+            rows = rows[self.sources_of(rows) == (self.schema.source_level if source is None else source)]
         rows = rows[:: len(rows) // _USUAL_ROWS + 1]
         return Rows.noiseless(rows.x, rows.codes)
 
@@ -136,17 +140,28 @@ class Observation:
         return replace(rows, sd=snap(rows.sd / self.response.scale))
 
     def unlimited_at(self, theta: np.ndarray) -> Any:
-        """The transform or the family at one θ, or at each of (draws, parameters)."""
-        return self.response.at(theta[..., self.part], self.raw)
+        """The transform or the family at one θ, or at each of (draws, parameters). It may differ by source."""
+        return self.response.at(theta[..., self.part], self.sources.raw if self.sources else self.raw)
 
-    def response_at(self, theta: np.ndarray) -> Response:
-        """The same within the response's limits, as predictions are."""
-        return within_limits(self.unlimited_at(theta), self.schema)
+    def of_rows(self, unlimited: Response, rows: Rows) -> Response:
+        """What `unlimited_at` gave, for these rows and within the response's limits, as predictions are."""
+        if self.sources:
+            codes = self.sources_of(rows)
+            unlimited = unlimited.take(int(codes[0]) if len(codes) and (codes == codes[0]).all() else codes)
+        return within_limits(unlimited, self.schema)
+
+    def response_at(self, theta: np.ndarray, rows: Rows) -> Response:
+        return self.of_rows(self.unlimited_at(theta), rows)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a measurement is a straight line in the process with its noise."""
+        return within_limits(self.response, self.schema).linear
 
     def y_at(self, theta: np.ndarray) -> np.ndarray:
         if not len(self.part):
             return self.y
-        y = self.response_at(theta).forward(self.raw)
+        y = self.response_at(theta, self.rows).forward(self.raw)
         return self.units_at(theta).scaled(y, self.sources_of(self.rows)) if self.sources else y
 
     def standardised(self, raw: np.ndarray) -> np.ndarray:
@@ -156,21 +171,22 @@ class Observation:
 
     def standardiser(self, raw: np.ndarray, compiles: bool) -> Standardiser | None:
         """How responses of its rows are standardised at each θ, or None where `standardised` says all."""
-        if len(self.part):
-            units = UnitsOfRows(self.sources, self.sources_of(self.rows)) if self.sources else None
-            return self.response.standardiser(
-                self.sources.raw if self.sources else self.raw, raw, self.side == 0, units, compiles
-            )
+        exact = self.side == 0
         if not self.sources:
-            return None
-        y = self.standardised(raw)
-        log_jacobian = self.units_at(None).log_jacobian(self.sources_of(self.rows))
-        return partial(_fixed, y, log_jacobian)
+            return self.response.standardiser(self.raw, raw, exact, None, compiles) if len(self.part) else None
+        codes = self.sources_of(self.rows)
+        if not len(self.part):
+            return partial(_fixed, self.standardised(raw), self.units_at(None).log_jacobian(codes))
+        training = self.sources.raw
+        every = raw, exact, codes
+        if not np.array_equal(raw, training):
+            every = np.r_[training, raw], np.r_[np.zeros(len(training), bool), exact], np.r_[self.sources.codes, codes]
+        return within_sources(self.response.standardiser(training, *every, compiles), self.sources, codes)
 
     def units_at(self, theta: np.ndarray | None) -> Units:
         """Each source's units under the transform at θ, or under the one that nothing has been learned of."""
         assert self.sources
-        response = self.response if theta is None else self.response_at(theta)
+        response = self.response if theta is None else self.unlimited_at(theta).take(self.sources.codes)
         return self.sources.units(response.forward(self.sources.raw))
 
     def sources_of(self, rows: Rows) -> np.ndarray:
@@ -178,17 +194,17 @@ class Observation:
 
     def log_jacobian(self, raw: np.ndarray, theta: np.ndarray | None = None) -> np.ndarray:
         """What turns a log density of standardised responses into one of `raw`: at θ, or with nothing learned."""
-        response = self.response if theta is None else self.response_at(theta)
+        response = self.response if theta is None else self.response_at(theta, self.rows)
         return response.log_jacobian(raw)[..., self.side == 0].sum(axis=-1)
 
     def predictive(self, theta: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> Predictive:
         """The distribution of the training rows where the process, with any normal noise, is N(mean, sd²)."""
-        return self.response_at(theta).predictive(mean, sd, self.rows.size)
+        return self.response_at(theta, self.rows).predictive(mean, sd, self.rows.size)
 
     def measured(self, theta: np.ndarray, f: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Responses in the user's units, given the process with any normal noise at the training rows."""
         f = self.units_at(theta).pooled(f, self.sources_of(self.rows)) if self.sources else f
-        return self.response_at(theta).draw(f, self.rows.size, rng)
+        return self.response_at(theta, self.rows).draw(f, self.rows.size, rng)
 
 
 def _fixed(y: np.ndarray, log_jacobian: float, values: np.ndarray) -> tuple[np.ndarray, PullBack]:

@@ -13,6 +13,8 @@ ALL = slice(None)
 class Scale(Protocol):
     """An increasing map from the standardised process to the user's units, as every `Response` is."""
 
+    def take(self, chosen: Any) -> "Scale": ...
+
     def forward(self, y: np.ndarray) -> np.ndarray: ...
 
     def inverse(self, f: np.ndarray) -> np.ndarray: ...
@@ -41,7 +43,7 @@ class Predictive:
         return self.response.moments(self.mean, self.sd)
 
     def _score(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
-        return (self.response.forward(y) - self.mean[..., rows]) / self.sd[..., rows]
+        return (self.response.take(rows).forward(y) - self.mean[..., rows]) / self.sd[..., rows]
 
     def cdf(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
         return ndtr(self._score(y, rows))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Layout, Parameter, Segment
 from lvgp_bayes.likelihoods.log_ei import Normal, log_normal_gain, sd_of_difference
 from lvgp_bayes.likelihoods.predictive import Predictive
-from lvgp_bayes.likelihoods.source_units import UnitsOfRows
 from lvgp_bayes.tables import Table, wild_rows
 
 _HERMITE = np.polynomial.hermite_e.hermegauss(16)
@@ -23,6 +22,15 @@ _LEGENDRE = np.polynomial.legendre.leggauss(16)
 PullBack = Callable[[float, np.ndarray], tuple[float, np.ndarray]]
 # From the transform's entries of θ to the standardised responses.
 Standardiser = Callable[[np.ndarray], tuple[np.ndarray, PullBack]]
+
+
+class LearnedPower(NamedTuple):
+    """Draws of a power, and of its knee as a share of the `largest` response. `source` is "" if it is that of all."""
+
+    source: str
+    power: np.ndarray
+    knee: np.ndarray
+    largest: float
 
 
 @dataclass(frozen=True)
@@ -94,16 +102,28 @@ class Response:
         return [layout.add(parameter) for parameter in self.parameters]
 
     def standardiser(
-        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None, compiles: bool
+        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, sources: np.ndarray | None, compiles: bool
     ) -> Standardiser:
         """For a transform that has parameters: `forward` of y with its derivatives, given the `training` responses.
 
-        Only the `exact` rows have a density, and so a Jacobian.
+        Only the `exact` rows have a density, and so a Jacobian. `sources` are those of y, if the table has any.
         """
         raise NotImplementedError
 
-    def at(self, values: np.ndarray, y: np.ndarray) -> Self:
+    def at(self, values: np.ndarray, y: np.ndarray) -> "Response":
         """Itself at these entries of θ, for the training responses `y`. With (draws, entries) it acts on each draw."""
+        return self
+
+    def powers(self, values: np.ndarray, y: np.ndarray) -> list[LearnedPower]:
+        """What a summary says of it, from its entries of θ (draws, entries) and the training responses."""
+        return []
+
+    def placed(self, sources: np.ndarray) -> Self:
+        """Itself, for training responses of these sources."""
+        return self
+
+    def take(self, chosen: Any) -> "Response":
+        """Where it differs along the last axis, by source or by row: itself for the `chosen` of those."""
         return self
 
     def forward(self, y: np.ndarray) -> np.ndarray:

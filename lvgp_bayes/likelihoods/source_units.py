@@ -1,11 +1,12 @@
 """Centring and scaling the responses source by source, so that sources may have different units."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from lvgp_bayes.common import DataError
+from lvgp_bayes.likelihoods.response import PullBack, Standardiser
 from lvgp_bayes.tables import Table
 
 # A smaller share of the pooled sd is lost to rounding.
@@ -13,7 +14,7 @@ _LEAST_SHARE = 1e-7
 # Sources look alike if their sds lie within this factor, and their means within so many sds.
 _ALIKE = 2.5
 # So few rows may read all alike by chance.
-_FEW = 5
+FEW = 5
 
 
 class Units(NamedTuple):
@@ -53,7 +54,7 @@ def sharing_units(table: Table, factor: int) -> list[list[int]]:
         # The sd of a few rows may be far under their source's.
         least = 1 / _ALIKE / (1 + 8 / len(each[s]) ** 2) * varies[s]
         # Readings that are alike by chance are still of the usual size, and those in smaller units are not.
-        size = abs(middle[s]) * (len(each[s]) <= _FEW)
+        size = abs(middle[s]) * (len(each[s]) <= FEW)
         alike = [
             k
             for k in leaders
@@ -89,28 +90,30 @@ class SourceUnits:
         return Units(centre[self.centre_group], spread[self.spread_group])
 
 
-class UnitsOfRows(NamedTuple):
-    """The sources' units, for some rows whose sources are `codes`."""
+def within_sources(inner: Standardiser, sources: SourceUnits, codes: np.ndarray) -> Standardiser:
+    """A standardiser of rows whose sources are `codes`, in the units that the transformed training responses give.
 
-    sources: SourceUnits
-    codes: np.ndarray
+    `inner` transforms the training responses, followed by those rows unless they are the same.
+    """
+    trained = len(sources.codes)
+    groups = len(sources.counts)
+    own = sources.group_of_row
 
-    def forward(self, training: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Callable[..., Any]]:
-        """y in the units that `training` gives, and a function of a log density of that, and its derivative.
+    def standardise(values: np.ndarray) -> tuple[np.ndarray, PullBack]:
+        every, back = inner(values)
+        units = sources.units(every[:trained])
+        scaled = units.scaled(every[-len(codes) :], codes)
 
-        The function returns the log density of y, and its derivatives in `training` and in y.
-        """
-        sources, codes = self
-        units = sources.units(training)
-        scaled = units.scaled(y, codes)
-
-        def pull_back(value: float, by_scaled: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            groups = len(sources.counts)
-            own = sources.group_of_row
+        def pull_back(value: float, by_scaled: np.ndarray) -> tuple[float, np.ndarray]:
             by_y = by_scaled / units.spread[codes]
+            by_centre = -np.bincount(sources.centre_group[codes], by_y, groups) / sources.counts
             by_log_spread = -np.bincount(sources.spread_group[codes], by_scaled * scaled + 1, groups) / sources.counts
-            by_training = by_log_spread[own] * units.scaled(training, sources.codes) / units.spread[sources.codes]
-            by_training -= (np.bincount(sources.centre_group[codes], by_y, groups) / sources.counts)[own]
-            return value + units.log_jacobian(codes), by_training, by_y
+            training = units.scaled(every[:trained], sources.codes) / units.spread[sources.codes]
+            by_every = np.zeros(len(every))
+            by_every[:trained] = by_centre[own] + by_log_spread[own] * training
+            by_every[-len(codes) :] += by_y
+            return back(value + units.log_jacobian(codes), by_every)
 
         return scaled, pull_back
+
+    return standardise

@@ -63,15 +63,16 @@ class Choices:
             raise DataError(f"The space has {listing(stray)}, and the fit's inputs are {listing(self.columns, 30)}.")
         self.table = None
         self.region = None
+        counted = sources.counted if sources else None
         if candidates is None:
             scope = Scope(self.main, fits, given, self.fixed, sources)
             self.region = scope.region
             self.region.unknown = list(unknown.columns)
-            self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits], formulas)
+            self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits], formulas, counted)
         else:
             self.table = self._shortlist(as_frame(candidates), given)
             new = [fit.encode(self.modelled(self.table, fit), False, unseen)[1] for fit in fits]
-            self.coder = Coder(fits, new, formulas)
+            self.coder = Coder(fits, new, formulas, counted)
         frames = [fit.table.filled_frame().iloc[fit.table.order][list(self.columns)] for fit in whole]
         self.done = _stacked(frames)
         exact = np.concatenate([(f.table.rows.sd == 0) & (f.schema.noise != "estimate") for f in whole])

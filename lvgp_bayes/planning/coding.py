@@ -33,15 +33,23 @@ class Coded:
 
 
 class Coder:
-    """`unseen` has each fit's labels without rows, as `Predictor` takes them. Frames have the fits' column names."""
+    """`unseen` has each fit's labels without rows, as `Predictor` takes them. Frames have the fits' column names.
+
+    `source` is the label of the one whose responses count, in the fits that have sources.
+    """
 
     def __init__(
-        self, fits: Sequence[Result], unseen: Sequence[Sequence[Sequence[Label]]], formulas: Sequence[KnownFormula] = ()
+        self,
+        fits: Sequence[Result],
+        unseen: Sequence[Sequence[Sequence[Label]]],
+        formulas: Sequence[KnownFormula] = (),
+        source: Label | None = None,
     ) -> None:
         self.formulas = formulas
         self._predictors: dict[int | None, list[Predictor]] = {}
         self.fits = fits
         self.unseen = unseen
+        self._sources = [None if fit.schema.source is None else fit.schema.source_code(source) for fit in fits]
         self._factors = [
             [
                 replace(factor, levels=(*factor.levels, *new))
@@ -97,8 +105,10 @@ class Coder:
         if most in self._predictors:
             return self._predictors[most]
         found = [
-            fit.predictor(own, MOST_DRAWS if most is None else int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))))
-            for fit, own in zip(self.fits, self.unseen, strict=True)
+            fit.predictor(
+                own, MOST_DRAWS if most is None else int(min(most, max(2.5e7 / len(fit.table) ** 2, 20))), source
+            )
+            for fit, own, source in zip(self.fits, self.unseen, self._sources, strict=True)
         ]
         self._predictors[most] = found + [FormulaPredictor() for _ in self.formulas]
         return self._predictors[most]

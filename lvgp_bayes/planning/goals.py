@@ -195,7 +195,8 @@ def _with(goal: Goal, wanted: Any) -> Goal:
             f"Cannot read the goal {wanted!r} of {goal.name!r}. Write one such as {_FORMS}{labels}."
         ) from None
     if goal.fit:
-        goal.fit.process.observation.response_at(goal.fit.trace.draws[0]).check(f"{goal.name} {sign} …", number)
+        process = goal.fit.process
+        process.observation.response_at(goal.fit.trace.draws[0], process.rows).check(f"{goal.name} {sign} …", number)
     elif sign[0] != "=":  # So that 0.1 + 0.2 is at most 0.3, as it is in a rule.
         number += ROUNDING * max(abs(number), goal.spread) * (1 if sign[0] == "<" else -1)
     if sign[0] == "=":

@@ -66,20 +66,22 @@ def expected_improvement(
     sign = direction(maximize)
     frame = as_frame(new)
     rows, labels = fitted.encode(frame, False, unseen)
-    (predictor,) = Coder([fitted], [labels]).predictors(200)
+    best = None if best is None else finite("best", best)
     runs = fitted.table.rows
+    j = fitted.schema.source
+    ours, theirs = (np.zeros(len(one), int) if j is None else one.codes[:, j] for one in (rows, runs))
+    values = np.empty(len(rows))
     with one_thread(), np.errstate(over="ignore", divide="ignore"):
-        if best is None:
-            values = np.empty(len(rows))
-            j = fitted.schema.source
-            ours, theirs = (np.zeros(len(one)) if j is None else one.codes[:, j] for one in (rows, runs))
-            for source in np.unique(ours):
+        for source in np.unique(ours):
+            label = None if j is None else fitted.schema.factors[j].levels[source]
+            (predictor,) = Coder([fitted], [labels], source=label).predictors(200)
+            at = ours == source
+            if best is None:
                 own = runs[theirs == source]
-                at = ours == source
                 leader = own[(sign * typical(predictor, own)).argmax(keepdims=True)]
                 values[at] = single_aim.log_improvement(predictor, sign, leader, None)(rows[at])
-        else:
-            values = single_aim.log_improvement_on(predictor, sign, finite("best", best), rows)
+            else:
+                values[at] = single_aim.log_improvement_on(predictor, sign, best, rows[at])
         return pd.Series(values if log else np.exp(values), frame.index, name="log_" * log + "expected_improvement")
 
 

@@ -111,7 +111,7 @@ def of_answers(trace: Trace) -> Convergence:
         for chain, k in np.ndindex(chains, len(chosen)):
             conditional = trace.conditional(chain * count + chosen[k])
             signal = conditional.sample(rows, 1, rng)
-            responses[chain, k] = process.observation.response_at(conditional.theta).inverse(signal)[0]
+            responses[chain, k] = conditional.response_of(rows).inverse(signal)[0]
     sizes = [len(levels) * _ROWS_A_LEVEL for levels in probed]
     predictions, *by_factor = np.split(responses, len(rows) - np.cumsum(sizes[::-1], dtype=int)[::-1], axis=-1)
     labels = [f"prediction[{i}]" for i in range(predictions.shape[-1])]

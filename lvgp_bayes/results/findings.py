@@ -116,7 +116,7 @@ def _overdispersion(trace: Trace) -> list[str]:
     draws = trace.draws[trace.thinned(MOST_DRAWS)]
     size = np.median(process.rows.size, keepdims=True)
     scatter = np.sqrt([[np.mean(observation.row_noise.estimated(theta))] for theta in draws])
-    mean, variance = observation.response_at(draws).predictive(0 * scatter, scatter, size).moments()
+    mean, variance = observation.response_at(draws, process.rows).predictive(0 * scatter, scatter, size).moments()
     plain = mean * (1 - mean / size) if process.schema.roles.trials else mean
     lower, middle, upper = np.quantile(variance / plain, [0.025, 0.5, 0.975])
     if lower < 1.1:
@@ -124,16 +124,24 @@ def _overdispersion(trace: Trace) -> list[str]:
     return [f"is overdispersed: a usual row has {middle:.1f} times ({lower:.1f} to {upper:.1f}) the plain variance"]
 
 
+def _response_findings(trace: Trace) -> list[str]:
+    """The learned power, for each source that has one of its own."""
+    observation = trace.process.observation
+    found = []
+    for label, power, knee, largest in observation.response.powers(trace.draws[:, observation.part], observation.raw):
+        name = observation.schema.response + (f" of {label}" if label else "")
+        words = _power(power)
+        share = np.median(knee)
+        bend = f", and straight above about {share * largest:.3g}" if share < 0.7 else ""
+        found.append(f"{name} {words}{bend}" if words else f"{name} needs no clear transform")
+    return found
+
+
 def findings(trace: Trace) -> list[str]:
     process = trace.process
     covariance = trace.process.covariance
     lines = []
-    name = process.schema.response
-    for power, knee in zip(covariance.with_role("response_power"), covariance.with_role("response_knee"), strict=True):
-        words = _power(_draws(trace, power))
-        share = np.median(_draws(trace, knee))
-        bend = f", and straight above about {share * process.observation.raw.max():.3g}" if share < 0.7 else ""
-        lines.append(("response", f"{name} {words}{bend}" if words else f"{name} needs no clear transform"))
+    lines += [("response", text) for text in _response_findings(trace)]
     for segment in covariance.with_role("input_power"):
         found = [
             f"{c} {words}"

@@ -24,7 +24,7 @@ _CACHE_CELLS = 30_000_000
 class Component(NamedTuple):
     """One draw of the parameters. `response` maps the process to the response without noise, at the usual scatter.
 
-    Where the noise varies, `conditional.expected(rows)` is exact for each row.
+    That is for the predictor's source. `conditional.expected(rows)` is exact for each row, of any source.
     """
 
     weight: float
@@ -35,10 +35,14 @@ class Component(NamedTuple):
 class Predictor:
     """Takes rows as `Schema.encode` gives them, with the same `unseen` labels. `most` limits the draws used.
 
-    Each draw is conditioned on the training rows when it is first needed.
+    Each draw is conditioned on the training rows when it is first needed. `source` is the code of the one that its
+    components' `response` is for, by default the main one.
     """
 
-    def __init__(self, trace: Trace, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS) -> None:
+    def __init__(
+        self, trace: Trace, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS, source: int | None = None
+    ) -> None:
+        self._source = source
         self._trace, self._process = trace, trace.process
         self._covariance, draws = extend(trace, unseen)
         chosen = trace.thinned(min(most, _MOST_LOCAL_DRAWS) if self._process.structure.approximate else most)
@@ -52,7 +56,7 @@ class Predictor:
         if at in self._kept:
             return self._kept[at]
         conditional = self._trace.condition(self._covariance, self._draws[at])
-        component = Component(self.weights[at], conditional.expected(), conditional)
+        component = Component(self.weights[at], conditional.usually_expected(self._source), conditional)
         if len(self._kept) < self._room:
             self._kept[at] = component
         return component
@@ -61,22 +65,26 @@ class Predictor:
         return (self[at] for at in range(len(self.weights)))
 
     @cached_property
-    def _responses(self) -> Response:
-        """It acts on all the draws at once."""
-        return self._process.observation.response_at(self._draws)
+    def _unlimited(self) -> Response:
+        return self._process.observation.unlimited_at(self._draws)
+
+    def responses(self, rows: Rows) -> list[Response]:
+        """That of each part of the rows' `mixture`. It acts on all the part's draws at once."""
+        return [self._process.observation.of_rows(self._unlimited, rows)]
 
     def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
         """For rows few enough to hold draws × rows numbers; otherwise use `batches`."""
         rows = self._process.observation.standardise(rows, include_noise)
+        (response,) = self.responses(rows)
         mean, variance, scatter = np.zeros((3, len(self.weights), len(rows)))
         for i, (_, _, conditional) in enumerate(self):
             mean[i], variance[i] = conditional.moments(rows)
             if include_noise:
                 variance[i] += conditional.noise_of(rows)
-            elif not self._responses.linear:
+            elif not response.linear:
                 scatter[i] = conditional.scatter_of(rows)
         size = rows.size if include_noise else None
-        return Mixture([Part(self._responses, self.weights, mean, np.sqrt(variance), size, scatter)])
+        return Mixture([Part(response, self.weights, mean, np.sqrt(variance), size, scatter)])
 
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
         process = self._process
@@ -84,7 +92,7 @@ class Predictor:
         if process.structure.approximate:
             # Each batch solves each neighbourhood anew, and splits itself.
             widest = max(len(self.weights), len(process.schema.inputs))
-        if not (include_noise or self._responses.linear):
+        if not (include_noise or process.observation.is_linear):
             widest = max(widest, 8 * len(self.weights))  # Each cell then holds a small table.
         step = max(1, _BATCH_CELLS // widest)
         for start in range(0, len(rows), step):
@@ -108,7 +116,7 @@ class Predictor:
             signal = conditional.sample(scaled, int(at.sum()), rng)
             if include_noise:
                 signal += np.sqrt(conditional.noise_of(scaled)) * rng.standard_normal(signal.shape)
-                result[at] = conditional.response.draw(signal, rows.size, rng)
+                result[at] = conditional.response_of(rows).draw(signal, rows.size, rng)
             else:
                 result[at] = conditional.expected(scaled).inverse(signal)
         return result

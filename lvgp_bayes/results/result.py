@@ -35,8 +35,10 @@ class Result:
     def changed(self, change: Callable[[Trace], Trace]) -> "Result":
         return Result(change(self.trace), self.record)
 
-    def predictor(self, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS) -> Predictor:
-        return Predictor(self.trace, unseen, most)
+    def predictor(
+        self, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS, source: int | None = None
+    ) -> Predictor:
+        return Predictor(self.trace, unseen, most, source)
 
     def left_out(self) -> LeftOut:
         """Each training row given the others."""

@@ -56,6 +56,8 @@ def _predictions(trace: Trace) -> np.ndarray:
     rng = np.random.default_rng(0)
     chains, draws = trace.theta.shape[:2]
     x, codes = (rng.permuted(values, axis=0)[:_PROBES] for values in (process.rows.x, process.rows.codes))
+    if process.schema.source is not None:  # Answers are for the main source, and the least is known of it.
+        codes[:, process.schema.source] = process.schema.source_level
     rows = Rows.noiseless(x, codes)
     each = np.linspace(0, draws - 1, 6 if len(process.y) <= SMALL_TABLE else 2).astype(int)
     found = np.empty((2, chains, len(each), len(rows)))
@@ -63,7 +65,9 @@ def _predictions(trace: Trace) -> np.ndarray:
         conditional = trace.conditional(chain * draws + each[k])
         mean, variance = conditional.moments(rows)
         sd = np.sqrt(variance + conditional.noise_of(rows))
-        found[:, chain, k] = conditional.response.predictive(mean, sd, process.rows.size[: len(rows)]).moments()
+        found[:, chain, k] = (
+            conditional.response_of(rows).predictive(mean, sd, process.rows.size[: len(rows)]).moments()
+        )
     found[1] += 1e-300  # Far beyond a limit there is no variance.
     return found
 

@@ -43,10 +43,10 @@ def by_sources(process: Process, conditionals: Iterable[Conditional]) -> BySourc
     )
     rows = Rows(np.tile(table.x[chosen], (count, 1)), codes, np.sqrt(known)[codes[:, process.schema.source]])
     rows = process.observation.standardise(rows)
-    return BySources(*map(np.array, zip(*(_at(process, one, rows, count) for one in conditionals), strict=True)))
+    return BySources(*map(np.array, zip(*(_at(one, rows, count) for one in conditionals), strict=True)))
 
 
-def _at(process: Process, conditional: Conditional, rows: Rows, count: int) -> tuple[np.ndarray, ...]:
+def _at(conditional: Conditional, rows: Rows, count: int) -> tuple[np.ndarray, ...]:
     mean, doubt = conditional.joint(rows)
     noise = conditional.noise_of(rows).reshape(count, -1)
     mean = mean.reshape(count, -1)
@@ -55,8 +55,9 @@ def _at(process: Process, conditional: Conditional, rows: Rows, count: int) -> t
     between = np.cov(mean, bias=True) + np.einsum("aibi->ab", doubt) / mean.shape[1] - doubt.mean(axis=(1, 3))
     between += np.diag(noise.mean(axis=1))
     spread = np.sqrt(between.diagonal())
-    response = process.observation.response_at(conditional.theta)
-    middle, unknown = response.moments(mean, np.sqrt(np.einsum("aiai->ai", doubt).clip(0)))
-    scatter = response.moments(mean, np.sqrt(noise))[1]
+    response = conditional.response_of(rows)
+    sds = np.sqrt(np.einsum("aiai->ai", doubt).clip(0))
+    middle, unknown = np.reshape(response.moments(mean.ravel(), sds.ravel()), (2, count, -1))
+    scatter = response.moments(mean.ravel(), np.sqrt(noise).ravel())[1].reshape(count, -1)
     sd = np.sqrt(middle.var(axis=1) + unknown.mean(axis=1))
     return middle.mean(axis=1), sd, np.sqrt(scatter.mean(axis=1)), (between / np.outer(spread, spread)).clip(-1, 1)

@@ -64,17 +64,23 @@ class Conditional(ABC):
         return np.sqrt(variance)
 
     @cached_property
-    def response(self) -> Response:
-        """From the process with its normal noise, to a measurement."""
-        return self.observation.response_at(self.theta)
+    def _unlimited(self) -> Response:
+        return self.observation.unlimited_at(self.theta)
 
-    def expected(self, rows: Rows | None = None) -> Response:
-        """From the process to the response without noise: at each of these rows, or at one of the usual scatter."""
-        if self.response.linear:
-            return self.response
-        if rows is not None:
-            return expected(self.response, self.scatter_of(rows))
-        return expected(self.response, np.sqrt(np.mean(self.scatter_of(self.observation.usual_rows) ** 2)))
+    def response_of(self, rows: Rows) -> Response:
+        """From the process with its normal noise, to a measurement at each of these rows."""
+        return self.observation.of_rows(self._unlimited, rows)
+
+    def expected(self, rows: Rows) -> Response:
+        """From the process to the response without noise, at each of these rows."""
+        response = self.response_of(rows)
+        return response if response.linear else expected(response, self.scatter_of(rows))
+
+    def usually_expected(self, source: int | None) -> Response:
+        """The same at any row of one source, by default the main one, whose scatter is the usual."""
+        rows = self.observation.usual_rows(source)
+        response = self.response_of(rows)
+        return response if response.linear else expected(response, np.sqrt(np.mean(self.scatter_of(rows) ** 2)))
 
     def sample(self, rows: Rows, count: int, rng: np.random.Generator) -> np.ndarray:
         """Joint draws (count, rows) of the signal."""

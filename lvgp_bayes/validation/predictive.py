@@ -85,4 +85,4 @@ def _replicates(ours: Trace, draw: int, count: int, leave_one_out: bool, rng: np
     else:
         mean, sd = conditional.sample(rows, count, rng), np.sqrt(conditional.noise_of(rows))
     f = mean + sd * rng.standard_normal((count, len(rows)))
-    return process.observation.response_at(ours.draws[draw]).draw(f, rows.size, rng)
+    return process.observation.response_at(ours.draws[draw], rows).draw(f, rows.size, rng)

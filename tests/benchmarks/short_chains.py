@@ -1,4 +1,4 @@
-"""`lv.auto`'s default chains beside `draws=500`, on ten simulators: python tests/benchmarks/short_chains.py [FIRST LAST]
+"""`lv.auto`'s default chains beside `draws=500`, on ten simulators: short_chains.py [FIRST LAST]
 
 Each has 50 runs, exact or with a noise of 5% of its sd, and is scored on 500 more. Its last two inputs are factors,
 whose four levels stand for shuffled values. The formulas are well-known test functions, on inputs from 0 to 1.

@@ -10,12 +10,11 @@ import pandas as pd
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.covariance import Parameter, box_cox
-from lvgp_bayes.likelihoods.response import PullBack, Response, Standardiser
-from lvgp_bayes.likelihoods.source_units import UnitsOfRows
+from lvgp_bayes.likelihoods.response import LearnedPower, PullBack, Response, Standardiser
 from lvgp_bayes.tables import name_rows, snap
 
 # Where the rows show no upper knee, it lies at this multiple of the largest response.
-_REACH = 4.0
+REACH = 4.0
 # The rows cannot rule out a knee just under the largest response, which straightens every prediction beyond them, so
 # the prior is wide and has its mode at no knee. More weight on no knee would give small tables wild upper tails.
 _KNEE = Parameter("response_knee", ("LogNormal", 0.5, 2.5), bounds=(-5, 1), starts=(-1, 1), loose=(-3, 1))
@@ -30,8 +29,8 @@ class Power(Response):
     density, no power can blow a prediction up, and a yield's noise can grow from zero and then level off.
     """
 
-    low: float = 1.0
-    high: float = 1.0
+    low: Any = 1.0
+    high: Any = 1.0
     # These belong to a draw, or as columns to several: `at` sets them. `top` is the knee's log, as `parts` counts.
     power: Any = 1.0
     top: Any = 0.0
@@ -56,23 +55,23 @@ class Power(Response):
         # Zeros would pull the power down without end, were the slope at zero not held to that at a typical small value.
         low = positive.min() / 2 if values.min() > 0 else max(np.quantile(positive, 0.1) / 2, 0.05 * plain.centre)
         low = float(max(low, 1e-12 * values.max()))
-        high = float(_REACH * values.max())
+        high = float(REACH * values.max())
         unit = math.sqrt(low) * math.sqrt(high)
         return cls(plain.centre, plain.scale, low, high, 1.0, 0.0, plain.centre / unit - 1, plain.scale / unit)
 
     @property
-    def unit(self) -> float:
+    def unit(self) -> Any:
         """The geometric mean of the knees, of which y is taken as a multiple."""
-        return math.sqrt(self.low) * math.sqrt(self.high)
+        return np.sqrt(self.low) * np.sqrt(self.high)
 
     @cached_property
-    def edge(self) -> float:
+    def edge(self) -> Any:
         """The log of `high` in that unit."""
-        return float(snap(np.array(0.5 * math.log(self.high / self.low))))
+        return snap(np.array(0.5 * np.log(self.high / self.low)))[()]
 
     def top_of(self, raw: Any) -> Any:
         """The knee for an entry of θ, which is the log of its share of the largest response."""
-        return np.where(raw > 0, self.edge, np.maximum(self.edge - math.log(_REACH) + raw, -self.edge))
+        return np.where(raw > 0, self.edge, np.maximum(self.edge - math.log(REACH) + raw, -self.edge))
 
     def parts(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         log, excess = box_cox.split(y, self.low, self.high)
@@ -94,6 +93,9 @@ class Power(Response):
         power, top, middle, spread = found if values.ndim > 1 else np.ravel(found)
         return replace(self, power=power, top=top, middle=middle, spread=spread)
 
+    def powers(self, values: np.ndarray, y: np.ndarray) -> list[LearnedPower]:
+        return [LearnedPower("", box_cox.power_of(values[:, 0])[0], np.exp(values[:, 1]), y.max())]
+
     def forward(self, y: np.ndarray) -> np.ndarray:
         return (box_cox.transform(self.power, *self.bent(*self.parts(y), self.top))[0] - self.middle) / self.spread
 
@@ -113,30 +115,33 @@ class Power(Response):
         return (self.power - 1) * np.minimum(self.parts(y)[0], self.top) - np.log(self.unit * self.spread)
 
     def standardiser(
-        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None, compiles: bool
+        self, training: np.ndarray, y: np.ndarray, exact: np.ndarray, sources: np.ndarray | None, compiles: bool
     ) -> Standardiser:
-        if compiles and units is None and np.array_equal(training, y):
-            from lvgp_bayes.likelihoods.transforms.power_compiled import CompiledStandardiser
+        # y follows the training responses, unless it is they.
+        every = training if np.array_equal(training, y) else np.r_[training, y]
+        exact = np.r_[np.zeros(len(every) - len(y), bool), exact]
+        if not compiles:
+            return _Standardiser(self, self.parts(every), exact, len(training), len(y))
+        from lvgp_bayes.likelihoods.transforms.power_compiled import CompiledStandardiser
 
-            return CompiledStandardiser(self.parts(y), exact, (self.edge, self.edge - math.log(_REACH), self.spread))
-        return _Standardiser(self, training, y, exact, units)
+        fixed = self.edge, self.edge - math.log(REACH), self.spread
+        return CompiledStandardiser(self.parts(every), exact, len(training), len(y), fixed)
 
 
 class _Standardiser:
-    """y to a power, standardised as the `training` responses would be, and then by any sources' `units`."""
+    """The last `rows` of some responses to a power, standardised as the first `trained` of them would be."""
 
     def __init__(
-        self, response: Power, training: np.ndarray, y: np.ndarray, exact: np.ndarray, units: UnitsOfRows | None
+        self, response: Power, parts: tuple[np.ndarray, np.ndarray], exact: np.ndarray, trained: int, rows: int
     ) -> None:
-        self._response, self._units = response, units
-        self._trained = len(training)
-        self._rows = len(y)
-        self._count = int(exact.sum())
-        self._exact = slice(None) if exact.all() else exact
-        self._parts = response.parts(training if np.array_equal(training, y) else np.r_[training, y])
+        self._response = response
+        self._parts = parts
+        self._exact = exact
+        self._trained = trained
+        self._rows = rows
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
-        response, n, rows = self._response, self._trained, self._rows
+        response, n, exact = self._response, self._trained, self._exact
         power, by_raw = box_cox.power_of(values[0])
         top = response.top_of(values[1])
         log, excess = response.bent(*self._parts, top)
@@ -144,26 +149,20 @@ class _Standardiser:
         g -= g[:n].sum() / n
         spread = math.sqrt(np.dot(g[:n], g[:n]) / n)
         g /= spread
-        y = g[-rows:]
-        if self._units:
-            y, through_units = self._units.forward(g[:n], y)
+        own = slice(len(g) - self._rows, None)
 
         def pull_back(value: float, by_y: np.ndarray) -> tuple[float, np.ndarray]:
-            by_g = np.zeros(len(g))
-            if self._units:
-                value, by_training, by_y = through_units(value, by_y)
-                by_g[:n] = by_training / spread
+            count = np.count_nonzero(exact)
             # The derivative in each unscaled value, through y itself, its mean and its sd.
-            by_g[-rows:] += by_y / spread
-            by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + self._count / spread) * g[:n]) / n
-            logs = log[-rows:][self._exact].sum()
+            by_g = np.zeros(len(g))
+            by_g[own] = by_y / spread
+            by_g[:n] -= (by_g.sum() + (np.dot(by_g, g) + count / spread) * g[:n]) / n
+            logs = log[exact].sum()
             gradient = np.array([by_raw * (np.dot(by_g, by_power) + logs), 0.0])
             if top > -response.edge and values[1] <= 0:
                 above = self._parts[0] > top
-                moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(
-                    above[-rows:][self._exact]
-                )
+                moved = math.exp(power * top) * np.dot(by_g, excess * above) + np.count_nonzero(above & exact)
                 gradient[1] = (power - 1) * moved
-            return value + (power - 1) * logs - self._count * math.log(spread / response.spread), gradient
+            return value + (power - 1) * logs - count * math.log(spread / response.spread), gradient
 
-        return y, pull_back
+        return g[own], pull_back

@@ -1,4 +1,4 @@
-"""The compiled twin of `Power`'s standardiser, for its own training rows. Tests hold the two equal.
+"""The compiled twin of `Power`'s standardiser. Tests hold the two equal.
 
 On a small table, NumPy's calls there would cost more than the whole likelihood.
 """
@@ -18,12 +18,16 @@ _power_of = compiled(box_cox.power_of)
 class CompiledStandardiser:
     """`fixed` has the upper `edge`, the knee where its entry of θ is 0, and the spread at the power 1."""
 
-    def __init__(self, parts: tuple[np.ndarray, np.ndarray], exact: np.ndarray, fixed: tuple[float, ...]) -> None:
-        self._arguments = (*parts, exact.astype(float), *fixed)
+    def __init__(
+        self, parts: tuple[np.ndarray, np.ndarray], exact: np.ndarray, trained: int, rows: int, fixed: tuple[float, ...]
+    ) -> None:
+        self._arguments = (*parts, exact.astype(float), trained, *map(float, fixed))
+        self._first = len(exact) - rows
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
         table, log_jacobian, by_jacobian = _forward(values, *self._arguments)
-        return table[0], lambda value, by_y: (value + log_jacobian, table[1:] @ by_y + by_jacobian)
+        own = table[:, self._first :]
+        return own[0], lambda value, by_y: (value + log_jacobian, own[1:] @ by_y + by_jacobian)
 
 
 @compiled
@@ -32,6 +36,7 @@ def _forward(
     logs: np.ndarray,
     excesses: np.ndarray,
     exact: np.ndarray,
+    trained: int,
     edge: float,
     largest: float,
     plain: float,
@@ -60,11 +65,12 @@ def _forward(
     products = np.zeros(3)
     for k in range(3):
         mean = 0.0
-        for i in range(n):
-            mean += table[k, i] / n
+        for i in range(trained):
+            mean += table[k, i] / trained
         for i in range(n):
             table[k, i] -= mean
-            products[k] += table[k, i] * table[0, i] / n
+        for i in range(trained):
+            products[k] += table[k, i] * table[0, i] / trained
     spread = math.sqrt(products[0])
     for k in range(1, 3):
         by_log_spread = products[k] / products[0]

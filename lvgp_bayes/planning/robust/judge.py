@@ -148,7 +148,9 @@ class RobustJudge(Judge):
         each = len(self.sample.z) // len(self.shares)
         grouped = functions.reshape(len(functions), -1, each)
         noise = production.noise(k, component, rows).reshape(-1, each).mean(axis=1) if component else 0
-        predictive = production.predictive(k, component, grouped.mean(axis=2), grouped.var(axis=2) + noise)
+        predictive = production.predictive(
+            k, component, rows[::each], grouped.mean(axis=2), grouped.var(axis=2) + noise
+        )
 
         def over_levels(values: np.ndarray) -> np.ndarray:
             return np.asarray(values.reshape(len(functions), -1, len(self.shares)) @ self.shares)
@@ -180,7 +182,7 @@ class RobustJudge(Judge):
                     functions = both[:, : len(rows)]
                     readings[i, at] = both[:, len(rows) :]
                     own = component.conditional.scatter_of(others.of(k)) ** 2 if len(others) else 0
-                    noise[i] += component.weight * (own + component.conditional.response.own_noise)
+                    noise[i] += component.weight * (own + component.conditional.response_of(rows).own_noise)
                 outcome = self._outcome(k, component, rows, functions)
                 merit[at] += outcome[0]
                 rate[at] += outcome[1]

@@ -101,12 +101,15 @@ class RobustSearch(Search):
         for component, at in shared_out(production.coder.predictors(SEARCH_DRAWS)[k], np.arange(_DRAWS_OF_EACH)):
             mean, variance = component.conditional.moments(rows)
             variance = variance + production.noise(k, component, rows)
-            moments = production.predictive(k, component, mean[None], variance).moments()
+            moments = production.predictive(k, component, rows, mean[None], variance).moments()
             means.append(moments[0].repeat(len(at), axis=0))
             variances.append(moments[1].repeat(len(at), axis=0))
             f = mean + np.sqrt(variance) * self.rng.standard_normal((len(at), len(rows)))
-            measured = component.conditional.response.draw(f, np.full(len(rows), production.size(k)), self.rng)
-            values.append(measured if production.is_measured(k) else component.response.inverse(f))
+            if production.is_measured(k):
+                size = np.full(len(rows), production.size(k))
+                values.append(component.conditional.response_of(rows).draw(f, size, self.rng))
+            else:
+                values.append(component.conditional.expected(rows).inverse(f))
         sd = np.sqrt(np.vstack(variances).mean() + np.vstack(means).var())
         found = [np.vstack(means).mean(), sd, *np.quantile(np.vstack(values), [0.025, 0.975])]
         return [float(one) / production.size(k) for one in found]

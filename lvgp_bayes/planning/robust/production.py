@@ -9,7 +9,7 @@ import pandas as pd
 
 from lvgp_bayes.answers import joint
 from lvgp_bayes.answers.scatter import Scatter
-from lvgp_bayes.likelihoods import Predictive
+from lvgp_bayes.likelihoods import Predictive, without_noise
 from lvgp_bayes.planning.coding import Coder
 from lvgp_bayes.planning.formula_predictor import AS_IT_IS
 from lvgp_bayes.planning.goals import Goal
@@ -59,14 +59,19 @@ class Production:
     def is_measured(self, k: int) -> bool:
         return self.include_noise or self.goals[k].outcome is not None
 
-    def predictive(self, k: int, component: Component | None, mean: np.ndarray, variance: np.ndarray) -> Predictive:
+    def predictive(
+        self, k: int, component: Component | None, rows: Rows, mean: np.ndarray, variance: np.ndarray
+    ) -> Predictive:
         """A response's distribution where its process, with any `noise`, is normal. A formula has no component."""
         sd = np.broadcast_to(np.sqrt(variance), mean.shape)
         if component is None:
             return AS_IT_IS.predictive(mean, sd)
-        if not self.is_measured(k):
-            return component.response.predictive(mean, sd)
-        return component.conditional.response.predictive(mean, sd, np.full(mean.shape[-1], self.size(k)))
+        conditional = component.conditional
+        if self.is_measured(k):
+            return conditional.response_of(rows).predictive(mean, sd, np.full(len(rows), self.size(k)))
+        if conditional.observation.sources:  # The parts may be of several.
+            return without_noise(conditional.response_of(rows), mean, sd, conditional.scatter_of(rows))
+        return component.response.predictive(mean, sd)
 
     def size(self, k: int) -> float:
         """The trials or exposure of a part's measurement. Goals are per unit of it."""
@@ -91,13 +96,15 @@ class Production:
         for k in self.limited:
             rows = coded.of(k)
             if self.goals[k].fit is None:
-                found.append(self.tails(k, self.predictive(k, None, rows.x[:, 0], np.zeros(1))))
+                found.append(self.tails(k, self.predictive(k, None, rows, rows.x[:, 0], np.zeros(1))))
                 continue
             total = np.zeros((2, len(rows)))
             for component in self.coder.predictors(draws)[k]:
                 mean, variance, _ = joint.beside(component.conditional, rows, rows[:0])
                 variance += self.noise(k, component, rows)
-                total += component.weight * self.tails(k, self.predictive(k, component, mean[None], variance))[:, 0]
+                total += (
+                    component.weight * self.tails(k, self.predictive(k, component, rows, mean[None], variance))[:, 0]
+                )
             found.append(total)
         return np.array(found)
 
@@ -111,7 +118,7 @@ class Production:
         for own, k in zip(tails, self.limited, strict=True):
             rows = coded.of(k)
             if self.goals[k].fit is None:
-                own[:] = self.tails(k, self.predictive(k, None, rows.x.T, np.zeros(1)))
+                own[:] = self.tails(k, self.predictive(k, None, rows, rows.x.T, np.zeros(1)))
                 continue
             for component, at in shared_out(self.coder.predictors(draws)[k], rng.permutation(count)):
                 mean, variance, cross = joint.beside(component.conditional, rows, rows[anchors])
@@ -119,7 +126,7 @@ class Production:
                 functions = mean + rng.standard_normal((len(at), len(anchors))) @ loadings.T
                 # What the anchors leave open is too fine to be shared by many parts, so it acts as noise does.
                 variance = (variance - (loadings**2).sum(axis=1)).clip(0) + self.noise(k, component, rows)
-                own[:, at] = self.tails(k, self.predictive(k, component, functions, variance))
+                own[:, at] = self.tails(k, self.predictive(k, component, rows, functions, variance))
         return correlated_errors.any_failure(tails, self.correlation, rng)
 
     def rates(self, setting: pd.DataFrame, seed: int) -> Rates:

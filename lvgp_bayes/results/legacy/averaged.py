@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lvgp_bayes.likelihoods import Response
 from lvgp_bayes.results import diagnostics
 from lvgp_bayes.results.left_out import LeftOut, left_out
 from lvgp_bayes.results.mixture import Mixture
@@ -24,7 +25,10 @@ class Averaged(Result):
     def changed(self, change: Callable[[Trace], Trace]) -> Result:
         return Averaged([change(trace) for trace in self.traces], self.weights, self.record)
 
-    def predictor(self, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS) -> Predictor:
+    def predictor(
+        self, unseen: Sequence[Sequence[Label]] = (), most: int = MOST_DRAWS, source: int | None = None
+    ) -> Predictor:
+        """Format 1 had no sources."""
         return _AveragedPredictor(self, unseen, most)
 
     def left_out(self) -> LeftOut:
@@ -63,6 +67,9 @@ class _AveragedPredictor(Predictor):
     def __getitem__(self, at: int) -> Component:
         predictor, i = self._owners[at]
         return predictor[i]._replace(weight=self.weights[at])
+
+    def responses(self, rows: Rows) -> list[Response]:
+        return [one.responses(rows)[0] for _, one in self._each]
 
     def mixture(self, rows: Rows, include_noise: bool) -> Mixture:
         parts = [(weight, one.mixture(rows, include_noise).parts[0]) for weight, one in self._each]
