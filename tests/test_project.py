@@ -81,6 +81,19 @@ def test_the_reference_lists_every_public_name():
     assert sorted(listed) == sorted(lv.__all__)
 
 
+def test_the_readme_links_to_at_most_a_dozen_pages_and_they_exist():
+    # The site's build checks the other pages' links, but it leaves the README out.
+    targets = set(re.findall(r"\]\((?!https:)([^)#]+)", (ROOT / "README.md").read_text("utf-8")))
+    assert not [target for target in targets if not (ROOT / target).exists()]
+    assert 0 < len([target for target in targets if not target.endswith(".png")]) <= 12
+
+
+def test_a_page_shows_every_image():
+    text = "".join(page.read_text("utf-8") for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
+    shown = set(re.findall(r"images/([\w-]+\.png)\)", text))
+    assert shown == {image.name for image in (ROOT / "docs" / "images").iterdir()}
+
+
 @pytest.fixture
 def reader(tmp_path, monkeypatch):
     """An empty folder, in which the small fits of the examples may warn."""
