@@ -44,7 +44,7 @@ BASELINES = (lv.UnrestrictedGP, lv.MultiplicativeGP, lv.ExchangeableGP, lv.Addit
 QUIET = {"cores": 1, "progressbar": False}
 
 
-def case(options, family="ordinal"):
+def case(options, family="poisson"):
     """A table of 24 rows with the columns that the options need, and their keywords."""
     rng = np.random.default_rng(0)
     row = np.arange(24)
@@ -119,14 +119,20 @@ def test_a_pair_has_a_likelihood_or_is_refused_by_name(pair):
 @pytest.mark.parametrize("option", [option for option in REFUSED if "lv.auto" in REFUSED[option]])
 def test_auto_refuses_what_it_chooses_itself(option):
     table, keywords = case([option])
-    with pytest.raises((TypeError, lv.DataError), match=OPTIONS[option][2]):
+    with pytest.raises(TypeError, match=f"({OPTIONS[option][2]}).*chooses"):
         lv.auto(table, "y", **keywords)
 
 
-CRASHES = pytest.mark.xfail(raises=TypeError, strict=True, reason="`Expected` takes the method `most` for a limit")
+def test_a_model_without_factors_still_keeps_sources_apart():
+    table, keywords = case(["source"])
+    table.loc[table["by"] == "model", "y"] *= 1000
+    fit = lv.NumericGP(table, "y", **keywords).fit(starts=2, **QUIET)
+    assert fit.predict({"x": 1.5, "by": "test"})["mean"].item() == pytest.approx(5.5, abs=1)
+    with pytest.raises(lv.DataError, match="inputs that the model uses"):
+        lv.NumericGP(table, "y", noise_by=["metal"])
 
 
-@pytest.mark.parametrize("family", [FAMILIES[0], *[pytest.param(family, marks=CRASHES) for family in FAMILIES[1:]]])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_in_blocks_has_a_best_setting(family):
     table, keywords = case(["family", "blocks"], family)
     fit = lv.LVGP(table, "y", **keywords).fit(starts=1, **QUIET)

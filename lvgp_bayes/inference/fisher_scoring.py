@@ -16,7 +16,9 @@ from lvgp_bayes.inference.search_box import SearchBox
 from lvgp_bayes.inference.stacked import Quadratic, Stacked
 
 # A start is dropped if `_HOPE` times its gain of the last `_RECENT` steps would still leave it `_BEHIND`.
-_RECENT, _HOPE, _BEHIND = 8, 8, 2.0
+_RECENT = 8
+_HOPE = 8
+_BEHIND = 2.0
 
 
 class FisherScoring:
@@ -26,7 +28,8 @@ class FisherScoring:
         assert isinstance(space.density, Profile)
         self.space = space
         self.density = Stacked(space.density)
-        process, free = space.process, space.density.free
+        process = space.process
+        free = space.density.free
         # For each map, its levels' features and its axes' places in the vector. Axis k is free from level k + 1 on.
         self._maps = []
         for segment in process.maps:

@@ -146,7 +146,8 @@ def _flat(process: Process, segment: Segment) -> Any:
 
 
 def _derive(process: Process, parts: list[Any], priors: bool) -> None:
-    naming, covariance = process.naming, process.covariance
+    naming = process.naming
+    covariance = process.covariance
     flat = pt.concatenate([part.ravel() for part in parts])
     for segment, raw in zip(covariance.segments, parts, strict=False):
         if segment.role == "z":
@@ -181,7 +182,8 @@ class _Simulator:
     """Draws responses in the user's order and units, given θ."""
 
     def __init__(self, process: Process, priors: bool) -> None:
-        self.process, self.priors = process, priors
+        self.process = process
+        self.priors = priors
 
     def __call__(self, theta: np.ndarray, _: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         process = self.process

@@ -27,7 +27,9 @@ class Naming:
     """
 
     def __init__(self, schema: Schema, covariance: Covariance, scale: float) -> None:
-        self.schema, self.covariance, self.scale = schema, covariance, scale
+        self.schema = schema
+        self.covariance = covariance
+        self.scale = scale
         roles = {*_ROLES.split(), *_MORE_ROLES.split(), *(segment.role for segment in covariance.segments)}
         taken = {
             *_RESERVED,

@@ -22,7 +22,8 @@ class Chains:
     def __init__(
         self, process: Process, settings: Sampler, run: Run, initial: Sequence[np.ndarray] = (), *, quick: bool = False
     ) -> None:
-        self.sampler, self.run = settings.nuts_sampler, run
+        self.sampler = settings.nuts_sampler
+        self.run = run
         self._rng = np.random.default_rng(run.random_seed)
         how = process, settings.chains, self._rng, run
         space, self._last = pilot.from_no_maps(*how) if quick else pilot.at_modes(*how, initial)

@@ -16,7 +16,8 @@ class LogLikelihood(differentiable_op()):  # type: ignore[misc]
     """(θ, y) to (log density of y in the user's units, its gradient in θ). Without priors, μ is θ's last entry."""
 
     def __init__(self, process: Process, priors: bool) -> None:
-        self.process, self.priors = process, priors
+        self.process = process
+        self.priors = priors
         self._training = process.likelihood(priors=priors)
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from lvgp_bayes.inference import Process, parallel, search, waves
 from lvgp_bayes.inference.profile import Profile
 from lvgp_bayes.inference.rescue import rescue
 from lvgp_bayes.inference.search import Start
-from lvgp_bayes.inference.search_box import SearchBox
+from lvgp_bayes.inference.search_box import UNBOUNDED, SearchBox
 from lvgp_bayes.inference.settings import Run
 from lvgp_bayes.inference.stacked import stackable
 
@@ -70,7 +70,7 @@ def estimate(
             theta, on_bound = _finish_mle(density, space, winner.vector, finish)
             log_scales = None
         else:
-            best = finish(process, winner.vector, np.tile([-40.0, 40.0], (density.size, 1)))
+            best = finish(process, winner.vector, np.tile(UNBOUNDED, (density.size, 1)))
             theta = density.theta(best)
             log_scales = best[process.covariance.size :]
             on_bound = ()

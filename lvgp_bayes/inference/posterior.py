@@ -61,7 +61,11 @@ def _with_priors(
             gradient[i] *= math.exp(vector[scale_at[i]])
             gradient[scale_at[i]] += by_theta[i] * theta[i]
     for i in range(len(vector)):
-        form, a, b, shift, power = priors[i, 0], priors[i, 1], priors[i, 2], priors[i, 3], priors[i, 4]
+        form = priors[i, 0]
+        a = priors[i, 1]
+        b = priors[i, 2]
+        shift = priors[i, 3]
+        power = priors[i, 4]
         x = power * (vector[i] - shift)
         value += priors[i, 5]
         if form == NORMAL:

@@ -28,7 +28,9 @@ class Process:
         observed: ObservationModel,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        self.table, self.schema, self.structure = table, table.schema, structure
+        self.table = table
+        self.schema = table.schema
+        self.structure = structure
         self.covariance = Covariance(structure, shape, observed.noise.segments, observed.response.segments())
         self.solver = solver_for(self.covariance, Observation(table, observed, self.covariance))
         self.maps = self.covariance.with_role("z")

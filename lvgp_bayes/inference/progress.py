@@ -12,7 +12,8 @@ from typing import Any, Self
 from tqdm import tqdm
 
 # Seconds before anything is shown, and at least between two lines of a log.
-_DELAY, _PAUSE = 1.5, 15.0
+_DELAY = 1.5
+_PAUSE = 15.0
 
 
 def progress(total: float, label: str, show: bool) -> Any:

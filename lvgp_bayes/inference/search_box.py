@@ -8,7 +8,7 @@ import numpy as np
 
 from lvgp_bayes.common import DataError
 from lvgp_bayes.common.checks import one_of
-from lvgp_bayes.common.latin_hypercube import latin_cells
+from lvgp_bayes.common.latin_hypercube import latin_hypercube
 from lvgp_bayes.covariance import LN10, Interval, Segment, anchor, anchored_mask, centre
 from lvgp_bayes.inference import Process
 from lvgp_bayes.inference.profile import Profile
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from lvgp_bayes.inference.posterior import Posterior
 
 WIDE_BOUNDS = {"log10_phi": (-8.0, 3.0), "z": (-2.0, 2.0)}
+# Where priors do the bounding, this only keeps a line search from overflowing.
+UNBOUNDED = (-40.0, 40.0)
 PAPER_BOUNDS = {"log10_phi": (-3.0, 3.0), "z": (-2.0, 2.0)}
 
 
@@ -30,7 +32,8 @@ def check_bounds(bounds: Any, default: Mapping[str, Interval]) -> dict[str, Inte
     except (AttributeError, TypeError, ValueError) as error:
         raise DataError(f"bounds must be 'paper' or a dict such as {dict(default)}. {error}") from None
     merged = {**default, **given}
-    (low, high), (z_low, z_high) = merged["log10_phi"], merged["z"]
+    (low, high) = merged["log10_phi"]
+    (z_low, z_high) = merged["z"]
     if not -30 <= low < high <= 30 or not 0 < z_high == -z_low < math.inf:
         raise DataError(
             f"Bounds must be (low, high), within ±30 for log10_phi and symmetric about 0 for z, not {given}."
@@ -63,18 +66,20 @@ class SearchBox:
     """A density, with the box that it is searched in."""
 
     def __init__(self, density: "Profile | Posterior", bounds: Mapping[str, Interval]) -> None:
-        self.density, self.process, self._bounds = density, density.process, bounds
+        self.density = density
+        self.process = density.process
+        self._bounds = bounds
         covariance = self.process.covariance
         ranges = np.repeat(
             [_ranges(b, bounds) for b in covariance.segments], [b.size for b in covariance.segments], axis=0
         )
-        self.limits, self._likely = ranges[:, 0], ranges[:, 1]
+        self.limits = ranges[:, 0]
+        self._likely = ranges[:, 1]
         if isinstance(density, Profile):
             self._box = self.limits[density.free]
             self._noise = np.flatnonzero(density.free == self.process.noise_at)
         else:
-            # The priors do the bounding; this only keeps a line search from overflowing.
-            self._box = np.tile([-40.0, 40.0], (density.size, 1))
+            self._box = np.tile(UNBOUNDED, (density.size, 1))
             self._noise = np.flatnonzero(np.arange(density.size) == self.process.noise_at)
 
     def on(self, process: Process) -> "SearchBox":
@@ -95,7 +100,7 @@ class SearchBox:
     def starts(self, rng: np.random.Generator, count: int, whole_box: bool) -> np.ndarray:
         """A Latin hypercube of starts. Unless it fills the `whole_box`, every fourth map follows the main effects."""
         low, high = (self.limits if whole_box else self._likely).T
-        thetas = low + (high - low) * (latin_cells(rng, count, len(low)) + rng.random((count, len(low)))) / count
+        thetas = low + (high - low) * latin_hypercube(rng, count, len(low))
         if isinstance(self.density, Profile) and self.density.profiled:
             thetas[:, 0] = 0
         for segment in self.process.maps:

@@ -57,7 +57,8 @@ class Stacked:
     """A `Profile` of a `stackable` process, for vectors (points, parameters)."""
 
     def __init__(self, profile: Profile) -> None:
-        process, free = profile.process, profile.free
+        process = profile.process
+        free = profile.free
         covariance = process.covariance
         n = len(process.y)
         (term,) = covariance.terms
@@ -112,7 +113,8 @@ class Stacked:
 
         # L⁻¹[y, 1] becomes the unit vectors of the residual and of the mean.
         white = self._sides @ inverse.mT
-        residual, ones = white[:, 0], white[:, 1]
+        residual = white[:, 0]
+        ones = white[:, 1]
         ones /= np.sqrt(np.vecdot(ones, ones))[:, None]
         residual -= np.vecdot(residual, ones)[:, None] * ones
         square = np.vecdot(residual, residual)

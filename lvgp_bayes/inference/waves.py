@@ -36,7 +36,8 @@ _WIDEST = 16
 # Past this many rows a start is dear, and the last stage is left to those who ask for more starts.
 _MANY_ROWS = 128
 # The best optimum is confirmed once this many starts have ended this close to it.
-_ENOUGH, _SAME = 5, 0.25
+_ENOUGH = 5
+_SAME = 0.25
 # A log φ at which the correlation fades within a quarter of an input's range.
 _ROUGH = math.log(30)
 

@@ -1,4 +1,4 @@
-"""How a row was observed: its transform, its noise and its family. No other room asks which it has."""
+"""How a row was observed: its transform, its noise and its family. No other layer asks which it has."""
 
 from lvgp_bayes.likelihoods.choice import check_limits, family_of, learn, suggest_a_family, takes_a_power
 from lvgp_bayes.likelihoods.expected import expected, without_noise

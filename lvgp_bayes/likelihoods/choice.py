@@ -32,7 +32,8 @@ def takes_a_power(table: Table) -> bool:
 
 def learn(table: Table, transform: type[Response], approximate: bool) -> Response:
     """The response of a table, after checking that its options go together."""
-    schema, roles = table.schema, table.schema.roles
+    schema = table.schema
+    roles = table.schema.roles
     kind = family_of(schema)
     name = f"family={kind.family!r}"
     if transform.parameters and table.sd.any():
@@ -105,7 +106,9 @@ def within_limits(response: Response, schema: Schema) -> Response:
 
 def suggest_a_family(table: Table) -> None:
     """Warn of numbers that are fitted as normal only because nothing else was said."""
-    roles, y, name = table.schema.roles, table.y, table.schema.response
+    roles = table.schema.roles
+    y = table.y
+    name = table.schema.response
     if (
         roles.family
         or roles.limits

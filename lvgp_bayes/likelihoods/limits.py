@@ -93,7 +93,9 @@ class Limited(Response):
 class Clipped(Predictive):
     def __init__(self, response: Limited, inner: Predictive) -> None:
         super().__init__(response, inner.mean, inner.sd)
-        self.inner, self.least, self.most = inner, response.least, response.most
+        self.inner = inner
+        self.least = response.least
+        self.most = response.most
 
     def cdf(self, y: np.ndarray, rows: Any = ALL) -> np.ndarray:
         return np.where(y >= self.most, 1.0, self.inner.cdf(y, rows) * (y >= self.least))

@@ -75,7 +75,9 @@ class Observation:
     """
 
     def __init__(self, table: Table, model: ObservationModel, covariance: Covariance) -> None:
-        self.model, self.response, self.schema = model, model.response, table.schema
+        self.model = model
+        self.response = model.response
+        self.schema = table.schema
         self.noise = model.noise.placed(covariance.noise_part)
         self.part = covariance.response_part
         self.rows = self.standardise(table.rows)
@@ -83,7 +85,8 @@ class Observation:
         self.side = table.side[table.order]
         self.y = snap(self.response.working(self.raw, self.rows.size))
         # The units of the parameters: with sources, those of the one with the fewest rows.
-        self.centre, self.scale = self.response.centre, self.response.scale
+        self.centre = self.response.centre
+        self.scale = self.response.scale
         self.sources: SourceUnits | None = None
         if model.sharing is not None and self.schema.source is not None:
             self.sources = SourceUnits(table, self.schema.source, model.sharing)

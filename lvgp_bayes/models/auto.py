@@ -11,7 +11,11 @@ from lvgp_bayes.results import Fit
 from lvgp_bayes.tables import Roles, make_table, takes
 
 
-@takes(Roles)
+@takes(
+    Roles,
+    transform="It chooses a power itself. To keep predictions above zero, pass limits=(0, None), or use lv.LVGP.",
+    approximate="It chooses by the number of rows. To overrule that, use lv.LVGP.",
+)
 def auto(
     data: Any,
     response: Any,

@@ -73,6 +73,8 @@ class ExchangeableGP(Model):
 class NumericGP(Model):
     """A GP in the numeric inputs alone, which leaves factors out (the paper's BNGP and Quant_only).
 
+    It still keeps any sources apart.
+
     Examples
     --------
     >>> list(lv.NumericGP(lv.problems["beam"].sample(60), "y").fit().params["phi"].index)

@@ -13,7 +13,7 @@ from lvgp_bayes.results import Fit, Result, Trace, inside
 from lvgp_bayes.results.findings import findings
 from lvgp_bayes.tables import Table, make_table
 
-MOST_DRAWS = 10_000
+_LONGEST_CHAIN = 10_000
 
 
 def announce(fit: Fit) -> Fit:
@@ -102,7 +102,7 @@ class Recipe:
             return sampling.draw(chains, settings), asdict(settings)
         chains.advance(settings)
         # A draw costs the cube of the rows, so past 200 the same work buys fewer.
-        most = int(np.clip(MOST_DRAWS * (200 / len(self.table)) ** 3, 3 * DRAWS, MOST_DRAWS))
+        most = int(np.clip(_LONGEST_CHAIN * (200 / len(self.table)) ** 3, 3 * DRAWS, _LONGEST_CHAIN))
         return sampling.converge(chains, settings, most, spare=most // 2), asdict(settings)
 
     def _sample_briefly(

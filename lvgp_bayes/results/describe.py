@@ -142,7 +142,9 @@ def _noise(trace: Trace) -> list[str]:
     interval = f" (95% interval {low:.3g} to {high:.3g})" * (len(trace.draws) > 1)
     scale, where = process.response.scale, process.response.on_scale
     average = "" if process.observation.has_one_noise else " on average"
-    return [f"The noise{where} has an sd of {middle:.3g}{average}{interval}, and the response one of {scale:.3g}."]
+    # The spread of values of which some are only bounds is not the response's.
+    beside = "" if process.table.side.any() else f", and the response one of {scale:.3g}"
+    return [f"The noise{where} has an sd of {middle:.3g}{average}{interval}{beside}."]
 
 
 def _informed(trace: Trace) -> list[list[str]]:

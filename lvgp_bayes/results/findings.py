@@ -152,6 +152,7 @@ def findings(trace: Trace) -> list[str]:
     lines += [("noise", text) for text in noise_findings(trace) + _overdispersion(trace)]
     shares = ", ".join(f"{part} {share:.0%}" for part, share in _shares(trace).items())
     lines.append(("variance", f"carried by: {shares}"))
+    lines.append(("", "(the part in all inputs holds main effects too; lv.sobol measures interactions)"))
     for segment in covariance.with_role("block_variance"):
         sds = np.sqrt(np.median(trace.values(segment), axis=(0, 1)))
         sizes = ", ".join(f"{label} {sd:.3g}" for label, sd in zip(segment.labels, sds, strict=True))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError, listing
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.covariance import Described
 from lvgp_bayes.results.tables import level_index
 from lvgp_bayes.results.trace import Trace
@@ -30,9 +31,7 @@ def descriptors(trace: Trace, factor: str | None, prob: float) -> pd.DataFrame:
         shares = parts / parts.sum(axis=1, keepdims=True).clip(1e-300)
         columns[name] = shares.mean(axis=0)
         if len(shares) > 1:
-            columns[f"{name}_lower"], columns[f"{name}_upper"] = np.quantile(
-                shares, [(1 - prob) / 2, (1 + prob) / 2], 0
-            )
+            columns[f"{name}_lower"], columns[f"{name}_upper"] = equal_tailed(shares, prob)
     table = pd.DataFrame(columns, pd.Index([*known[j].labels, OWN], name="descriptor"))
     order = np.argsort(-table.filter(["map", "effect"]).sum(axis=1).to_numpy()[:-1], kind="stable")
     table = table.iloc[[*order, -1]]
@@ -74,6 +73,6 @@ def sources(trace: Trace, prob: float) -> pd.DataFrame:
         table[name] = np.median(getattr(found, name), axis=0)
     table["correlation"] = np.median(found.correlation[:, main], axis=0)
     if len(found.mean) > 1:
-        table["lower"], table["upper"] = np.quantile(found.correlation[:, main], [(1 - prob) / 2, (1 + prob) / 2], 0)
+        table["lower"], table["upper"] = equal_tailed(found.correlation[:, main], prob)
     table.attrs = {"prob": prob, "source": table.index[main]}
     return table

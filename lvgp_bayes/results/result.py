@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from lvgp_bayes.common import DataError, checks
+from lvgp_bayes.common.choices import UNSEEN
 from lvgp_bayes.results import convergence, diagnostics, settling, unevenness
 from lvgp_bayes.results.convergence import Convergence, Verdict
 from lvgp_bayes.results.left_out import LeftOut, left_out
@@ -115,7 +116,7 @@ class Result:
         self, frame: pd.DataFrame, include_noise: bool, unseen: str, may_drop: bool = False
     ) -> tuple[Rows, list[list[Label]]]:
         """Coded rows, and the unseen labels that a `Predictor` must make room for."""
-        allow = checks.one_of("unseen", unseen, ("error", "prior")) == "prior"
+        allow = checks.one_of("unseen", unseen, UNSEEN) == "prior"
         advice = "Pass unseen='prior' (--unseen prior) to predict a new level from the prior."
         if not self.is_posterior:
             advice = "Only a posterior can predict a new level: use sample() (--method nuts), then unseen='prior'."

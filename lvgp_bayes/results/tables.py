@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvgp_bayes.common import DataError
+from lvgp_bayes.common.intervals import equal_tailed
 from lvgp_bayes.covariance import Segment, anchors
 from lvgp_bayes.results import maps
 from lvgp_bayes.results.trace import Trace
@@ -81,7 +82,7 @@ def correlations(trace: Trace, factor: int, prob: float) -> pd.DataFrame:
     draws = maps.correlations(trace, factor, trace.draws[chosen])[:, first, second]
     table = pd.DataFrame({"correlation": np.median(draws, axis=0)})
     if len(draws) > 1:
-        table["lower"], table["upper"] = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        table["lower"], table["upper"] = equal_tailed(draws, prob)
     return table.set_axis(pd.MultiIndex.from_arrays([levels[first], levels[second]], names=["level", "other"]))
 
 

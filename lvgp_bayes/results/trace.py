@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lvgp_bayes.common.sizes import SMALL_TABLE
 from lvgp_bayes.covariance import Covariance, Segment, anchors
 from lvgp_bayes.inference import Process
 from lvgp_bayes.results.sources import BySources, by_sources
@@ -103,7 +104,7 @@ class Trace:
 
     @cached_property
     def sources(self) -> BySources:
-        most = _SOURCE_DRAWS if len(self.process.y) <= 500 else 12
+        most = _SOURCE_DRAWS if len(self.process.y) <= SMALL_TABLE else 12
         return by_sources(self.process, (self.conditional(i) for i in self.thinned(most)))
 
     @cached_property

@@ -77,7 +77,9 @@ class CensoredMarginal:
         self, covariance: NoisyCovariance, order: np.ndarray, y: np.ndarray, side: np.ndarray, mu_prior: MuPrior | None,
         sweeps: Callable,
     ) -> None:  # fmt: skip
-        self._covariance, self._mu_prior, self._sweeps = covariance, mu_prior, sweeps
+        self._covariance = covariance
+        self._mu_prior = mu_prior
+        self._sweeps = sweeps
         self._order = order
         self._restore = np.argsort(order)
         self._y = y

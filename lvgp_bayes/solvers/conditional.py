@@ -16,7 +16,9 @@ class Conditional(ABC):
     """All values are standardised. The covariance may have room for unseen levels, and θ is laid out for it."""
 
     def __init__(self, covariance: Covariance, observation: Observation, theta: np.ndarray) -> None:
-        self.covariance, self.observation, self.theta = covariance, observation, theta
+        self.covariance = covariance
+        self.observation = observation
+        self.theta = theta
 
     @property
     @abstractmethod
@@ -55,7 +57,8 @@ class Conditional(ABC):
 
     def scatter_of(self, rows: Rows) -> np.ndarray:
         """The sd with which measurements scatter about the process: their normal noise, and any block not named."""
-        observation, covariance = self.observation, self.covariance
+        observation = self.observation
+        covariance = self.covariance
         usual = replace(rows, sd=np.full(len(rows), observation.usual_sd))
         variance = observation.noise.of(usual).variances(self.theta)
         if observation.schema.blocks:

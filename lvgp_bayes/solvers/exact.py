@@ -15,7 +15,8 @@ class ExactMarginal:
     """A `Marginal` of standardised normal responses `y`."""
 
     def __init__(self, covariance: NoisyCovariance, y: np.ndarray, mu_prior: MuPrior | None = None) -> None:
-        self._covariance, self._mu_prior = covariance, mu_prior
+        self._covariance = covariance
+        self._mu_prior = mu_prior
         self._sides = np.asfortranarray(np.column_stack([y, np.ones(len(y))]))
 
     def __call__(

@@ -28,7 +28,8 @@ class CompiledMarginal:
     def __init__(
         self, covariance: Covariance, features: np.ndarray, noise: RowNoise, y: np.ndarray, mu_prior: MuPrior | None
     ) -> None:
-        self._y, self._nugget = y, covariance.structure.nugget
+        self._y = y
+        self._nugget = covariance.structure.nugget
         # Plain arguments are several times quicker to hand to Numba than a named tuple is.
         self._fixed = (*(mu_prior or (0.0, 0.0)), *noise, *flatten(covariance, features))
 

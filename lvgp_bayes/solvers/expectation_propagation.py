@@ -71,7 +71,8 @@ class SiteKriging(Kriging):
         k: np.ndarray, marginal: Callable[[], Marginal],
     ) -> None:  # fmt: skip
         super().__init__(covariance, observation, theta, sites.y, mu_prior, sites.added_to(k))
-        self.sites, self._marginal = sites, marginal
+        self.sites = sites
+        self._marginal = marginal
 
     def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
         return self.sites.removed_from(*super().leave_one_out())

@@ -19,7 +19,8 @@ class Kriging(Conditional):
         k: np.ndarray | None = None,
     ) -> None:  # fmt: skip
         super().__init__(covariance, observation, theta)
-        self._y, self._mu_prior = y, mu_prior
+        self._y = y
+        self._mu_prior = mu_prior
         self._features = covariance.features(observation.rows)
         if k is None:
             k = covariance.forward(theta, self._features, observation.row_noise.variances(theta))[0]

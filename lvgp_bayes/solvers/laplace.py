@@ -112,8 +112,10 @@ class LaplaceMarginal:
     def __init__(
         self, covariance: NoisyCovariance, observation: Observation, y: np.ndarray, mu_prior: MuPrior | None
     ) -> None:
-        self._covariance, self._observation = covariance, observation
-        self._y, self._mu_prior = y, mu_prior
+        self._covariance = covariance
+        self._observation = observation
+        self._y = y
+        self._mu_prior = mu_prior
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,
@@ -122,7 +124,8 @@ class LaplaceMarginal:
         return guarded(lambda: self._evaluate(theta, mu, nugget), len(theta))
 
     def _evaluate(self, theta: np.ndarray, mu: float | None, nugget: float | None) -> Evaluation:
-        y, size = self._y, self._observation.rows.size
+        y = self._y
+        size = self._observation.rows.size
         family = self._observation.unlimited_at(theta)
         part = self._observation.part
         k, backward = self._covariance(theta, nugget)

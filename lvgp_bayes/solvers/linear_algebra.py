@@ -19,7 +19,8 @@ def invert_lower(factor: np.ndarray) -> np.ndarray:
     bottom = invert_lower(factor[half:, half:])
     corner = dtrmm(-1.0, top, factor[half:, :half], side=1, lower=1)
     factor[half:, :half] = dtrmm(1.0, bottom, corner, lower=1, overwrite_b=1)
-    factor[:half, :half], factor[half:, half:] = top, bottom
+    factor[:half, :half] = top
+    factor[half:, half:] = bottom
     return factor
 
 

@@ -15,7 +15,9 @@ from lvgp_bayes.solvers.vecchia import cells, nearest
 from lvgp_bayes.tables import Rows
 
 # The training rows in a cell and around it, and the new rows that are predicted at a time.
-_CELL, _NEIGHBOURHOOD, _CHUNK = 160, 800, 2000
+_CELL = 160
+_NEIGHBOURHOOD = 800
+_CHUNK = 2000
 
 
 class LocalKriging(Conditional):
@@ -30,7 +32,8 @@ class LocalKriging(Conditional):
     ) -> None:  # fmt: skip
         super().__init__(covariance, observation, theta)
         self._y = observation.y_at(theta)
-        self._mu_prior, self._marginal = mu_prior, marginal
+        self._mu_prior = mu_prior
+        self._marginal = marginal
         self._points = covariance.points(theta, observation.rows)
         self._tree = KDTree(self._points)
         self._cells = cells(self._points, _CELL)

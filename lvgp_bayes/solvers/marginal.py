@@ -57,7 +57,9 @@ class NoisyCovariance:
     reads_one_triangle = False
 
     def __init__(self, covariance: Covariance, features: np.ndarray, noise: RowNoise) -> None:
-        self._covariance, self._features, self._noise = covariance, features, noise
+        self._covariance = covariance
+        self._features = features
+        self._noise = noise
 
     def __call__(self, theta: np.ndarray, nugget: float | None) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
         """K, which the caller may overwrite, and a function from W, zero above its diagonal, to ½ tr(W ∂K/∂θ)."""
@@ -76,7 +78,9 @@ class Transformed:
     """The `inner` likelihood of responses that are standardised anew at each θ, whose `part` is the transform's."""
 
     def __init__(self, inner: Marginal, standardiser: Standardiser, part: np.ndarray) -> None:
-        self._inner, self._standardiser, self._part = inner, standardiser, part
+        self._inner = inner
+        self._standardiser = standardiser
+        self._part = part
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,
@@ -97,7 +101,8 @@ class OverLevels:
     """
 
     def __init__(self, each: Sequence[Marginal], summed: bool) -> None:
-        self._each, self._summed = each, summed
+        self._each = each
+        self._summed = summed
 
     def __call__(
         self, theta: np.ndarray, mu: float | None = None, profile: bool = False, nugget: float | None = None,

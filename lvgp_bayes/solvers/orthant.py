@@ -55,7 +55,8 @@ def propagate(mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.
             mean += step * column
             columns[i] = column
             gains[i] = more / (1 + more * variance)
-            precision[i], pull[i] = wanted, wanted_pull
+            precision[i] = wanted
+            pull[i] = wanted_pull
         if change < _SETTLED:
             break
         covariance = covariance - np.dot(columns.T * gains, columns)

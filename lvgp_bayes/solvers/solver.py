@@ -194,7 +194,8 @@ class Censored(_BySites):
         return np.argsort(self.observation.side != 0, kind="stable")
 
     def _standard_marginal(self, y: np.ndarray, mu_prior: MuPrior | None) -> Marginal:
-        order, side = self._order, self.observation.side
+        order = self._order
+        side = self.observation.side
         if not side.any():  # A sample of the rows may have no censored one.
             return super()._standard_marginal(y, mu_prior)
         sweeps = compiled_propagate() if self.may_compile else propagate
@@ -203,7 +204,8 @@ class Censored(_BySites):
         )
 
     def _sites(self, k: np.ndarray, theta: np.ndarray, mu_prior: MuPrior) -> Sites:
-        order, observation = self._order, self.observation
+        order = self._order
+        observation = self.observation
         whole = (np.tril(k) + np.tril(k, -1).T)[np.ix_(order, order)]
         sites = censored_sites(whole, observation.y_at(theta)[order], observation.side[order], None, mu_prior)[0]
         return Sites(*np.array(sites)[:, np.argsort(order)])

@@ -65,8 +65,9 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         warn(f"The response is named after {source!r}, which is used as an input. Choose the inputs with `inputs`.")
     labelled = [name for name in names if name in declared or is_factor(frame[name])]
     if not use_factors:
-        names = [name for name in names if name not in labelled]
-        labelled = []
+        # Sources may have different units, so no model may pool them.
+        names = [name for name in names if name not in labelled or name == roles.source]
+        labelled = [name for name in labelled if name == roles.source]
     whole = frame[names + grouping + reserved]
     may_be_blank = labelled if roles.blank_as_level else []
     source = roles.source if roles.source in names else None
@@ -187,7 +188,7 @@ def _noise_by(frame: pd.DataFrame, given: Any, allowed: list[str]) -> Any:
     try:
         names = find_columns(frame, given)
     except DataError as error:
-        raise DataError(f"`noise_by` takes inputs, or the response. {error}") from None
+        raise DataError(f"`noise_by` takes inputs that the model uses, or the response. {error}") from None
     if stray := [name for name in names if name not in allowed]:
         raise DataError(f"`noise_by` takes inputs, or the response, and {listing(stray)} is neither.")
     return names or False

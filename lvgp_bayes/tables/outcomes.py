@@ -70,9 +70,9 @@ def _refuse_words(column: pd.Series) -> None:
     odd = [i for i, value in enumerate(values) if fold(str(value)) not in _PASSES | _FAILS]
     rare = odd if 0 < len(odd) <= len(values) - 2 else np.argsort(-np.bincount(codes), kind="stable")[2:].tolist()
     raise DataError(
-        f"The response {column.name!r} has the words {listing(values, 12)}. Pass/fail has two: correct or blank "
-        f"{listing(values[i] for i in rare)} in {name_rows(column.index, np.isin(codes, rare))}. "
-        f"If they are grades, give their order as ordered={{{column.name!r}: [lowest, …, highest]}} (--ordered)."
+        f"The response {column.name!r} has the words {listing(values, 12)}. If they are grades, give their order as "
+        f"ordered={{{column.name!r}: [lowest, …, highest]}} (--ordered). Pass/fail has two: correct or blank "
+        f"{listing(values[i] for i in rare)} in {name_rows(column.index, np.isin(codes, rare))}."
     )
 
 

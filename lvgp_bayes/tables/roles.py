@@ -32,8 +32,11 @@ class Roles:
     dates: Any = None
 
 
-def takes(source: Callable[..., Any]) -> Callable[[F], F]:
-    """Spell out a function's `**keywords` as the keyword-only arguments of `source`, for help and for errors."""
+def takes(source: Callable[..., Any], **refused: str) -> Callable[[F], F]:
+    """Spell out a function's `**keywords` as the keyword-only arguments of `source`, for help and for errors.
+
+    `refused` has the reasons why it lacks some keywords that a user may expect.
+    """
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
@@ -46,7 +49,8 @@ def takes(source: Callable[..., Any]) -> Callable[[F], F]:
             try:
                 signature.bind(*arguments, **keywords)
             except TypeError as error:
-                raise TypeError(f"{function.__qualname__}() {error}") from None
+                reasons = "".join(f". {reason}" for name, reason in refused.items() if name in keywords)
+                raise TypeError(f"{function.__qualname__}() {error}{reasons}") from None
             return function(*arguments, **keywords)
 
         vars(checked)["__signature__"] = signature

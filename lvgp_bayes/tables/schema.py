@@ -178,9 +178,6 @@ class Schema:
     def scale(self, x: np.ndarray) -> np.ndarray:
         return snap((x - np.array([column.low for column in self.numeric])) / self.spans)
 
-    def unscale(self, unit: np.ndarray) -> np.ndarray:
-        return np.array([column.low for column in self.numeric]) + unit * self.spans
-
     def decode(self, x: np.ndarray, codes: np.ndarray) -> pd.DataFrame:
         """A table in the user's labels from `x`, in the user's units, and level codes."""
         columns = {column.name: column.values(x[:, i]) for i, column in enumerate(self.numeric)}

@@ -51,7 +51,7 @@ class Binomial(Counting):
     def working(self, y: np.ndarray, size: np.ndarray) -> np.ndarray:
         return self.forward((y + 0.5) / (size + 1))
 
-    def most(self, size: np.ndarray) -> np.ndarray:
+    def largest_count(self, size: np.ndarray) -> np.ndarray:
         return size
 
     def terms(self, f: np.ndarray, y: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -43,7 +43,7 @@ class Counting(Family):
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         return np.zeros(np.shape(y))
 
-    def most(self, size: np.ndarray) -> np.ndarray:
+    def largest_count(self, size: np.ndarray) -> np.ndarray:
         return np.full(np.shape(size), np.inf)
 
     def count_moments(self, mean: np.ndarray, sd: np.ndarray, size: np.ndarray) -> Normal:
@@ -75,7 +75,7 @@ class Counted(Predictive):
         super().__init__(family, mean, np.maximum(sd, 1e-7))
         self.family = family
         self.size = size
-        self.most = family.most(size)
+        self.most = family.largest_count(size)
 
     def moments(self) -> Normal:
         return self.family.count_moments(self.mean, self.sd, self.size)

@@ -74,7 +74,8 @@ class Basis:
 
 def _chosen(table: Table) -> tuple[list[int], list[int]]:
     """The numbers and the factors that `noise_by` stands for. A source has its own noise anyway."""
-    schema, wanted = table.schema, table.schema.roles.noise_by
+    schema = table.schema
+    wanted = table.schema.roles.noise_by
     count = len(schema.numeric)
     unknown = schema.unknown_inputs
     if named := [schema.names[i] for i in sorted(unknown) if wanted is not True and schema.names[i] in (wanted or ())]:
@@ -138,7 +139,8 @@ class WithResponse(Pattern, Basis):
 
     @classmethod
     def of(cls, table: Table) -> Self | None:
-        schema, wanted = table.schema, table.schema.roles.noise_by
+        schema = table.schema
+        wanted = table.schema.roles.noise_by
         if schema.source is not None or not (wanted is True or schema.response in (wanted or ())):
             return None
         # A pile of readings at an end, such as zeros, is no matter of noise, though it would pass for one.

@@ -141,7 +141,9 @@ class _Standardiser:
         self._rows = rows
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, PullBack]:
-        response, n, exact = self._response, self._trained, self._exact
+        response = self._response
+        n = self._trained
+        exact = self._exact
         power, by_raw = box_cox.power_of(values[0])
         top = response.top_of(values[1])
         log, excess = response.bent(*self._parts, top)
