@@ -14,7 +14,7 @@ import numpy as np
 
 from lvgp_bayes._caches import make_room
 
-# NUMBA_DISABLE_JIT leaves every function as Python, where the vector instructions of `covariance.simd` do not exist.
+# NUMBA_DISABLE_JIT leaves every function as Python, where the vector instructions of `simd.py` do not exist.
 CAN_COMPILE = not numba.config.DISABLE_JIT
 
 

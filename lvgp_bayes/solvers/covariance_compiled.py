@@ -8,7 +8,9 @@ import numpy as np
 
 from lvgp_bayes.common.compiling import compiled
 from lvgp_bayes.covariance import Covariance
-from lvgp_bayes.covariance.compiled import Flattened, backward, flatten, forward, room
+from lvgp_bayes.covariance.compiled.backward_pass import backward
+from lvgp_bayes.covariance.compiled.flattened import Flattened, flatten
+from lvgp_bayes.covariance.compiled.forward_pass import forward, room
 from lvgp_bayes.likelihoods.noise import RowNoise
 from lvgp_bayes.likelihoods.noise.compiled import pull_back, ratios
 from lvgp_bayes.solvers.marginal import NoisyCovariance
