@@ -19,7 +19,7 @@ class Columns(Inputs):
     """A fit's inputs. A setting has NaN for an input that it leaves out.
 
     `usual` has the rows that averages run over. Sources may have different units, so all of them are given the
-    source with the fewest rows.
+    main source.
     """
 
     def __init__(self, fit: Result, unseen: str = "error", space: Any = None) -> None:

@@ -28,6 +28,9 @@ class About:
     def values(self, z: np.ndarray, settings: pd.Series) -> Any:
         return self.column.values((self.column.numbers(settings)[:, None] + self.sd * z).ravel())
 
+    def __str__(self) -> str:
+        return f"scatters about its setting with an sd of {self.sd:g}"
+
 
 @dataclass(frozen=True)
 class Drawn:
@@ -40,6 +43,11 @@ class Drawn:
         tail = ndtr(-np.abs(z).clip(max=_FARTHEST))
         return self.column.values(np.where(z > 0, self.distribution.isf(tail), self.distribution.ppf(tail)))
 
+    def __str__(self) -> str:
+        ends = self.values(ndtri(np.array([0.025, 0.975])))
+        low, high = (f"{end:.4g}" if self.column.kind == "number" else end for end in ends)
+        return f"is not set, and lies from {low} to {high} in 95% of the parts"
+
 
 @dataclass(frozen=True)
 class Shares:
@@ -51,6 +59,10 @@ class Shares:
 
     def values(self, z: np.ndarray) -> Any:
         return self.levels.array[np.searchsorted(np.cumsum(self.shares)[:-1], ndtr(z))]
+
+    def __str__(self) -> str:
+        each = [f"{level} in {100 * share:.3g}%" for level, share in zip(self.levels, self.shares, strict=True)]
+        return f"is not set, and is {', '.join(each)} of the parts"
 
     @property
     def middles(self) -> np.ndarray:

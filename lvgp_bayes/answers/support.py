@@ -91,7 +91,10 @@ def source_note(columns: Columns) -> list[str]:
     schema = columns.schema
     blank = [one.name for one in schema.unknowns if schema.source_code(one.source) == schema.source_level]
     unknown = f" It leaves {listing(blank)} blank, which therefore has no effect in it." * bool(blank)
-    return [f"The averages are for the source {level}, which has the fewest rows.{unknown} `over` can give another."]
+    fewest = "settings" if schema.unknowns else "rows"
+    return [
+        f"The averages are for the source {level}, which has the fewest {fewest}.{unknown} `over` can give another."
+    ]
 
 
 def _weights_note(columns: Columns, averaged: np.ndarray) -> list[str]:

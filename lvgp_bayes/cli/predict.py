@@ -7,6 +7,7 @@ import click
 
 from lvgp_bayes.cli import goal_options
 from lvgp_bayes.cli import options as shared
+from lvgp_bayes.cli.console import note
 from lvgp_bayes.cli.options import option, take
 
 
@@ -16,6 +17,13 @@ from lvgp_bayes.cli.options import option, take
 @shared.table_output
 @shared.prob
 @click.option("--no-noise", is_flag=True, help="Describe the response without noise, not a new measurement.")
+@click.option(
+    "--quantile",
+    type=float,
+    multiple=True,
+    metavar="P",
+    help="Add it with its interval: 0.1 is a B10 life. Repeatable.",
+)
 @shared.unseen
 @option(
     "--missing", type=click.Choice(["error", "drop"]), help="drop leaves incomplete rows unpredicted. [default: error]"
@@ -31,8 +39,9 @@ def predict(
 ) -> None:  # fmt: skip
     """Predict the rows of a table from a saved fit of each response.
 
-    The output has the table's own columns, then mean, sd, lower and upper for each response. Limits in --goal add
-    the probability that the responses without noise meet them, and the share of parts that fail under any --scatter.
+    The output has the table's own columns, then mean, sd, lower and upper for each response, and each grade's
+    probability. Limits in --goal add the probability that the responses without noise meet them, and the share of
+    parts that fail under any --scatter.
     """
     from lvgp_bayes.cli import tables
     from lvgp_bayes.planning.prediction_table import prediction_table
@@ -54,6 +63,9 @@ def predict(
         scatter=goal_options.read_scatter(scatter, schema.by_name),
         space=space and Space.read(space),
         include_noise=not no_noise,
+        quantiles=options.pop("quantile"),
         **take(options, "prob", "unseen", "missing", "random_seed"),
     )
     tables.emit(tables.beside(own, predictions), output)
+    if goal and not (scatter or no_noise):
+        note("probability is for the average of many runs. Single runs scatter about that, as lower and upper show.")

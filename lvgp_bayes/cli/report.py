@@ -23,6 +23,7 @@ from lvgp_bayes.cli.options import option
 @goal_options.goal
 @option("--space", metavar="FILE", help="The settings on offer: TOML, or BOOK.xlsx[#SHEET]. [default: as the table]")
 @option("--by", metavar="COL", help="Compare this input's levels, each at its best. [default: the strongest factor]")
+@goal_options.under_scatter
 @option("--folds", type=click.IntRange(min=0), metavar="K", help="Folds to cross-validate; 0 skips it. [default: 5]")
 @option("--groups", metavar="COL", help="Hold out each level of this column whole, such as a batch.")
 @option("--title", help="The page's heading.")
@@ -38,6 +39,7 @@ def report(
     if output == "-":
         raise click.UsageError("A report is written to a file: give -o REPORT.html.")
 
+    from lvgp_bayes.cli.tables import widest
     from lvgp_bayes.planning.space.space_file import file_of
     from lvgp_bayes.results import inside
 
@@ -45,7 +47,10 @@ def report(
     paths = list(dict.fromkeys(fits))
     stems = [Path(path).stem for path in paths]
     loaded = {stem if stems.count(stem) == 1 else path: lv.load(path) for stem, path in zip(stems, paths, strict=True)}
-    goals = goal_options.read_goals(goal, [inside(fit).schema.response for fit in loaded.values()])
+    schemas = [inside(fit).schema for fit in loaded.values()]
+    goals = goal_options.read_goals(goal, [one.response for one in schemas])
+    if scatter := options.pop("scatter"):
+        options["scatter"] = goal_options.read_scatter(scatter, widest(schemas).by_name)
     with cluster(scheduler, options["cores"]):
         lv.report(loaded, output, goals=goals, progressbar=not quiet, **shared.take(options, *options))
     guard.remember(output)

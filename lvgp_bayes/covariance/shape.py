@@ -100,9 +100,8 @@ class Shape:
         source = None
         if (j := schema.source) is not None:
             labels = [str(level) for level in schema.factors[j].levels]
-            source = SourceLevels(
-                j, labels, table.counts(j), np.array(plain["source_signs"]), plain.get("source_prior")
-            )
+            signs = np.array(plain["source_signs"])
+            source = SourceLevels(j, schema.source_level, labels, table.counts(j), signs, plain.get("source_prior"))
         return cls(
             len(schema.numeric),
             schema.level_counts,

@@ -38,10 +38,11 @@ _Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 class SourceLevels(NamedTuple):
     """The factor's position, and each level's name, rows and first guess at the sign of its scale.
 
-    `main_prior` has the mean and sd of the log of the main source's scale, if that is a parameter.
+    `main` is the main source's code. `main_prior` has the mean and sd of the log of its scale, if that is a parameter.
     """
 
     factor: int
+    main: int
     labels: Sequence[str]
     counts: np.ndarray
     signs: np.ndarray
@@ -72,9 +73,10 @@ class SourceLevels(NamedTuple):
         # Readings that huddle in a corner of the other sources' settings show only a part of their source's spread.
         kernel = _rough_kernel(table, factor)
         shown = max(1 - kernel(main, main).mean(), 1e-3) / max(1 - kernel(everywhere, everywhere).mean(), 1e-3)
-        prior = round(-0.5 * math.log(min(shown, 1)), 2) + 0.0, round(_MAIN_DOUBT / math.sqrt(counts.min()), 2)
+        doubt = _MAIN_DOUBT / math.sqrt(counts[table.schema.source_level])
+        prior = round(-0.5 * math.log(min(shown, 1)), 2) + 0.0, round(doubt, 2)
         labels = [str(level) for level in table.schema.factors[factor].levels]
-        return cls(factor, labels, counts, signs, prior if own_units else None)
+        return cls(factor, table.schema.source_level, labels, counts, signs, prior if own_units else None)
 
 
 def _rough_kernel(table: Table, factor: int, unknowns_from: int | None = None) -> _Kernel:
@@ -141,12 +143,12 @@ class SourceMixing:
         self.columns = features.levels(self.factor)
         self.point_at = latent.FORM.axes(layout, features, self.factor, latent_dim)[0].source
         self.at = np.column_stack([np.full(len(source.labels), -1), source.signs, self.point_at])
-        others = np.delete(np.arange(len(source.labels)), source.counts.argmin()).tolist()
+        others = np.delete(np.arange(len(source.labels)), source.main).tolist()
         labels = tuple(source.labels[s] for s in others)
         self.at[others, 0] = layout.add(SCALE, len(others), factor=self.factor, labels=labels).indices
         if source.main_prior:
             scale = replace(MAIN_SCALE, prior=("LogNormal", *source.main_prior))
-            self.at[source.counts.argmin(), :2] = layout.add(scale).start, 0
+            self.at[source.main, :2] = layout.add(scale).start, 0
 
     def between(self, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         scale, near = mixing(theta, self.at)

@@ -104,6 +104,16 @@ def within_limits(response: Response, schema: Schema) -> Response:
     return Limited(response.centre, response.scale, response, *_ends(schema)) if schema.roles.limits else response
 
 
+def suggest_a_log(table: Table) -> None:
+    """Warn of censored lives, or of other positive values, whose scatter would reach below zero on their own scale."""
+    y = table.y
+    if table.side.any() and not table.schema.roles.limits and y.min() > 0 and y.mean() < 2 * y.std():
+        warn(
+            f"The censored response {table.schema.response!r} is positive and widely spread, as lives are, and is "
+            "fitted as normal, so intervals and quantiles can go below 0. Pass transform='log' (--log), or use lv.auto."
+        )
+
+
 def suggest_a_family(table: Table) -> None:
     """Warn of numbers that are fitted as normal only because nothing else was said."""
     roles = table.schema.roles

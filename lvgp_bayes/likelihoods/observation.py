@@ -84,7 +84,7 @@ class Observation:
         self.raw = table.y[table.order]
         self.side = table.side[table.order]
         self.y = snap(self.response.working(self.raw, self.rows.size))
-        # The units of the parameters: with sources, those of the one with the fewest rows.
+        # The units of the parameters: with sources, those of the main one.
         self.centre = self.response.centre
         self.scale = self.response.scale
         self.sources: SourceUnits | None = None

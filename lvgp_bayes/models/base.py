@@ -10,7 +10,7 @@ from lvgp_bayes.common.kernels import KERNELS
 from lvgp_bayes.common.sizes import MOST_EXACT
 from lvgp_bayes.covariance import NUGGET, Structure
 from lvgp_bayes.inference import TUNE, Run, make_process
-from lvgp_bayes.likelihoods import TRANSFORMS, suggest_a_family
+from lvgp_bayes.likelihoods import TRANSFORMS, suggest_a_family, suggest_a_log
 from lvgp_bayes.models.recipe import Recipe, announce
 from lvgp_bayes.results import Fit, describe, from_pymc
 from lvgp_bayes.tables import Roles, make_table, takes, wild_words
@@ -48,6 +48,7 @@ class Model:
         self._process = make_process(table, structure, transform, priors)
         if transform is None:
             suggest_a_family(table)
+            suggest_a_log(table)
         if (wild := self._process.response.wild(table)).any():
             warn(f"{wild_words(table, wild)} It is fitted as it stands: correct it or leave it out, unless it is real.")
 

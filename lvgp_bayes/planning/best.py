@@ -14,7 +14,7 @@ from lvgp_bayes.planning.goals import read_goals
 from lvgp_bayes.planning.judging import Judge
 from lvgp_bayes.planning.optimum import CONFIDENCE, Search
 from lvgp_bayes.planning.problem import SettingProblem
-from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
+from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE, RobustSearch
 from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.results import Fit
 
@@ -105,6 +105,8 @@ def best(
         words = advice.after_best(problem.aim, choices, runs, columns, sure=judgement.chance[0] >= confidence)
         runs = outcomes.as_in_the_fit(runs, choices) if space is None and candidates is None else runs
         runs = outcomes.beside(without(choices.shown(runs), problem.scatter), columns)
+    if isinstance(search, RobustSearch) and search.caution:
+        runs.attrs["caution"] = search.caution
     runs.attrs |= {"advice": words} | ({"space": str(choices.region)} if choices.region else {})
     return runs
 

@@ -67,7 +67,7 @@ class Choices:
         if candidates is None:
             scope = Scope(self.main, fits, given, self.fixed, sources)
             self.region = scope.region
-            self.region.unknown = list(unknown.columns)
+            self.region.unset = dict.fromkeys(unknown.columns, "left blank")
             self.coder = Coder(fits, [scope.new_levels(fit, unseen) for fit in fits], formulas, counted)
         else:
             self.table = self._shortlist(as_frame(candidates), given)

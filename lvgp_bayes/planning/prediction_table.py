@@ -13,14 +13,14 @@ from lvgp_bayes.planning.failure_rate import failure_rate
 from lvgp_bayes.planning.given import coder_for
 from lvgp_bayes.planning.goals import idle_goals, read_goals
 from lvgp_bayes.planning.space.space import Space, region_of
-from lvgp_bayes.results import Fit
+from lvgp_bayes.results import Fit, inside
 from lvgp_bayes.tables.digits import tidy
 
 
 def prediction_table(
     fits: Sequence[Fit], rows: pd.DataFrame, *, goals: Mapping[str, Any], scatter: Mapping[str, Any] | None,
     space: Space | None, include_noise: bool, prob: float = 0.95, unseen: str = "error", missing: str = "error",
-    random_seed: Any = 0,
+    quantiles: Sequence[float] = (), random_seed: Any = 0,
 ) -> pd.DataFrame:  # fmt: skip
     """Each fit's predictions, the space's formulas, and with limits their `probability` and the failure rate.
 
@@ -36,6 +36,7 @@ def prediction_table(
         rows = rows.assign(**{name: one for name, one in typical.items() if fold(name) not in map(fold, rows.columns)})
     options: dict[str, Any] = {"prob": prob, "include_noise": include_noise, "unseen": unseen, "space": space}
     found = [fit.predict(rows, missing=missing, **options) for fit in fits]
+    found = [_with_details(fit, rows, one, quantiles, options) for fit, one in zip(fits, found, strict=True)]
     if len(fits) > 1:
         found = [one.add_prefix(f"{goal.name}_") for one, goal in zip(found, wanted, strict=False)]
     table = pd.concat(found, axis="columns")
@@ -57,3 +58,18 @@ def prediction_table(
         rates = rates.add_prefix("failure_rate_").rename(columns={"failure_rate_mean": "failure_rate"})
         table = table.join(rates.assign(failure_cause=causes))
     return table
+
+
+def _with_details(
+    fit: Fit, rows: pd.DataFrame, predicted: pd.DataFrame, quantiles: Sequence[float], options: Mapping[str, Any]
+) -> pd.DataFrame:
+    """A fit's predictions, and then each grade's probability and each quantile with its interval."""
+    complete = rows[predicted.notna().all(axis="columns")]
+    with quiet():  # The predictions have warned of these rows.
+        if inside(fit).schema.grades:
+            predicted = predicted.join(fit.probabilities(complete, unseen=options["unseen"]).add_prefix("probability_"))
+        for level in dict.fromkeys(quantiles):
+            how = {"interval": options["prob"], "include_noise": options["include_noise"], "unseen": options["unseen"]}
+            names = [f"quantile_{level}{end}" for end in ("", "_lower", "_upper")]
+            predicted = predicted.join(fit.quantiles(complete, level, **how).set_axis(names, axis="columns"))
+    return predicted

@@ -58,16 +58,9 @@ class SettingProblem:
         if clash := [name for name in held if name in self.scatter.typical]:
             raise DataError(f"{listing(clash)} cannot both be fixed and be replaced by its scatter. Leave one out.")
         candidates = None if candidates is None else without(as_frame(candidates), self.scatter)
-        self.choices = Choices(goals, candidates, given, held | self._stand_ins(given), unseen, source=source)
-
-    def _stand_ins(self, given: Region | None) -> dict[str, Any]:
-        """A value that the space allows, for each input that cannot be set."""
-        found = self.scatter.typical
-        for axis in (axis for axis in (given.axes if given else ()) if axis.name in found):
-            value = axis.read(pd.Series([found[axis.name]], name=axis.name))
-            value = value.clip(max=axis.high) if isinstance(axis, Levels) else axis.around(value)[0]
-            found[axis.name] = axis.column(value)[0]
-        return found
+        self.choices = Choices(goals, candidates, given, held | stand_ins(self.scatter, given), unseen, source=source)
+        if self.choices.region:
+            self.choices.region.unset |= {name: str(self.scatter.sources[name]) for name in self.scatter.typical}
 
     def search(self, confidence: float, by: Any, rng: np.random.Generator) -> Search:
         pool = Pool(self.choices, self.choices.done.iloc[:0], rng)
@@ -91,3 +84,13 @@ class SettingProblem:
         if size > MOST_GROUPS:
             raise DataError(f"`by` takes an input with at most {MOST_GROUPS} values. List some of {name!r} in a space.")
         return name
+
+
+def stand_ins(scatter: Scatter, given: Region | None) -> dict[str, Any]:
+    """A value that the space allows, for each input that cannot be set."""
+    found = scatter.typical
+    for axis in (axis for axis in (given.axes if given else ()) if axis.name in found):
+        value = axis.read(pd.Series([found[axis.name]], name=axis.name))
+        value = value.clip(max=axis.high) if isinstance(axis, Levels) else axis.around(value)[0]
+        found[axis.name] = axis.column(value)[0]
+    return found

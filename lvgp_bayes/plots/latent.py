@@ -16,7 +16,7 @@ from lvgp_bayes.plots.level_effects import MOST_LEVELS, EffectsPanel
 from lvgp_bayes.plots.map_drawing import MARGIN, Key, Look
 from lvgp_bayes.plots.response_map import CURVE_GAP, ResponsePanel
 from lvgp_bayes.plots.side_panels import LINE, TITLE, X_LABEL
-from lvgp_bayes.results import Fit
+from lvgp_bayes.results import Fit, inside
 
 # Levels this far apart have a correlation of 0.999999. A narrower panel would magnify rounding error into a map.
 _LEAST_SPAN = 1e-3
@@ -123,7 +123,7 @@ class _Plate:
         self.factor = factor
         self.latent = latent
         self.look = look
-        notes = [*_size_note(latent, look.prob), *latent.notes]
+        notes = [*_size_note(latent, look.prob), *latent.notes, *_unsettled(fits, latent)]
         self.responses = None
         if responses and len(latent.maps[0].levels) > MOST_LEVELS:
             notes.append(f"With over {MOST_LEVELS} levels, the response map is left to lv.plot_response_map.")
@@ -218,6 +218,12 @@ def _size_note(latent: Gathered, prob: float) -> list[str]:
     if len(latent.maps[0].levels) < frames.FEWEST_FOR_SHAPE:
         notes.append("At one size, so few levels stand apart whatever the rows say.")
     return notes
+
+
+def _unsettled(fits: Mapping[str, Fit], latent: Gathered) -> list[str]:
+    """A figure travels without its fit's warnings."""
+    names = [one.name for one in latent.maps if one.uncertain and not inside(fits[one.name]).verdict.arrangement]
+    return [f"The chains of {name!r} are too short to settle this map, so it is rough." for name in names]
 
 
 def _two_digits(size: float) -> str:

@@ -77,7 +77,9 @@ def plot_survival(fit: Fit, by: str | None = None, *, ax: Any = None) -> Figure:
         panel.step(values, chances, where="post", color=colour, lw=0.9, ls="--")
         bounds = table.y[rows & (table.side != 0)]
         panel.plot(bounds, chances[np.searchsorted(values, bounds, "right") - 1], "|", color=colour, ms=7)
-    handles.append(Line2D([], [], color=style.GREY, lw=0.9, ls="--", marker="|", label="Kaplan–Meier, with bounds"))
+    handles.append(
+        Line2D([], [], color=style.GREY, lw=0.9, ls="--", marker="|", label="Kaplan–Meier; ticks are censored rows")
+    )
     panel.set(xscale="log" if logged else "linear", xlim=grid[[0, -1]], ylim=(-0.03, 1.03))
     style.tidy(panel, style.plain(result.schema.response), "chance of exceeding it")
     style.legend(figure, [panel], handles, own=ax is None, title=by and style.plain(by))

@@ -14,6 +14,7 @@ from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.plots.selection import posteriors_first
 from lvgp_bayes.reports.decision import Decision, decide
 from lvgp_bayes.reports.evidence import Evidence
+from lvgp_bayes.reports.robust import Robust
 from lvgp_bayes.reports.verdicts import Verdict
 from lvgp_bayes.reports.what_if import WhatIf, what_if
 from lvgp_bayes.reports.words import series
@@ -44,6 +45,7 @@ def gather(
     goals: Any,
     space: Region | None,
     by: str | None,
+    robust: Robust | None,
     folds: int,
     groups: Any,
     run: Run,
@@ -66,6 +68,8 @@ def gather(
         if not is_decision:
             raise DataError("`by` compares the best setting at each level of an input, so it needs a goal.")
         by = checks.one_of("by", str(by), list(problems[0][1].columns))
+    if robust and not is_decision:
+        raise DataError("`scatter` and `max_failure_rate` ask for a robust setting, so they need a goal.")
 
     evidence = [Evidence(one, folds, groups, space, run) for one in sets]
     leading = [next(one for one in evidence if one.fit is fit) for fit in leaders.values()]
@@ -74,7 +78,7 @@ def gather(
     # The page itself says what was assumed of the space, and when no setting is sure to meet the limits.
     with quiet():
         if is_decision:
-            decision = decide(list(leaders.values()), *problems[0], space, ranked, by, run.random_seed)
+            decision = decide(list(leaders.values()), *problems[0], space, ranked, by, robust, run.random_seed)
             remarks += _beyond_the_table(decision, problems[0][1])
         settings = decision.settings if decision else None
         tables = [what_if(wanted, choices, ranked, settings) for wanted, choices in problems]
@@ -121,8 +125,14 @@ def _beyond_the_table(decision: Decision, choices: Choices) -> list[Verdict]:
         else:
             is_new = bool(column.encode([decision.settings[name][:1]])[1])
         outside += [f"{name} {decision.recipe[name]}"] * is_new
-    text = f"The setting lies outside all the runs so far ({series(outside)}). Confirm it with a run."
-    return [Verdict("caution", text)] if outside else []
+    texts = [decision.parts.caution] if decision.parts and decision.parts.caution else []
+    if outside:
+        texts.append(f"The setting lies outside all the runs so far ({series(outside)}). Confirm it with a run.")
+    for one in decision.responses:
+        table = one.goal.fit and one.goal.fit.table
+        if table and table.side.any() and not table.y.min() <= one.mean[0] <= table.y.max():
+            texts.append(f"The expected {one.name} lies beyond all the readings and bounds, so it is partly a guess.")
+    return [Verdict("caution", text) for text in texts]
 
 
 def _on_top(leading: Sequence[Evidence], evidence: Sequence[Evidence]) -> list[Verdict]:

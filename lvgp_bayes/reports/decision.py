@@ -1,22 +1,26 @@
 """What to set: `lv.best`, laid out for a reader who must act on it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lvgp_bayes.answers.scatter import Scatter
+from lvgp_bayes.common import DataError
 from lvgp_bayes.planning.best import best
 from lvgp_bayes.planning.choices import Choices
 from lvgp_bayes.planning.goals import Goal
 from lvgp_bayes.planning.optimum import CONFIDENCE
-from lvgp_bayes.planning.problem import MOST_GROUPS
+from lvgp_bayes.planning.problem import MOST_GROUPS, stand_ins
+from lvgp_bayes.planning.robust.optimum import ROBUST_CONFIDENCE
 from lvgp_bayes.planning.space.axes import Levels
 from lvgp_bayes.planning.space.region import Region
 from lvgp_bayes.reports.influence import Influence
 from lvgp_bayes.reports.predictions import Predicted, chance_of_all, left_blank, predict
+from lvgp_bayes.reports.robust import Parts, Robust
 from lvgp_bayes.reports.words import chance, series, settings_in_words
 from lvgp_bayes.results import Fit, inside
 
@@ -39,6 +43,7 @@ class Decision:
 
     `responses` and `chance` have a value for each of the `options`, and `measured` one for the recipe.
     `grades` has, for each response that is graded, each grade's chance in one run of the recipe.
+    A robust setting has `parts`, whose responses and chance it takes.
     """
 
     settings: pd.DataFrame
@@ -51,15 +56,20 @@ class Decision:
     chance: np.ndarray | None
     advice: str
     grades: dict[str, dict[str, float]]
+    parts: Parts | None = None
+
+    @property
+    def confidence(self) -> float:
+        return ROBUST_CONFIDENCE if self.parts else CONFIDENCE
 
     @property
     def is_sure(self) -> bool:
-        return self.chance is None or bool(self.chance[0] >= CONFIDENCE)
+        return self.chance is None or bool(self.chance[0] >= self.confidence)
 
     @property
     def headline(self) -> str:
         if not self.is_sure:
-            return f"No setting is {CONFIDENCE:.0%} sure to meet the limits. This one comes nearest."
+            return f"No setting is {100 * self.confidence:g}% sure to meet the limits. This one comes nearest."
         if len(self.aims) > 1:
             names = [aim.name for aim in self.aims]
             return f"No one setting is best for {series(names)} at once. This one is best for {names[0]}."
@@ -74,6 +84,8 @@ class Decision:
             return ""
         first, second = self.options[:2]
         opening = f"The runner-up is {second.name}"
+        if self.parts:
+            return f"{opening}."
         if self.chance is not None and (self.chance[1] < CONFIDENCE or second.beats is None):
             return f"{opening}. At its best, its chance of meeting the limits is {chance(self.chance[1])}."
         if second.beats is None or second.beats < 0.025:
@@ -88,29 +100,40 @@ def decide(
     space: Region | None,
     ranked: Mapping[str, Influence],
     by: str | None,
+    robust: Robust | None,
     seed: int,
 ) -> Decision:
     """Several aims have no one best setting, so each gets its own, within all the limits."""
     region = choices.region
     assert region is not None
     aims = [goal for goal in goals if goal.aims]
-    by = None if len(aims) > 1 else by or _strongest_factor(region, aims or goals, ranked)
+    if robust and len(aims) > 1:
+        raise DataError("A robust setting is best for one aim. Keep one, and give each other response a limit.")
+    scatter = Scatter(robust and robust.scatter, choices.columns)
+    # The what-if table needs a value even of an input that cannot be set.
+    unset = stand_ins(scatter, space)
+    by = None if len(aims) > 1 else by or _strongest_factor(region, aims or goals, ranked, unset)
     demands = [_demands(goals, aim) for aim in aims] or [_demands(goals, None)]
-    found = [best(fits, goals=one, space=space, by=by, random_seed=seed) for one in demands]
-    settings = choices.inputs(pd.concat([one[region.names] for one in found], ignore_index=True))
+    how = robust._asdict() if robust else {}
+    found = [best(fits, goals=one, space=space, by=by, random_seed=seed, **how) for one in demands]
+    settings = choices.inputs(pd.concat([one.assign(**unset)[region.names] for one in found], ignore_index=True))
     listed = settings if by is None else settings[:_LISTED]
     codes = region.read(listed)
     texts = {axis.name: settings_in_words(axis, own) for axis, own in zip(region.axes, codes.T, strict=True)}
     names = texts[by] if by else [aim.name for aim in aims] or [""]
-    beats = _beats(aims[0], goals, choices, listed, seed) if len(aims) == 1 else None
+    beats = _beats(aims[0], goals, choices, listed, seed) if len(aims) == 1 and not robust else None
     options = []
     for i, name in enumerate(names):
         changes = [f"{input} {own[i]}" for input, own in texts.items() if input != by and own[i] != own[0]]
         options.append(Option(name, ", ".join(changes), float(beats[i]) if i and beats is not None else None))
+    recipe = {name: own[0] for name, own in texts.items() if name not in {*left_blank(choices), *unset}}
+    advice = found[0].attrs["advice"]
+    if robust:
+        parts = Parts.of(found[0], goals, scatter)
+        responses = parts.responses
+        return Decision(settings, recipe, aims, by, options, responses, responses, parts.chance, advice, {}, parts)
     responses = predict(goals, choices, listed)
     measured = predict(goals, choices, listed[:1], measured=True)
-    recipe = {name: own[0] for name, own in texts.items() if name not in left_blank(choices)}
-    advice = found[0].attrs["advice"]
     graded = [fit for fit in fits if inside(fit).schema.grades]
     grades = {inside(fit).schema.response: _grade_chances(fit, choices, listed[:1]) for fit in graded}
     return Decision(settings, recipe, aims, by, options, responses, measured, chance_of_all(responses), advice, grades)
@@ -122,9 +145,11 @@ def _grade_chances(fit: Fit, choices: Choices, recipe: pd.DataFrame) -> dict[str
     return {str(grade): float(share) for grade, share in found.iloc[0].items()}
 
 
-def _strongest_factor(region: Region, goals: Sequence[Goal], ranked: Mapping[str, Influence]) -> str | None:
+def _strongest_factor(
+    region: Region, goals: Sequence[Goal], ranked: Mapping[str, Influence], unset: Collection[str]
+) -> str | None:
     """Of the factors that are free to choose, the one that moves these responses most."""
-    free = [region.axes[j] for j in region.free]
+    free = [region.axes[j] for j in region.free if region.names[j] not in unset]
     factors = [axis.name for axis in free if isinstance(axis, Levels) and axis.size <= MOST_GROUPS]
 
     def sway(name: str) -> float:

@@ -14,6 +14,7 @@ from lvgp_bayes.planning.space.space import region_of
 from lvgp_bayes.plots.selection import named_fits
 from lvgp_bayes.reports.contents import Contents, gather
 from lvgp_bayes.reports.layout import page
+from lvgp_bayes.reports.robust import Robust
 from lvgp_bayes.results import Fit
 
 
@@ -56,6 +57,8 @@ def report(
     goals: Mapping[str, Any] | None = None,
     space: Any = None,
     by: str | None = None,
+    scatter: Mapping[str, Any] | None = None,
+    max_failure_rate: float | None = None,
     folds: int = 5,
     groups: Any = None,
     cores: int | None = None,
@@ -76,6 +79,8 @@ def report(
         The averages keep to the space, as in `lv.effects`.
     by : str, optional
         The input whose levels are compared, each at its best. By default it is the strongest factor.
+    scatter, max_failure_rate
+        As in `lv.best`. The page then recommends a robust setting, and describes its parts.
     folds : int
         Each fit is refitted this many times to cross-validate it, a posterior with shorter chains. 0 skips that.
     groups : str or array-like, optional
@@ -105,9 +110,11 @@ def report(
     if path is not None:
         check_writable(path)
     region = None if space is None else region_of(space)
+    robust = Robust(scatter, max_failure_rate) if scatter is not None or max_failure_rate is not None else None
     contents = gather(
-        named, title=title, maximize=maximize, goals=goals, space=region, by=by, folds=folds, groups=groups, run=run
-    )
+        named, title=title, maximize=maximize, goals=goals, space=region, by=by, robust=robust, folds=folds,
+        groups=groups, run=run,
+    )  # fmt: skip
     found = Report(contents)
     if path is not None:
         found.save(path)

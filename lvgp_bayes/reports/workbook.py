@@ -43,6 +43,8 @@ def workbook(contents: Contents) -> bytes:
     notes = [f"{verdict.tone.capitalize()}: {verdict.text}" for verdict in contents.verdicts]
     if decision := contents.decision:
         notes.insert(0, f"{decision.headline} {decision.advice}")
+        if decision.parts:
+            notes.insert(1, " ".join([*decision.parts.scatter, "This sheet is for exact settings, without scatter."]))
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"comments": f"Made with lvgp_bayes {__version__}"})

@@ -150,7 +150,9 @@ def findings(trace: Trace) -> list[str]:
         ]
         lines += [("input", text) for text in found or ["none needs a clear transform"]]
     lines += [("noise", text) for text in noise_findings(trace) + _overdispersion(trace)]
-    shares = ", ".join(f"{part} {share:.0%}" for part, share in _shares(trace).items())
+    shares = ", ".join(
+        f"{part} {share:.0%}" if share >= 0.005 else f"{part} under 1%" for part, share in _shares(trace).items()
+    )
     lines.append(("variance", f"carried by: {shares}"))
     lines.append(("", "(the part in all inputs holds main effects too; lv.sobol measures interactions)"))
     for segment in covariance.with_role("block_variance"):

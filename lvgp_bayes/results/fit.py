@@ -13,6 +13,7 @@ from lvgp_bayes.results import describe, diagnostics, from_pymc, informed, table
 from lvgp_bayes.results.idata import inference_data
 from lvgp_bayes.results.possible import warn_of_impossible
 from lvgp_bayes.results.predictor import MOST_DRAWS
+from lvgp_bayes.results.quantiles import quantile_table
 from lvgp_bayes.results.result import Result
 from lvgp_bayes.tables import as_frame, grade_numbers, name_rows
 
@@ -234,20 +235,17 @@ class Fit:
             )
         return pd.DataFrame(result, frame.index, ["mean", "sd", "lower", "upper"])
 
-    def quantiles(self, new: Any, probs: Any, *, include_noise: bool = True, unseen: str = "error") -> pd.DataFrame:
+    def quantiles(
+        self, new: Any, probs: Any, *, interval: float | None = None, include_noise: bool = True, unseen: str = "error"
+    ) -> pd.DataFrame:
         """The values that the response of each new row stays under with these probabilities, a column for each.
 
-        For a lifetime, 0.1 gives the B10 life. They count both the scatter and the fit's own doubt. The options are
-        those of `predict`.
+        For a lifetime, 0.1 gives the B10 life. They count both the scatter and the fit's own doubt. With `interval`,
+        such as 0.95, each has the columns `value`, `lower` and `upper`, of which the last two bound the true quantile.
+        ``include_noise=False`` gives quantiles of the mean response, which are no B lives. `unseen` is as in `predict`.
         """
         levels = [checks.probability("Each of probs", one) for one in (probs if np.ndim(probs) == 1 else [probs])]
-        frame = as_frame(new)
-        rows, labels = self._result.encode(frame, include_noise, unseen)
-        result = np.empty((len(frame), len(levels)))
-        for chosen, mixture in self._result.predictor(labels).batches(rows, include_noise):
-            for k, level in enumerate(levels):
-                result[chosen, k] = mixture.quantile(level)
-        return pd.DataFrame(result, frame.index, pd.Index(levels, name="prob"))
+        return quantile_table(self._result, as_frame(new), levels, interval, include_noise, unseen)
 
     def probabilities(self, new: Any, *, unseen: str = "error") -> pd.DataFrame:
         """The chance of each grade, or of a fail and of a pass, for each new row. `unseen` is as in `predict`."""

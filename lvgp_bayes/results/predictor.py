@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from lvgp_bayes.common.checks import check_memory
 from lvgp_bayes.likelihoods import Response
@@ -85,6 +86,17 @@ class Predictor:
                 scatter[i] = conditional.scatter_of(rows)
         size = rows.size if include_noise else None
         return Mixture([Part(response, self.weights, mean, np.sqrt(variance), size, scatter)])
+
+    def of_quantile(self, rows: Rows, level: float) -> Mixture:
+        """What is known of the true quantile of each row's measurements, whose noise must be normal.
+
+        At each draw, it lies a fixed number of the noise's sds from the process.
+        """
+        parts = []
+        for noisy, exact in zip(self.mixture(rows, True).parts, self.mixture(rows, False).parts, strict=True):
+            noise = np.sqrt((noisy.sd**2 - exact.sd**2).clip(0))
+            parts.append(noisy._replace(mean=noisy.mean + ndtri(level) * noise, sd=exact.sd))
+        return Mixture(parts)
 
     def batches(self, rows: Rows, include_noise: bool) -> Iterator[tuple[slice, Mixture]]:
         process = self._process

@@ -33,15 +33,18 @@ def errors(table: Table, left_out: LeftOut) -> np.ndarray:
 
 
 def groups_of(table: Table) -> dict[str, pd.Categorical]:
-    """By input, each row's level, or the fifth of a number that it lies in."""
+    """By input, each row's level, or the fifth of a number that it lies in. A row that leaves it blank has none."""
     found = {}
     for column, x in zip(table.schema.numeric, table.x.T, strict=True):
-        fifths = np.quantile(x, np.linspace(0, 1, _STRETCHES + 1)[1:], method="inverted_cdf")
-        ends = np.unique(x if len(np.unique(x)) <= _STRETCHES else fifths)
-        codes = np.searchsorted(ends, x)
+        blank = table.unknown_rows(column.name)
+        given = x[~blank]
+        fifths = np.quantile(given, np.linspace(0, 1, _STRETCHES + 1)[1:], method="inverted_cdf")
+        ends = np.unique(given if len(np.unique(given)) <= _STRETCHES else fifths)
+        codes = np.where(blank, -1, np.searchsorted(ends, x))
         found[column.name] = _named(codes, [_stretch(column, x[codes == k]) for k in range(len(ends))])
     for factor, codes in zip(table.schema.factors, table.codes.T, strict=True):
-        found[factor.name] = _named(codes, [str(level) for level in factor.levels])
+        given = np.where(table.unknown_rows(factor.name), -1, codes)
+        found[factor.name] = _named(given, [str(level) for level in factor.levels])
     return found
 
 
@@ -62,9 +65,10 @@ def by_group(table: Table, left_out: LeftOut) -> pd.DataFrame:
     """
     z = errors(table, left_out)
     parts = {}
-    rows = pd.DataFrame({"size": np.abs(z), "square": z**2, "inside": np.abs(z) <= ndtri((1 + PROB) / 2)})
+    every = pd.DataFrame({"size": np.abs(z), "square": z**2, "inside": np.abs(z) <= ndtri((1 + PROB) / 2)})
     for name, groups in groups_of(table).items():
-        each = rows.groupby(groups, observed=True)
+        rows = every[groups.notna()]
+        each = rows.groupby(groups.dropna(), observed=True)
         counts = each.size()
         means = each.mean()
         within = ((rows["size"] - each["size"].transform("mean")) ** 2).sum()

@@ -114,8 +114,8 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
     x = _stack(numeric, len(y), float)
     codes = _stack(factors, len(y), int)
     if schema.source is not None:
-        schema = replace(schema, source_level=int(np.bincount(codes[:, schema.source]).argmin()))
         schema = replace(schema, unknowns=tuple(stand_in(schema, x, codes, unknown)))
+        schema = replace(schema, source_level=_main_source(schema, x, codes))
     # pd.NA among numbers could not be saved.
     index = frame.index.astype(object) if frame.index.dtype.kind in "iuf" and frame.index.hasnans else frame.index
     groups = _stack(blocks, len(y), int)
@@ -128,6 +128,13 @@ def make_table(data: Any, response: Any, roles: Roles, *, use_factors: bool = Tr
         for name, values in zip(schema.names, np.hstack([x, codes]).T, strict=True):
             warn_of_marks(name, values, y)
     return table.with_tried(whole[is_blank(whole[target])])
+
+
+def _main_source(schema: Schema, x: np.ndarray, codes: np.ndarray) -> int:
+    """The source with the fewest rows. A calibration counts settings, since field tests are often repeated."""
+    if schema.unknowns:
+        codes = codes[np.unique(np.hstack([x, codes]), axis=0, return_index=True)[1]]
+    return int(np.bincount(codes[:, schema.source]).argmin())
 
 
 def _stack(pairs: list[Any], rows: int, dtype: type) -> np.ndarray:

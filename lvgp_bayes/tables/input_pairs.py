@@ -245,14 +245,16 @@ class Pair:
             own = ends[np.searchsorted(edges, settings[..., a])]
             return (settings[..., b] < own[..., 0] - NEAR) | (settings[..., b] > own[..., 1] + NEAR)
 
+        def span(column: int, low: float, high: float) -> str:
+            return " to ".join(dict.fromkeys([text(column, low), text(column, high)]))
+
         def words(setting: np.ndarray) -> str:
             group = np.searchsorted(edges, setting[a])
             where = self._where(setting)
             own = of_a[groups == group]
             if self.a_is_number:
-                where = f"{self.inputs.names[a]!r} is {text(a, own.min())} to {text(a, own.max())}"
-            low, high = (text(b, end) for end in ends[group])
-            return f"{self.inputs.names[b]!r} is only {low if low == high else f'{low} to {high}'} where {where}"
+                where = f"{self.inputs.names[a]!r} is {span(a, own.min(), own.max())}"
+            return f"{self.inputs.names[b]!r} is only {span(b, *ends[group])} where {where}"
 
         if np.isfinite(ends).any():
             yield Tie((a, b), a, False, broken, words)

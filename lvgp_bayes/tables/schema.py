@@ -33,7 +33,7 @@ class Schema:
     """`noise` is "estimate", a known sd, or {"column": name}. `constant` inputs never varied, and are not modelled.
 
     `outcomes` has the labels of a pass/fail response, of which the second counts as 1. `source_level` is the code of
-    the source with the fewest rows, which is usually the dear one. `grades` has those of an ordinal response.
+    the main source, which is usually the dear one. `grades` has those of an ordinal response.
     `unknowns` are the inputs that a source leaves blank.
     """
 
@@ -71,7 +71,7 @@ class Schema:
         return next((j for j, factor in enumerate(self.factors) if factor.name == self.roles.source), None)
 
     def source_code(self, label: Any = None) -> int:
-        """The code of a source that the user names, or by default of the one with the fewest rows."""
+        """The code of a source that the user names, or by default of the main one."""
         if label is None:
             return self.source_level
         if self.source is None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -53,3 +54,17 @@ def test_a_test_file_is_read_as_the_training_file_is(run, flags):
 
 def test_a_family_for_no_response_is_refused(run):
     assert "names no response" in run("fit runs.csv --response lead --family led=ordinal -o f.nc").output
+
+
+def test_predict_gives_each_grade_and_a_quantile_with_its_interval(run):
+    quick = "--inputs site --model linear --method map --starts 1 --no-check"
+    run(f"fit runs.csv --response taste --ordered taste=low,mid,high --family ordinal {quick} -o taste.nc")
+    run(f"fit runs.csv --response hours --censored stopped --log {quick} -o hours.nc")
+    run("predict taste.nc runs.csv -o grades.csv")
+    run("predict hours.nc runs.csv --quantile 0.1 --prob 0.9 -o lives.csv")
+    runs = lv.read_table("runs.csv")
+    grades = pd.read_csv("grades.csv")[["probability_low", "probability_mid", "probability_high"]]
+    np.testing.assert_allclose(grades, lv.load("taste.nc").probabilities(runs), rtol=1e-4)
+    lives = pd.read_csv("lives.csv")[["quantile_0.1", "quantile_0.1_lower", "quantile_0.1_upper"]]
+    np.testing.assert_allclose(lives, lv.load("hours.nc").quantiles(runs, 0.1, interval=0.9), rtol=1e-4)
+    assert "needs normal noise" in run("predict taste.nc runs.csv --quantile 0.1").output

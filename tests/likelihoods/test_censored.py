@@ -88,6 +88,25 @@ def test_quantiles_and_a_threshold_for_each_row(lives):
         lv.probability_above(lives, sites, [1, 2, 3])
 
 
+def test_the_interval_of_a_quantile_is_that_of_normal_theory():
+    fit = quietly.fitted(lv.LinearModel(SITES.assign(y=TRUE), "y", transform="log"), starts=2, cores=1)
+    found = fit.quantiles(CLEAN, [0.1], interval=0.9)[0.1]
+    logs = np.log(TRUE).reshape(2, 30)
+    sd = np.sqrt(logs.var(axis=1).mean())
+    # An estimate takes the sd as known, so all the doubt is that of the mean.
+    expected = stats.norm.interval(0.9, logs[0].mean() + stats.norm.ppf(0.1) * sd, sd / 30**0.5)
+    np.testing.assert_allclose(np.log(found[["lower", "upper"]]), [expected], atol=0.03)
+    assert found["value"].item() == fit.quantiles(CLEAN, 0.1)[0.1].item()
+    with pytest.raises(lv.DataError, match="cannot leave out the noise"):
+        fit.quantiles(CLEAN, 0.1, interval=0.9, include_noise=False)
+
+
+def test_lives_on_their_own_scale_draw_advice():
+    with pytest.warns(lv.DataWarning, match="can go below 0. Pass transform='log'"):
+        lv.LVGP(LIVES, "y", censored="running")
+    lv.LVGP(LIVES.assign(y=100 + LIVES["y"]), "y", censored="running")
+
+
 def test_a_censored_row_is_scored_by_its_probability(lives):
     test = LIVES[LIVES["running"]]
     expected = np.log(lv.probability_above(lives, test, 6)).mean()

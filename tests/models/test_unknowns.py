@@ -58,6 +58,14 @@ def test_a_number_and_a_factor_are_found_and_new_rows_leave_them_out(fit):
     assert "can hide an unknown" in fit.summary()
 
 
+def test_field_tests_are_the_main_source_however_often_they_are_repeated():
+    repeated = pd.concat([TABLE, *[TABLE[FIELD].assign(y=TABLE["y"] + shift / 100) for shift in (-2, -1, 1, 2)]])
+    fit = quietly.fitted(lv.LVGP(repeated.reset_index(drop=True), "y", source="by"), "map", starts=2, cores=1)
+    assert fit.sources()["rows"].to_dict() == {"field": 45, "model": 36}
+    assert lv.best(fit, maximize=True)["by"].item() == "field"
+    assert inside(fit).by_group["rows"].groupby("input").sum().to_dict() == {"x": 81, "by": 81, "k": 36, "law": 36}
+
+
 def test_a_saved_fit_keeps_its_unknowns_and_its_blanks(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = lv.load(tmp_path / "fit.nc")

@@ -32,8 +32,8 @@ def shares_outside(
     return found
 
 
-def warn_of_leaving(production: Production, shares: Sequence[dict[tuple[Numeric, str], float]]) -> None:
-    """`shares` has those of each setting."""
+def warn_of_leaving(production: Production, shares: Sequence[dict[tuple[Numeric, str], float]]) -> str:
+    """`shares` has those of each setting. Any warning is also returned."""
     notes: dict[str, str] = {}
     for key in dict.fromkeys(key for own in shares for key in own):
         column, what = key
@@ -46,5 +46,8 @@ def warn_of_leaving(production: Production, shares: Sequence[dict[tuple[Numeric,
         for found in sums_of(fit) if scattered else ():
             if names := [name for name in found.weights if name in scattered]:
                 notes[str(found)] = f"scatter in {listing(names)} breaks the sum {found}"
-    if notes:
-        warn(f"The scatter leaves the table, where the model can only guess: {'; '.join(notes.values())}.")
+    if not notes:
+        return ""
+    text = f"The scatter leaves the table, where the model can only guess: {'; '.join(notes.values())}."
+    warn(text)
+    return text

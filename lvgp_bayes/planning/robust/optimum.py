@@ -40,6 +40,7 @@ class RobustSearch(Search):
         super().__init__(pool, RobustJudge(production, most, confidence, int(rng.integers(2**31))), confidence, by, rng)
         self.production = production
         self.rates: dict[int, Rates] = {}
+        self.caution = ""
 
     def run(self) -> tuple[np.ndarray, Judgement]:
         self.climb(_RADII, hopeful=True)
@@ -89,7 +90,7 @@ class RobustSearch(Search):
         for j, i in enumerate(winners):
             sample = self.rates[i].sample if i in self.rates else Sample(z, np.ones(len(z)))
             outside.append(extrapolation.shares_outside(production, settings.iloc[[j]], sample, self.rates.get(i)))
-        extrapolation.warn_of_leaving(production, outside)
+        self.caution = extrapolation.warn_of_leaving(production, outside)
         return columns | ({"probability": judgement.chance} if np.isfinite(self.judge.needed) else {})
 
     def _described(self, k: int, rows: Rows) -> list[float]:

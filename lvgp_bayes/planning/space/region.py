@@ -35,8 +35,8 @@ class Region:
         self.axes = list(axes)
         self.rules = list(rules)
         self.held = dict(held or {})
-        # The inputs that the runs' source leaves blank, so that their values mean nothing.
-        self.unknown: list[str] = []
+        # The inputs that are held at a value which means nothing, each with the reason in words.
+        self.unset: dict[str, str] = {}
         self.names = [axis.name for axis in axes]
         self.free = [j for j, axis in enumerate(axes) if axis.name not in self.held and axis.size > 1]
         self.low = np.array([axis.low for axis in axes])
@@ -51,8 +51,8 @@ class Region:
         return "\n".join(lines + [f"where {rule.text}" for rule in self.rules])
 
     def _words(self, axis: Axis) -> str:
-        if axis.name in self.unknown:
-            return "left blank"
+        if axis.name in self.unset:
+            return self.unset[axis.name]
         return f"fixed at {axis.words([self.held[axis.name]])[0]}" if axis.name in self.held else str(axis)
 
     def frame(self, settings: np.ndarray) -> pd.DataFrame:
