@@ -61,8 +61,8 @@ class Shares:
         return self.levels.array[np.searchsorted(np.cumsum(self.shares)[:-1], ndtr(z))]
 
     def __str__(self) -> str:
-        each = [f"{level} in {100 * share:.3g}%" for level, share in zip(self.levels, self.shares, strict=True)]
-        return f"is not set, and is {', '.join(each)} of the parts"
+        each = [f"{level} ({100 * share:.3g}%)" for level, share in zip(self.levels, self.shares, strict=True)]
+        return f"is not set, and is {' or '.join(each)}"
 
     @property
     def middles(self) -> np.ndarray:

@@ -55,7 +55,7 @@ def test_a_robust_setting_leaves_out_what_cannot_be_set_and_describes_its_parts(
     page = html.unescape(Path("r.html").read_text("utf-8"))
     recipe = dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", page.partition('id="what-if"')[0]))
     assert "resin" not in recipe
-    assert "resin is not set, and is * in 25%, =1+1 in 75% of the parts." in page
+    assert "resin is not set, and is * (25%) or =1+1 (75%)." in page
     # The true shrinkage is 0.02 × heat, with a noise of 0.03.
     rate = stats.norm.sf(2.5, 0.02 * float(recipe["heat"]), np.hypot(0.02 * 5, 0.03))
     assert 0.01 < rate < 0.05
