@@ -57,7 +57,7 @@ def test_there_is_a_fixture_of_each_kind():
     kinds = {
         1: ("mle", "nuts", "baseline", "auto", "approximate"),
         2: ("auto", "binomial", "informed", "limits"),
-        3: ("auto", "censored", "ordinal", "calibration"),
+        3: ("auto", "censored", "ordinal", "calibration", "source-powers"),
     }
     assert {path.stem for path in FIXTURES} >= {f"v{version}-{kind}" for version in kinds for kind in kinds[version]}
 

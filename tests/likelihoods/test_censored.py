@@ -29,7 +29,8 @@ def both_sides(rows=14):
 
 def test_the_likelihood_is_a_density_times_an_orthant_probability():
     table = both_sides()
-    process = lv.LVGP(table, "y", censored="mark")._process
+    with pytest.warns(lv.DataWarning, match="can go below 0"):
+        process = lv.LVGP(table, "y", censored="mark")._process
     theta = np.random.default_rng(0).normal(-0.7, 0.5, process.covariance.size)
     fit = lv.Fit(Result(Trace(process, theta[None, None]), {"model": "LVGP", "method": "mle"}))
     found, y = fit.params, table["y"].to_numpy()

@@ -80,6 +80,8 @@ def test_a_hit_within_the_limits_and_a_round_bound_are_not_wild():
     screen = grid(ligand=list("ABCDEFGH"), base=list("abcde")).assign(y=np.random.default_rng(0).uniform(1, 20, 40))
     screen.loc[7, "y"] = 99
     lv.LVGP(screen, "y", limits=(0, 100))
-    lv.LVGP(screen.assign(running=screen["y"] == 99), "y", censored="running")
+    # Any other warning, such as that of a wild value, would still be an error.
+    with pytest.warns(lv.DataWarning, match="can go below 0"):
+        lv.LVGP(screen.assign(running=screen["y"] == 99), "y", censored="running")
     with pytest.warns(lv.DataWarning, match="99 in row 7"):
         lv.LVGP(screen, "y", limits=(0, None))

@@ -103,7 +103,7 @@ def test_even_tables_are_not_called_uneven():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"noise_by": "colour"}, "takes inputs, or the response"),
+        ({"noise_by": "colour"}, "takes inputs that the model uses, or the response"),
         ({"noise_by": True, "noise": 0.1}, "known noise"),
         ({"noise_by": True, "family": "student_t"}, "cannot be used with `noise_by`"),
     ],
