@@ -108,17 +108,11 @@ class Recipe:
     def _sample_briefly(
         self, run: Run, initial: Sequence[np.ndarray], draws: int | None = None, wild: str = "drop", **_: Any
     ) -> tuple[Trace, dict[str, Any]]:
-        from lvgp_bayes.inference.nuts import Chains
-        from lvgp_bayes.models import sampling
-        from lvgp_bayes.models.short_chains import sample_until_settled
+        from lvgp_bayes.models.short_chains import sample_to_length, sample_until_settled
 
         self.check_memory(4 * (draws or DRAWS))
-        if draws is None:
-            return sample_until_settled(self.process, run), {"draws": None, "wild": wild}
-        settings = Sampler(draws, tune=150)
-        chains = Chains(self.process, settings, run, quick=True)
-        chains.advance(settings)
-        return sampling.trace_of(chains), {"draws": draws, "wild": wild}
+        trace = sample_to_length(self.process, run, draws) if draws else sample_until_settled(self.process, run)
+        return trace, {"draws": draws, "wild": wild}
 
     def check_memory(self, vectors: int) -> None:
         needed = self.process.working_bytes + 32 * vectors * self.process.covariance.size

@@ -31,15 +31,27 @@ def sample_until_settled(process: Process, run: Run) -> Trace:
     stretches = _stretches_for(process)
     chains = Chains(process, stretches[0], run, quick=True)
     for settings in stretches:
-        _rule_out_a_knee(chains)
-        chains.advance(settings, "Sampling" if settings is stretches[0] else "Sampling more (not yet settled)")
-        theta, log_scales, stats = chains.draws()
-        last = slice(-settings.stretch, None)
-        stats = {name: values[:, last] for name, values in stats.items()}
-        trace = Trace(chains.posterior.process, theta[:, last], log_scales[:, last], stats)
+        trace = _go_on(chains, settings, "Sampling" if settings is stretches[0] else "Sampling more (not yet settled)")
         if not settling(trace).over(GO_ON):
             break
     return trace
+
+
+def sample_to_length(process: Process, run: Run, draws: int) -> Trace:
+    """Chains of `draws` each. A short stretch comes first, since only warm chains show whether a knee is ruled out."""
+    chains = Chains(process, _STRETCHES[0], run, quick=True)
+    _go_on(chains, _STRETCHES[0], "Warming up")
+    return _go_on(chains, Sampler(draws, tune=130), "Sampling")
+
+
+def _go_on(chains: Chains, settings: Sampler, label: str) -> Trace:
+    """The draws of one more stretch."""
+    _rule_out_a_knee(chains)
+    chains.advance(settings, label)
+    theta, log_scales, stats = chains.draws()
+    last = slice(-settings.stretch, None)
+    stats = {name: values[:, last] for name, values in stats.items()}
+    return Trace(chains.posterior.process, theta[:, last], log_scales[:, last], stats)
 
 
 def _stretches_for(process: Process) -> tuple[Sampler, ...]:

@@ -162,3 +162,18 @@ def test_an_mle_that_has_fitted_the_noise_says_so():
     noisy, exact = (quietly.fitted(lv.LVGP(t, "y"), starts=8, cores=1) for t in (table, lv.problems["beam"].sample(40)))
     assert "noise estimate has collapsed" in " ".join(noisy.diagnostics["warnings"])
     assert "collapsed" not in " ".join(exact.diagnostics["warnings"])
+
+
+def test_long_chains_keep_clear_of_the_knee_on_exact_rows():
+    def load(t):
+        return (1 + t["width"]) ** 4 / (1 + t["length"]) ** 2 * t["ends"].map({"pinned": 1, "fixed": 4})
+
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"width": rng.random(24), "length": rng.random(24), "ends": ["pinned", "fixed"] * 12})
+    with pytest.warns(lv.FitWarning, match="under 400"):
+        fit = lv.auto(runs.assign(y=load(runs)), "y", draws=60, cores=1)
+    assert fit.diagnostics["divergent"] < 0.15
+    beyond = pd.DataFrame({"width": [1.0], "length": 0.0, "ends": "fixed"})
+    mean, _, lower, upper = fit.predict(beyond).iloc[0]
+    assert lower < load(beyond).item() < upper
+    assert lower < mean < upper
