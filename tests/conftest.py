@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 pytest_plugins = ["command_line", "small_fits"]
+# With PyMC and Numba loaded, collecting at the usual pace takes a twentieth of the run.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -59,6 +59,7 @@ def test_an_order_is_listed_after_its_factor(lvgp):
     assert list(lv.load("fit.nc").latent().index) == list(GRADES)
 
 
+@pytest.mark.slow
 def test_the_report_answers_for_the_dear_source_and_names_the_descriptors(lvgp, files):
     runs = fused().assign(ligand=TABLE["ligand"].sample(40, replace=True, random_state=0).array)
     runs.to_csv("runs.csv", index=False)

@@ -28,6 +28,7 @@ def test_bounds_in_a_file_keep_their_signs_and_take_its_decimal_mark(run):
     assert lv.read_table("runs.csv")["lead"].tolist()[:3] == ["<1.5", "<1.5", "1.55"]
 
 
+@pytest.mark.slow
 def test_each_response_has_its_own_options(run):
     done = run(
         "fit runs.csv --response lead --response taste --response hours --ordered taste=low,mid,high "

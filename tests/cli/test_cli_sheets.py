@@ -80,6 +80,7 @@ def test_prepared_rows_are_no_runs_and_are_filled_first(lvgp, runs):
     assert len({row[1:3] for row in rows if row[1]}) == 4
 
 
+@pytest.mark.slow
 def test_three_responses_fit_on_one_screen(lvgp, runs, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("LINES", "24")

@@ -50,6 +50,7 @@ def test_the_regressor_has_one_mean():
 
 
 @pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.slow
 def test_counts_that_are_mostly_zero_have_means_of_their_order(seed):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({"x": rng.uniform(1, 10, 30), "line": list("ABC") * 10})

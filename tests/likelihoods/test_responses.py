@@ -115,6 +115,7 @@ def test_a_limited_normal_against_its_draws():
         np.testing.assert_allclose(np.exp(mixture.log_density(np.full(4, end))), (draws == end).mean(axis=0), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_no_answer_passes_a_limit():
     runs = RUNS.assign(y=np.clip(160 * RUNS["x"] - 30 + 6 * np.random.default_rng(1).standard_normal(30), 0, 100))
     fit = lv.LVGP(runs, "y", limits=(0, 100)).fit(**QUICK)

@@ -44,6 +44,7 @@ def test_each_source_finds_its_own_power_and_a_signed_one_keeps_its_scale(fit):
 
 
 @pytest.mark.parametrize("source", ["rig", "model"])
+@pytest.mark.slow
 def test_every_answer_is_in_the_units_of_its_source(fit, source):
     read = SOURCES[source][0]
     new = pd.DataFrame({"x": X, "by": source})

@@ -88,6 +88,7 @@ def test_it_takes_the_log_of_a_dose_that_spans_decades(control):
     assert fit.params["input_power"]["dose"] == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_three_readings_of_each_setting_predict_no_worse_than_one():
     rng = np.random.default_rng(2)
 

@@ -69,6 +69,7 @@ def test_averages_never_mix_sources(quick):
         lv.sobol(quick, source="lab")
 
 
+@pytest.mark.slow
 def test_one_source_is_scored_at_a_time(quick):
     dear, cheap = (lv.compare({"fit": quick}, folds=2, source=source, cores=1) for source in (None, "model"))
     assert (dear.attrs["rows"], cheap.attrs["rows"]) == (5, 20)
@@ -79,6 +80,7 @@ def test_one_source_is_scored_at_a_time(quick):
         lv.compare({"fit": quick}, groups="source")
 
 
+@pytest.mark.slow
 def test_sources_go_with_blocks_counts_known_noise_and_the_approximation():
     table = fused(sources=("test", "model"))
     for options in ({"blocks": "day"}, {"noise": "sd"}, {"approximate": True}):
@@ -108,6 +110,7 @@ def test_replicates_have_their_own_sources_noise(quick):
 @pytest.mark.parametrize(
     ("few", "unit"), [([0.01, 0.3, 0.7], 1), (np.linspace(0.84, 0.96, 5), 1), (np.linspace(0.84, 0.96, 5), 1e-3)]
 )
+@pytest.mark.slow
 def test_a_few_tests_that_read_alike_do_not_set_their_sources_scale(few, unit):
     def dear(x):
         return unit * (np.sin(9 * x) + 3 * (x - 0.5) ** 2 + x)

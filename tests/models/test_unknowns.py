@@ -144,6 +144,7 @@ def test_no_level_of_an_unknown_makes_a_source_seem_to_run_against_the_other(law
     assert lv.LVGP(table, "y", source="by")._process.covariance.shape.source.signs.tolist() == [1, 1]
 
 
+@pytest.mark.slow
 def test_updates_and_folds_keep_the_unknowns(quick):
     more = NEW.assign(y=truth(NEW.assign(k=8, law="c")))
     updated = lv.update(quick, more, cores=1)

@@ -83,6 +83,7 @@ def test_fits_of_different_tables_and_many_inputs(kept, monkeypatch):
 
 
 @pytest.mark.usefixtures("undrawn")
+@pytest.mark.slow
 def test_groups_are_held_out_whole(lvgp, runs):
     data = runs.assign(batch=np.repeat(list("abcd"), 9))
     data["y"] += data["batch"].map({"a": 0, "b": 3, "c": -3, "d": 6})

@@ -109,6 +109,7 @@ def test_a_damaged_journal_is_refused(tmp_path, content):
         run.reproduce("beam", out=tmp_path)
 
 
+@pytest.mark.slow
 def test_the_whole_paper_has_its_sizes_and_says_that_it_skips_the_materials(made, monkeypatch, tmp_path):
     monkeypatch.setattr(Job, "has_map", False)
     with pytest.warns(lv.DataWarning, match="Skipped the materials"):

@@ -86,6 +86,7 @@ def test_folds_match_refits_by_hand(train, fit):
     np.testing.assert_allclose(table[MEASURES], [expected, expected], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_order_of_rows_and_models_and_cores_change_nothing(train):
     def scores(data, step, cores):
         models = [("EC", lv.ExchangeableGP(data, "y")), ("N", lv.NumericGP(data, "y"))]
