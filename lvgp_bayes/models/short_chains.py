@@ -17,7 +17,7 @@ _BY_ITERATION = (Sampler(draws=28, tune=20, target_accept=0.8, max_treedepth=3),
 # On a large table a step is dear, and the parameters' doubt is a small part of a prediction's.
 _ON_A_LARGE_TABLE = (
     Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=3, chains=2),
-    Sampler(draws=20, tune=25, target_accept=0.8, max_treedepth=4, chains=2),
+    Sampler(draws=20, tune=15, target_accept=0.8, max_treedepth=3, chains=2),
 )
 # So few rows of the main source fit many scales of it, and short chains can all agree on one of those.
 _FEW_MAIN_ROWS = 5
